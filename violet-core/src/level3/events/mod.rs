@@ -1,0 +1,5 @@
+//! Events as iCalendar text.
+
+mod fields;
+
+pub use fields::{Details, End, Fields, Repeat, Scope};

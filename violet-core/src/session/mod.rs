@@ -1,0 +1,3 @@
+//! One person's transaction, draft and view.
+
+pub(crate) mod protocol;

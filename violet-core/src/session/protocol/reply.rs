@@ -1,0 +1,136 @@
+//! What a request is answered with.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::level3::events::Details;
+use crate::level3::time::{When, Window};
+
+/// The answer to a request that succeeded.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "each variant's text covers its fields")]
+pub enum Reply {
+    /// There is nothing more to say.
+    Done,
+    /// The calendar that was created, deleted or renamed.
+    Calendar(CalendarInfo),
+    /// All calendars, by name.
+    Calendars(Vec<CalendarInfo>),
+    /// The view that was saved, deleted or made the default.
+    View(SavedView),
+    /// The default view, and the saved ones by name.
+    Views {
+        default: String,
+        saved: Vec<SavedView>,
+    },
+    /// An event was added, edited or deleted in `calendars`. `when` is the first occurrence
+    /// affected, if there is one.
+    Changed {
+        uid: String,
+        state: State,
+        title: String,
+        when: Option<When>,
+        calendars: Vec<String>,
+    },
+    /// What an import did.
+    Imported(ImportReport),
+    /// Occurrences, by start.
+    Rows(Vec<Row>),
+    /// The maximal free stretches that are long enough.
+    Free(Vec<Window>),
+    /// iCalendar text.
+    Exported(String),
+    /// One report for each calendar, after one for each catalogue.
+    Checked(Vec<CheckReport>),
+    /// How the client stands.
+    Status(Status),
+    /// The session's changes are in this state now.
+    Committed(State),
+}
+
+/// How far a change has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    /// Durable, and visible to everyone.
+    Committed,
+    /// Visible only to the session that made it.
+    Draft,
+}
+
+/// One occurrence, or one block of busy time.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Row {
+    /// The event's UID; `None` for a block of busy time.
+    pub uid: Option<Arc<str>>,
+    /// When it takes place.
+    pub when: When,
+    /// Its text. A busy block has only the title `Unavailable`.
+    pub details: Arc<Details>,
+    /// The calendars that hold it, sorted.
+    pub calendars: Arc<[String]>,
+    /// Whether the session's draft has changed it.
+    pub state: State,
+}
+
+/// A calendar as its catalogue lists it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CalendarInfo {
+    /// `Object.Group`, spelt as at its creation.
+    pub name: String,
+    /// The zone in which its floating and all-day events are busy.
+    pub zone: String,
+    /// How many events it holds; a series counts once.
+    pub events: u64,
+}
+
+/// A view with a name.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SavedView {
+    /// The name, without `@`.
+    pub name: String,
+    /// The expression, in its printed form.
+    pub view: String,
+}
+
+/// The events of an import, by what became of them.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ImportReport {
+    /// The calendar's full name.
+    pub calendar: String,
+    /// Events whose UID was new.
+    pub added: u64,
+    /// Events that replaced a different one of their UID.
+    pub replaced: u64,
+    /// Events that were there already.
+    pub unchanged: u64,
+    /// Invalid events that were left out.
+    pub skipped: u64,
+    /// Whether the import is committed yet.
+    pub state: State,
+}
+
+/// What verifying one calendar or catalogue found.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CheckReport {
+    /// The calendar's name, or a phrase that names the catalogue.
+    pub name: String,
+    /// Its size in pages.
+    pub pages: u32,
+    /// What is wrong with it; empty if it is sound.
+    pub faults: Vec<String>,
+}
+
+/// How the client stands with its servers.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Status {
+    /// How reads and commits reach the servers.
+    pub mode: String,
+    /// The shared servers that this client has joined.
+    pub servers: Vec<String>,
+    /// Transactions that are acknowledged but not yet committed.
+    pub pending: u64,
+    /// Transactions that are parked on a conflict.
+    pub conflicts: u64,
+}

@@ -1,0 +1,145 @@
+//! What a front end may ask.
+
+use chrono::NaiveTime;
+use serde::{Deserialize, Serialize};
+
+use crate::level3::events::{Fields, Scope};
+use crate::level3::time::{Length, Moment, Window};
+
+/// How a session groups its requests into transactions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum SessionKind {
+    /// Every request is a transaction, committed before its reply.
+    Command,
+    /// Requests form one transaction until `Commit` or `Abort`. If it is aborted after it has
+    /// shown results, or its changes no longer apply, it is refused and its changes are dropped.
+    Batch,
+    /// Changes form a draft until `Commit` or `Abort`. The draft outlives an aborted transaction,
+    /// a refused commit and the agent itself.
+    Interactive,
+}
+
+/// One request. A `view` is a view expression; `None` stands for the default view.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "each variant's text covers its fields")]
+pub enum Request {
+    /// Makes an empty calendar, whose own zone is `zone` or else the person's. Replies `Calendar`.
+    CreateCalendar { name: String, zone: Option<String> },
+    /// Deletes a calendar and its events. Replies `Calendar`.
+    DeleteCalendar { name: String },
+    /// Renames a calendar, in saved views too. Replies `Calendar`.
+    RenameCalendar { old: String, new: String },
+    /// Replies `Calendars`.
+    Calendars,
+    /// Gives a view a name, for use as `@name`. Replies `View`.
+    SaveView { name: String, view: String },
+    /// Forgets a saved view. Replies `View`.
+    DeleteView { name: String },
+    /// Chooses the default view. Replies `View`, with an empty name.
+    SetDefaultView { view: String },
+    /// Replies `Views`.
+    Views,
+    /// Creates an event in the view's calendars, or in `into` alone. Replies `Changed`.
+    Add {
+        view: Option<String>,
+        fields: Fields,
+        uid: Option<String>,
+        into: Option<String>,
+    },
+    /// Changes an event wherever the view has it, or in `into` alone. Replies `Changed`, with the
+    /// UID that the changed occurrences now have: `Scope::Following` starts a new series.
+    Edit {
+        view: Option<String>,
+        uid: String,
+        scope: Scope,
+        fields: Fields,
+        new_uid: Option<String>,
+        into: Option<String>,
+    },
+    /// Deletes an event wherever the view has it. Replies `Changed`.
+    Delete {
+        view: Option<String>,
+        uid: String,
+        scope: Scope,
+    },
+    /// Copies an event of the calendar `from`, or only one `occurrence` of it, into the view `to`,
+    /// with `fields` changed. Replies `Changed`, with the copy's UID.
+    Copy {
+        from: String,
+        uid: String,
+        occurrence: Option<Moment>,
+        to: String,
+        fields: Fields,
+    },
+    /// Adds the files' events to a calendar, replacing by UID. Replies `Imported`.
+    Import {
+        calendar: String,
+        files: Vec<ImportFile>,
+        skip_invalid: bool,
+    },
+    /// Replies `Rows`: the occurrences that overlap the window, by start.
+    List {
+        view: Option<String>,
+        window: Window,
+    },
+    /// Replies `Rows`: for each event that contains the text, its next occurrence or else its last.
+    Search { view: Option<String>, text: String },
+    /// Replies `Free`.
+    Free {
+        view: Option<String>,
+        query: FreeQuery,
+    },
+    /// Replies `Exported`.
+    Export { view: Option<String> },
+    /// Asks for a `Notice::Screen` now, before the reply `Done`, and again after every change of
+    /// this session or another. It replaces an earlier watch, unless it fails.
+    Watch {
+        view: Option<String>,
+        window: Window,
+    },
+    /// Verifies one calendar, or all. Replies `Checked`.
+    Check { calendar: Option<String> },
+    /// Replies `Status`.
+    Status,
+    /// Commits the session's changes. Replies `Committed`.
+    Commit,
+    /// Drops the session's changes. Replies `Done`.
+    Abort,
+    /// Drops one item of the draft. Replies `Done`.
+    Discard { item: u64 },
+    /// Lets a conflicting draft item replace the other person's version. A slot that has been
+    /// taken stays refused. Replies `Done`.
+    Overwrite { item: u64 },
+}
+
+/// One file to import.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ImportFile {
+    /// What messages call it.
+    pub name: String,
+    /// Its content, in any encoding.
+    #[serde(with = "serde_bytes")]
+    pub bytes: Vec<u8>,
+}
+
+impl ImportFile {
+    /// The size of the largest file.
+    pub const MAX_BYTES: u64 = 1 << 30;
+    /// The size of all files of one import together.
+    pub const MAX_TOTAL_BYTES: u64 = 2 << 30;
+}
+
+/// Which free time to look for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FreeQuery {
+    /// Where to look.
+    pub window: Window,
+    /// The shortest stretch that is of use.
+    pub length: Length,
+    /// When each day opens, in the person's zone.
+    pub opens: NaiveTime,
+    /// When it closes: on the next day, unless that is after `opens`.
+    pub closes: NaiveTime,
+    /// Whether Saturday and Sunday count.
+    pub weekends: bool,
+}

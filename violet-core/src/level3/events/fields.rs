@@ -71,6 +71,9 @@ pub enum Repeat {
 pub enum Scope {
     /// The whole event.
     All,
+    /// The whole series, with `Fields::start` and `Fields::end` given for this one occurrence:
+    /// the series moves by as much as that occurrence would. Otherwise the same as `All`.
+    Every(Moment),
     /// One occurrence.
     Only(Moment),
     /// One occurrence and all later ones.

@@ -1,1 +1,20 @@
-//! tests
+//! The harness for end-to-end tests: the real `violet` binary, run in a home of its own.
+//!
+//! Nothing outlives its test. A [`Live`] command is killed, and a [`Home`]'s agent stopped, when
+//! it is dropped; and every wait has a deadline, so a hang fails instead of stalling the run.
+
+#![expect(
+    clippy::expect_used,
+    clippy::panic,
+    reason = "a harness reports by failing the test"
+)]
+
+mod binary;
+mod home;
+mod live;
+mod run;
+
+pub use binary::binary;
+pub use home::Home;
+pub use live::Live;
+pub use run::{DEADLINE, Run, run, wait_until};

@@ -1,5 +1,42 @@
-//! Events as iCalendar text.
+//! Events, kept as the iCalendar text that they came in.
+//!
+//! An [`Event`] is the text of all `VEVENT`s of one UID. Whatever Violet does not understand in it
+//! survives, because reading corrects nothing and editing rewrites only the properties that
+//! change. Its [`Schedule`] is derived from the text, and answers all questions about time.
+//!
+//! The module is pure: it has no I/O, clock or randomness. From the bottom up:
+//!
+//! | module | job |
+//! |---|---|
+//! | `syntax` | content lines and their values |
+//! | `recur` | recurrence rules on wall-clock time |
+//! | `zones` | `TZID`s and `VTIMEZONE`s |
+//! | `schedule` | occurrences in a window |
+//! | `timing`, `details`, `event`, `assemble` | from text to an event |
+//! | `read`, `write` | files |
+//! | `edit`, `merge` | changes |
 
+mod assemble;
+mod details;
+mod error;
+mod event;
 mod fields;
+mod read;
+mod recur;
+mod schedule;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod timing;
+mod write;
+mod zones;
 
+pub(crate) use assemble::combine;
+pub(crate) use details::{details, uid_of};
+pub(crate) use error::EventError;
+pub(crate) use event::Event;
 pub use fields::{Details, End, Fields, Repeat, Scope};
+pub(crate) use read::{ReadError, ReadOptions, Reading, read};
+pub(crate) use recur::{Budget, TooMany};
+pub(crate) use schedule::{Occurrence, Schedule, Span};
+pub(crate) use write::Writer;

@@ -1,0 +1,244 @@
+//! Reading iCalendar files as people really have them.
+//!
+//! A file is taken whole or not at all, unless the caller asks to skip what is invalid. What is
+//! untidy but clear is read as meant; a repair that could change a time is reported; and nothing
+//! that could hold an event is dropped in silence. `docs/icalendar.md` has the rules.
+//!
+//! There are two passes, since a zone may be defined after the events that name it: the first
+//! cuts the file into components, and the second makes an event of each UID. Both are linear.
+
+mod report;
+mod scan;
+mod scope;
+mod sniff;
+mod unfold;
+
+use std::collections::HashMap;
+
+use sha2::{Digest, Sha256};
+
+pub(crate) use report::ReadError;
+use report::{Report, event_name};
+use scan::{Found, Scanner};
+use scope::Scope;
+use unfold::{Position, Unfolder};
+
+use super::assemble::Assembly;
+use super::details::uid_of;
+use super::error::{EventError, MAX_EVENT_BYTES};
+use super::event::Event;
+use super::syntax::Component;
+use super::timing::Fault;
+
+/// How many bytes, and how many events, pass between two reports of progress.
+const PROGRESS_BYTES: usize = 1 << 20;
+const PROGRESS_EVENTS: usize = 4096;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ReadOptions {
+    /// Whether to take the rest of a file that is cut short or has unreadable events.
+    pub(crate) skip_invalid: bool,
+}
+
+/// What a file holds.
+#[derive(Debug)]
+pub(crate) struct Reading {
+    /// One for each UID, in the order of the file.
+    pub(crate) events: Vec<Event>,
+    pub(crate) warnings: Vec<String>,
+    /// How many `VEVENT`s were left out as invalid.
+    pub(crate) skipped: u64,
+}
+
+/// Reads a file. `progress` is told now and then how many of its bytes are dealt with.
+pub(crate) fn read(
+    bytes: &[u8],
+    options: &ReadOptions,
+    progress: &mut dyn FnMut(u64),
+) -> Result<Reading, ReadError> {
+    let not_a_calendar = |message: &str| ReadError {
+        line: 1,
+        message: message.to_owned(),
+        skippable: false,
+    };
+    if let Some(message) = sniff::binary(bytes) {
+        return Err(not_a_calendar(message));
+    }
+    let size = bytes.len() as u64;
+    let bytes = &*unfold::narrowed(bytes);
+    // Each pass counts for half of the file.
+    let half = |done: usize, of: usize| (u128::from(size) * done as u128 / (2 * of as u128)) as u64;
+
+    let mut report = Report::new(options.skip_invalid);
+    let mut scanner = Scanner::new(&mut report);
+    let mut last = Position::START;
+    for (position, line) in Unfolder::new(bytes, Position::START) {
+        scanner.take(position, &line)?;
+        if position.offset / PROGRESS_BYTES > last.offset / PROGRESS_BYTES {
+            progress(half(position.offset, bytes.len()));
+        }
+        last = position;
+    }
+    if !scanner.has_begun() {
+        return Err(not_a_calendar(sniff::other(bytes)));
+    }
+    scanner.finish(last)?;
+    let (found, zones) = (scanner.events, scanner.zones);
+
+    let mut maker = Maker {
+        bytes,
+        scope: Scope::new(zones),
+        report,
+    };
+    let groups = by_uid(found);
+    let total = groups.len();
+    let mut events = Vec::with_capacity(total);
+    for (done, group) in groups.into_iter().enumerate() {
+        events.extend(maker.event(group)?);
+        if (done + 1) % PROGRESS_EVENTS == 0 {
+            progress(half(total + done, total));
+        }
+    }
+    progress(size);
+    Ok(Reading {
+        events,
+        skipped: maker.report.skipped,
+        warnings: maker.report.warnings(),
+    })
+}
+
+/// The `VEVENT`s of one UID.
+struct Group {
+    uid: String,
+    first: Found,
+    more: Vec<Found>,
+}
+
+fn by_uid(mut found: Vec<Found>) -> Vec<Group> {
+    let mut twins = HashMap::new();
+    let uid = |part: &mut Found| match uid_of(&part.text) {
+        uid if uid.trim().is_empty() => give_uid(&mut part.text, &mut twins),
+        uid => uid,
+    };
+    let uids: Vec<String> = found.iter_mut().map(uid).collect();
+    let mut known = HashMap::with_capacity(uids.len());
+    let index = |uid| {
+        let next = known.len();
+        *known.entry(uid).or_insert(next)
+    };
+    let indices: Vec<usize> = uids.iter().map(index).collect();
+    let mut groups: Vec<Group> = Vec::with_capacity(known.len());
+    for ((part, uid), index) in found.into_iter().zip(uids).zip(indices) {
+        match groups.get_mut(index) {
+            Some(group) => group.more.push(part),
+            None => groups.push(Group {
+                uid,
+                first: part,
+                more: Vec::new(),
+            }),
+        }
+    }
+    groups
+}
+
+/// Gives an event a UID that depends on its content, and on how many twins came before it.
+fn give_uid(text: &mut String, twins: &mut HashMap<String, u64>) -> String {
+    let mut event = Component::parse(text);
+    let mut content = event.clone();
+    // Feeds stamp every download anew.
+    content.remove(&["DTSTAMP", "UID"]);
+    let digest: String = Sha256::digest(content.text())[..16]
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
+    let nth = twins.entry(digest.clone()).or_default();
+    *nth += 1;
+    let uid = if *nth == 1 {
+        digest
+    } else {
+        format!("{digest}-{nth}")
+    };
+    event.put(format!("UID:{uid}"));
+    *text = event.text();
+    uid
+}
+
+/// The second pass.
+struct Maker<'a> {
+    bytes: &'a [u8],
+    scope: Scope,
+    report: Report,
+}
+
+impl Maker<'_> {
+    fn event(&mut self, group: Group) -> Result<Option<Event>, ReadError> {
+        let Group {
+            uid,
+            mut first,
+            more,
+        } = group;
+        let (position, mut repairs) = (first.position, Vec::new());
+        let event = if more.is_empty() && first.text.len() <= MAX_EVENT_BYTES {
+            let definitions = self.scope.resolve(&mut first, &mut repairs);
+            match Event::build(uid, first.text, definitions, &mut repairs) {
+                Ok(event) => event,
+                Err(fault) => return self.invalid(position, &fault).map(|()| None),
+            }
+        } else {
+            let (name, mut assembly) = (event_name(&first.text), Assembly::default());
+            for mut part in std::iter::once(first).chain(more) {
+                let definitions = self.scope.resolve(&mut part, &mut repairs);
+                repairs.sort_unstable();
+                repairs.dedup();
+                if let Err(fault) = assembly.add(part.text, &definitions) {
+                    self.invalid(part.position, &fault)?;
+                }
+            }
+            if assembly.is_empty() {
+                return Ok(None);
+            }
+            match assembly.finish(uid, &mut repairs) {
+                Ok(event) => event,
+                Err(error) => {
+                    let reason = match error {
+                        EventError::TooLarge => {
+                            "with its overrides it is larger than 16 MiB, the limit for one event"
+                                .into()
+                        }
+                        other => other.to_string(),
+                    };
+                    return self
+                        .report
+                        .invalid(position.line, &name, &reason)
+                        .map(|()| None);
+                }
+            }
+        };
+        for repair in repairs {
+            self.report.repaired(position.line, event.text(), &repair);
+        }
+        Ok(Some(event))
+    }
+
+    /// Reports a fault in the `VEVENT` at `begun`. Line numbers are not kept for the sake of such
+    /// rare cases, so it reads that part of the file again.
+    fn invalid(&mut self, begun: Position, fault: &Fault) -> Result<(), ReadError> {
+        let mut report = Report::new(true);
+        let mut scanner = Scanner::new(&mut report);
+        let mut line = None;
+        for (position, text) in Unfolder::new(self.bytes, begun) {
+            scanner.take(position, &text)?;
+            if fault.line.as_deref() == Some(&text) {
+                line.get_or_insert(position.line);
+            }
+            if let Some(event) = scanner.events.first() {
+                return self.report.invalid(
+                    line.unwrap_or(begun.line),
+                    &event_name(&event.text),
+                    &fault.reason,
+                );
+            }
+        }
+        self.report.invalid(begun.line, "an event", &fault.reason)
+    }
+}

@@ -1,0 +1,133 @@
+//! Writing events as one iCalendar file.
+//!
+//! Every zone that an event names is defined once, and every event keeps its meaning. Reading the
+//! file gives the same events again: a generated definition and a suffix to a zone's name are both
+//! marked, and the reader undoes them.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use super::event::Event;
+use super::syntax::{lines, text};
+use super::zones::{Definition, names, vtimezone};
+use crate::level3::time::Zone;
+
+/// Collects events, and writes them when all their zones are known.
+pub(crate) struct Writer {
+    name: String,
+    events: Vec<Event>,
+    /// The zones named without a definition, as spelt, each with its earliest use.
+    undefined: BTreeMap<String, i64>,
+}
+
+impl Writer {
+    pub(crate) fn new(calendar_name: &str) -> Writer {
+        Writer {
+            name: calendar_name.to_owned(),
+            events: Vec::new(),
+            undefined: BTreeMap::new(),
+        }
+    }
+
+    pub(crate) fn push(&mut self, event: &Event) {
+        let (definitions, first) = (event.zones(), event.schedule().span().first);
+        for name in names::named_in(event.text()) {
+            if definitions
+                .iter()
+                .any(|definition| definition.key == names::key(name))
+            {
+                continue;
+            }
+            match self.undefined.get_mut(name) {
+                Some(since) => *since = first.min(*since),
+                None => _ = self.undefined.insert(name.to_owned(), first),
+            }
+        }
+        self.events.push(event.clone());
+    }
+
+    pub(crate) fn finish(self) -> String {
+        let size: usize = self.events.iter().map(|event| event.text().len()).sum();
+        let mut out = String::with_capacity(size + size / 8);
+        let name = text::escape(&self.name);
+        write(
+            &format!(
+                "BEGIN:VCALENDAR\nVERSION:2.0\nPRODID:-//Violet//Violet//EN\nX-WR-CALNAME:{name}\n"
+            ),
+            &mut out,
+        );
+        for (name, &since) in &self.undefined {
+            let name = text::unescape(name);
+            if let Ok(zone) = Zone::named(&name) {
+                let definition = vtimezone(&zone, &text::escape(&name), since);
+                write(&marked(&definition, names::GENERATED, "TRUE"), &mut out);
+            }
+        }
+        let suffixes = self.write_definitions(&mut out);
+        for event in &self.events {
+            let renamed: Vec<_> = event
+                .definitions()
+                .iter()
+                .filter_map(|text| suffixes.get(text))
+                .collect();
+            if renamed.is_empty() {
+                write(event.text(), &mut out);
+                continue;
+            }
+            let rename = |name: &str| {
+                let (_, suffix) = renamed.iter().find(|(key, _)| *key == names::key(name))?;
+                Some(format!("{name}{suffix}"))
+            };
+            write(&names::renamed(event.text(), rename), &mut out);
+        }
+        write("END:VCALENDAR\n", &mut out);
+        out
+    }
+
+    /// Writes the events' own definitions. Returns the key and the suffix of each that needed one.
+    fn write_definitions(&self, out: &mut String) -> HashMap<Arc<str>, (String, String)> {
+        let mut seen = HashSet::new();
+        let texts = self.events.iter().flat_map(Event::definitions);
+        let definitions: Vec<_> = texts
+            .filter(|text| seen.insert(*text))
+            .filter_map(Definition::of)
+            .collect();
+        // How many meanings each name has had.
+        let mut uses: HashMap<String, usize> =
+            definitions.iter().map(|one| (one.key.clone(), 0)).collect();
+        uses.extend(self.undefined.keys().map(|name| (names::key(name), 1)));
+        let mut suffixes = HashMap::new();
+        for definition in definitions {
+            let key = &definition.key;
+            let mut nth = uses.get(key).map_or(1, |uses| uses + 1);
+            while nth > 1 && uses.contains_key(&format!("{key}{}", names::suffix(nth))) {
+                nth += 1;
+            }
+            uses.insert(key.clone(), nth);
+            if nth == 1 {
+                write(&definition.text, out);
+            } else {
+                let suffix = names::suffix(nth);
+                write(
+                    &marked(
+                        &definition.with_suffix(&suffix).text,
+                        names::SUFFIX,
+                        &suffix,
+                    ),
+                    out,
+                );
+                suffixes.insert(definition.text.clone(), (key.clone(), suffix));
+            }
+        }
+        suffixes
+    }
+}
+
+/// A definition with one more property, as its first.
+fn marked(definition: &str, name: &str, value: &str) -> String {
+    definition.replacen('\n', &format!("\n{name}:{value}\n"), 1)
+}
+
+fn write(stored: &str, out: &mut String) {
+    lines(stored).for_each(|line| text::fold(line, out));
+}

@@ -38,7 +38,7 @@ pub(super) struct Clock {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Form {
+pub(super) enum Form {
     /// `9`: a number that only its context makes a time.
     Bare,
     /// `9:30`: on the 24-hour clock, unless the other end of a range has am or pm.
@@ -62,6 +62,15 @@ impl Clock {
 
     pub(super) fn is_bare(&self) -> bool {
         self.form == Form::Bare
+    }
+
+    /// Settles an open time by words such as "tonight".
+    pub(super) fn in_half(self, half: Option<Form>) -> Self {
+        let form = half.filter(|_| self.could_be_either_half());
+        Self {
+            form: form.unwrap_or(self.form),
+            ..self
+        }
     }
 
     fn has_half(&self) -> bool {

@@ -49,6 +49,8 @@ pub(super) enum Day {
     Coming(Weekday),
     Next(Weekday),
     Last(Weekday),
+    /// A day of the week that is so many weeks away; weeks begin on Monday.
+    OfWeek(i64, Weekday),
     InDays(i64),
     InMonths(i64),
 }
@@ -89,6 +91,10 @@ impl Day {
             Self::Coming(weekday) => day.checked_add_days(Days::new(wait(day, weekday).into())),
             Self::Next(weekday) => shifted(today, i64::from(wait(today, weekday.pred())) + 1),
             Self::Last(weekday) => shifted(today, i64::from(wait(today, weekday)) - 7),
+            Self::OfWeek(weeks, weekday) => {
+                let number = |weekday: Weekday| i64::from(weekday.num_days_from_monday());
+                shifted(today, weeks * 7 + number(weekday) - number(today.weekday()))
+            }
             Self::InDays(days) => shifted(today, days),
             Self::InMonths(months) => {
                 let size = Months::new(months.unsigned_abs().try_into().unwrap_or(u32::MAX));
@@ -199,14 +205,17 @@ fn relative(input: &str) -> Parsed<'_, Day> {
         _ => None,
     });
     let count = || alt((spaced(digits(1, 9)).map(i64::from), value(1, word(&["a"]))));
-    let step = alt((value(1, word(&["next"])), value(-1, word(&["last"]))));
+    let step = || alt((value(1, word(&["next"])), value(-1, word(&["last"]))));
+    let week = || terminated(alt((step(), value(0, word(&["this"])))), word(&["week"]));
     let steps = |(count, (make, size)): (i64, Unit)| make(count * size);
     alt((
         named,
+        (week(), weekday).map(|(weeks, weekday)| Day::OfWeek(weeks, weekday)),
+        (weekday, week()).map(|(weekday, weeks)| Day::OfWeek(weeks, weekday)),
         preceded(word(&["next"]), weekday).map(Day::Next),
         preceded(word(&["last"]), weekday).map(Day::Last),
         preceded(opt(word(&["this"])), weekday).map(Day::Coming),
-        (step, unit).map(steps),
+        (step(), unit).map(steps),
         preceded(word(&["in"]), (count(), unit)).map(steps),
         terminated((count().map(|count| -count), unit), word(&["ago"])).map(steps),
     ))

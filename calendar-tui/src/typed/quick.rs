@@ -10,11 +10,11 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime};
 use nom::Parser;
 use nom::branch::alt;
 use nom::character::complete::char;
-use nom::combinator::{consumed, opt, verify};
+use nom::combinator::{consumed, not, opt, value, verify};
 use nom::sequence::{preceded, separated_pair};
 use violet_core::{End, Fields, Moment};
 
-use super::clock::{Clock, clock, resolve_range};
+use super::clock::{Clock, Form, clock, resolve_range};
 use super::day::{Anchor, Day, day, month, month_after_day, ordinal, year};
 use super::error::TypedError;
 use super::length::{Amount, amount};
@@ -78,6 +78,8 @@ struct Plan {
     times: Option<Ends<Clock>>,
     length: Option<Amount>,
     every: Option<Every>,
+    /// The half of the day that a word such as "evening" names.
+    half: Option<Form>,
 }
 
 /// A start, and perhaps an end.
@@ -97,6 +99,7 @@ impl Plan {
         if !repeats {
             self.days = self.days.or(phrase.days);
             self.times = self.times.or(phrase.times);
+            self.half = self.half.or(phrase.half);
             self.length = self.length.or(phrase.length);
             self.every = self.every.take().or(phrase.every);
         }
@@ -114,6 +117,10 @@ impl Plan {
         let anchor = Anchor::new(today, date_of(start));
         let end = last.map(|last| last.resolve(now, anchor)).transpose()?;
         let Some((from, to)) = self.times else {
+            if self.half.is_some() {
+                let cause = "a part of the day needs a time as well";
+                return Err(TypedError::new(cause, "\"Dinner tonight at 8\""));
+            }
             // "2 to 4 March" includes the 4th.
             let end = end.map(|end| match end {
                 Moment::Date(last) => last.succ_opt().map_or(end, Moment::Date),
@@ -121,6 +128,7 @@ impl Plan {
             });
             return Ok(Some((start, end)));
         };
+        let from = from.in_half(self.half);
         let (first, last) = (date_of(start), end.map(date_of));
         let Some(to) = to else {
             if last.is_some() {
@@ -190,6 +198,16 @@ fn phrase(input: &str) -> Parsed<'_, Plan> {
         times: Some((from, Some(to))),
         ..days((Point::Day(day), None))
     });
+    let half = alt((
+        value(Form::Am, word(&["morning"])),
+        value(Form::Pm, word(&["afternoon", "evening", "night"])),
+    ));
+    let today = Day::InDays(0);
+    let part_of_a_day = alt((
+        value((today, Form::Pm), word(&["tonight"])),
+        (alt((day, value(today, word(&["this"])))), half),
+    ));
+    let all_day = opt((word(&["all"]), opt(char('-')), word(&["day"])));
     // The offset of a timestamp looks like the end of a range, but follows its seconds.
     let stamp = verify(consumed(point), |(typed, _): &(&str, _)| {
         typed.matches(':').count() > 2 || typed.contains('+')
@@ -206,12 +224,19 @@ fn phrase(input: &str) -> Parsed<'_, Plan> {
         preceded(lead(), span).map(|(first, last)| days((first, Some(last)))),
         stamp.map(|(_, point)| days((point, None))),
         preceded(lead(), day_and_hours),
-        preceded(lead(), (day, opt(preceded(char('t'), time)))).map(|(day, time)| Plan {
-            times: time.map(|time| (time, None)),
+        preceded(lead(), part_of_a_day).map(|(day, half)| Plan {
+            half: Some(half),
             ..days((Point::Day(day), None))
         }),
+        preceded(lead(), (day, opt(preceded(char('t'), time)), all_day)).map(|(day, time, _)| {
+            Plan {
+                times: time.map(|time| (time, None)),
+                ..days((Point::Day(day), None))
+            }
+        }),
         from_now.map(|point| days((point, None))),
-        times.map(|times| Plan {
+        (times, opt(preceded(not(word(&["a", "an"])), amount))).map(|(times, length)| Plan {
+            length,
             times: Some(times),
             ..Plan::default()
         }),

@@ -207,6 +207,11 @@ fn one_line_gives_a_title_and_a_time() {
         ("Talk 2026-03-02 09:30 to 10:30", "Talk | 03-02 09:30 | 03-02 10:30"),
         ("Tomorrow 3pm: Café Zürich", "Café Zürich | 02-26 15:00"),
         ("Lunch tomorrow with Taylor at noon.", "Lunch with Taylor | 02-26 12:00"),
+        ("Dinner tonight at 8", "Dinner | 02-25 20:00"),
+        ("Run fri morning at 6", "Run | 02-27 06:00"),
+        ("Offsite fri all day", "Offsite | 02-27"),
+        ("Standup tomorrow 9:00 15m", "Standup | 02-26 09:00 | 15m"),
+        ("Sync fri next week 10:00", "Sync | 03-06 10:00"),
         ("Tea in 2 hours", "Tea | 02-25 12:20"),
         ("Sync every mon at 9:30", "Sync | 03-02 09:30 | FREQ=WEEKLY;BYDAY=MO"),
     ];
@@ -243,6 +248,7 @@ fn a_line_that_is_incomplete_or_unclear_is_refused() {
         ("Lunch 30 Feb at noon", "has no day 30"),
         ("Lunch 01/02/2026 noon", "ambiguous"),
         ("Call tomorrow 2-3", "2am or 2pm"),
+        ("Call tomorrow morning", "needs a time"),
         ("Call 2-3pm for 2h", "both an end and a duration"),
         ("Call tomorrow 3pm EST", "abbreviation"),
     ] {

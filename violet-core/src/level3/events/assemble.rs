@@ -114,8 +114,7 @@ impl Assembly {
             return Err(EventError::TooLarge);
         }
         let text = by_slot.into_values().map(|part| part.text).collect();
-        Event::build(uid, text, self.zones.definitions, repairs)
-            .map_err(|fault| EventError::Invalid(fault.reason))
+        Ok(Event::build(uid, text, self.zones.definitions, repairs)?)
     }
 }
 
@@ -125,9 +124,7 @@ pub(crate) fn combine(earlier: &Event, later: &Event) -> Result<Event, EventErro
     for event in [earlier, later] {
         let definitions = event.zones();
         for part in syntax::parts(event.text()) {
-            assembly
-                .add(part.to_owned(), &definitions)
-                .map_err(|fault| EventError::Invalid(fault.reason))?;
+            assembly.add(part.to_owned(), &definitions)?;
         }
     }
     assembly.finish(later.uid().to_owned(), &mut Vec::new())

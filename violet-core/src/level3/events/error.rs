@@ -22,6 +22,12 @@ pub(crate) enum EventError {
     TooMany(#[from] TooMany),
 }
 
+impl EventError {
+    pub(super) fn invalid(reason: impl Into<String>) -> EventError {
+        EventError::Invalid(reason.into())
+    }
+}
+
 fn describe(start: &Moment) -> String {
     match start {
         Moment::Date(date) => format!("on {date}"),

@@ -14,13 +14,16 @@
 //! | `schedule` | occurrences in a window |
 //! | `timing`, `details`, `event`, `assemble` | from text to an event |
 //! | `read`, `write` | files |
-//! | `edit`, `merge` | changes |
+//! | `draft`, `edit`, `merge` | changes |
 
 mod assemble;
 mod details;
+mod draft;
+mod edit;
 mod error;
 mod event;
 mod fields;
+mod merge;
 mod read;
 mod recur;
 mod schedule;
@@ -33,9 +36,11 @@ mod zones;
 
 pub(crate) use assemble::combine;
 pub(crate) use details::{details, uid_of};
+pub(crate) use edit::{Edited, Editor};
 pub(crate) use error::EventError;
 pub(crate) use event::Event;
 pub use fields::{Details, End, Fields, Repeat, Scope};
+pub(crate) use merge::{Clash, merge};
 pub(crate) use read::{ReadError, ReadOptions, Reading, read};
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};

@@ -3,6 +3,7 @@
 //! The text is never corrected. Each repair is a way of reading it, made afresh every time, and
 //! one that could change a time is described in `repairs`.
 
+use super::error::EventError;
 use super::recur::{Frequency, Rule};
 use super::schedule::{Entry, Extent, Listed, MAX_RULES, Period, Status};
 use super::syntax::text::quoted;
@@ -64,6 +65,12 @@ impl Fault {
             line,
             format!("its {name} {} is not {expected}", quoted(value)),
         )
+    }
+}
+
+impl From<Fault> for EventError {
+    fn from(fault: Fault) -> EventError {
+        EventError::Invalid(format!("the event would be unreadable: {}", fault.reason))
     }
 }
 
@@ -298,6 +305,10 @@ impl TimeReader<'_> {
                 self.repair("its rule ends on a date, and that whole day is included");
             }
             _ => {}
+        }
+        if first.is_date() {
+            // RFC 5545 says to ignore these.
+            (rule.hours, rule.minutes, rule.seconds) = Default::default();
         }
         if first.is_date() && rule.frequency < Frequency::Daily {
             self.repair("it is an all-day event, so it repeats at most once a day");

@@ -26,9 +26,9 @@ pub(crate) struct Instance {
     pub(crate) key: i64,
     /// Its place in the series: the value for a `RECURRENCE-ID`.
     pub(crate) slot: Time,
-    pub(crate) start: Time,
+    start: Time,
     /// The period that it takes its length from.
-    pub(crate) like: Period,
+    like: Period,
     /// Whether it is an override's own.
     pub(crate) overridden: bool,
     /// Its first instant.
@@ -38,6 +38,10 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
+    pub(crate) fn period(&self, clocks: &Clocks) -> Period {
+        self.like.at(self.start, clocks)
+    }
+
     fn overlaps(&self, window: &Range<i64>) -> bool {
         self.from < window.end && (self.to > window.start || self.from >= window.start)
     }
@@ -240,6 +244,38 @@ impl<'a> Expansion<'a> {
         Ok(next)
     }
 
+    /// The instance with this key, unless it is excluded or overridden.
+    pub(crate) fn regular(
+        &mut self,
+        key: i64,
+        budget: &mut Budget,
+    ) -> Result<Option<Instance>, TooMany> {
+        budget.work(self.overrides.len())?;
+        let mut found = None;
+        for mut stretch in self
+            .stretches()
+            .into_iter()
+            .filter(|stretch| stretch.keys.contains(&key))
+        {
+            stretch.keys = key..key + 1;
+            self.visit_stretch(
+                &stretch,
+                ALWAYS.start..=ALWAYS.end,
+                budget,
+                &mut |instance, _| {
+                    found = Some(instance);
+                    Ok(true)
+                },
+            )?;
+        }
+        Ok(found)
+    }
+
+    /// The overrides in the order of their slots, each with its key and its part.
+    pub(in crate::level3::events) fn overrides(&self) -> &[(i64, u32, &'a Override)] {
+        &self.overrides
+    }
+
     /// Whether `DTSTART`, an `RDATE` or a rule gives this start, be it excluded or not.
     pub(crate) fn has_slot(&mut self, time: Time, budget: &mut Budget) -> Result<bool, TooMany> {
         let Some(master) = self.schedule.master else {
@@ -277,6 +313,10 @@ impl<'a> Expansion<'a> {
         let to = (stretch.keys.end + DAY).min(*walls.end());
         for rule in 0..self.rules.len() {
             budget.work(1)?;
+            let shift = stretch.shift.map_or(0, |(_, shift)| shift);
+            let to = self.rules[rule]
+                .closing()
+                .map_or(to, |closing| to.min(closing - shift));
             let mut from = (stretch.keys.start - DAY).max(*walls.start());
             while let Some(wall) = self.rules[rule].first(from..=to, budget)? {
                 from = wall + 1;
@@ -329,7 +369,8 @@ impl<'a> Expansion<'a> {
             && !any_gives(&mut self.exrules, wall, budget)?)
     }
 
-    fn is_excluded(&self, key: i64, time: Time) -> bool {
+    /// Whether an `EXDATE` removes the slot with this key and time.
+    pub(crate) fn is_excluded(&self, key: i64, time: Time) -> bool {
         let day = midnight(self.on_series_clock(time).wall);
         self.excluded_keys.binary_search(&key).is_ok()
             || self.excluded_days.binary_search(&day).is_ok()

@@ -28,7 +28,7 @@ impl Repetition {
     /// An `EXRULE`, which counts only the instances that match.
     pub(crate) fn excluding(rule: Rule, start: Time, budget: &mut Budget) -> Repetition {
         let at_start = |budget: &mut Budget| {
-            pattern(&rule, start, budget)?.count(start.wall..=start.wall, budget)
+            Pattern::new(&rule, start.wall, budget)?.count(start.wall..=start.wall, budget)
         };
         let at_start = if rule.count.is_some() {
             at_start(&mut Budget::new()).unwrap_or(0)
@@ -48,7 +48,7 @@ impl Repetition {
         let last = match self.rule.count {
             None => return self,
             Some(0) => Ok(Some(start.wall)),
-            Some(count) => pattern(&self.rule, start, budget)
+            Some(count) => Pattern::new(&self.rule, start.wall, budget)
                 .and_then(|mut pattern| pattern.nth(start.wall + 1..=LATEST, count - 1, budget)),
         };
         if let Ok(last) = last {
@@ -85,23 +85,6 @@ fn last_second(until: Stamp) -> i64 {
         }
 }
 
-fn pattern(rule: &Rule, start: Time, budget: &mut Budget) -> Result<Pattern, TooMany> {
-    if start.is_date() && rule.picks_times() {
-        let (seconds, minutes, hours) = Default::default();
-        return Pattern::new(
-            &Rule {
-                seconds,
-                minutes,
-                hours,
-                ..rule.clone()
-            },
-            start.wall,
-            budget,
-        );
-    }
-    Pattern::new(rule, start.wall, budget)
-}
-
 /// A [`Repetition`] at work.
 pub(crate) struct Repeater<'a> {
     pattern: Pattern,
@@ -109,6 +92,7 @@ pub(crate) struct Repeater<'a> {
     start: Time,
     last_wall: i64,
     last_instant: Option<i64>,
+    closing: Option<i64>,
     /// For a `COUNT` that is not resolved: the first wall time not yet counted, and what is left.
     counting: Option<(i64, u64)>,
 }
@@ -128,11 +112,15 @@ impl<'a> Repeater<'a> {
             until => (until.map_or(LATEST, last_second), None),
         };
         Ok(Repeater {
-            pattern: pattern(rule, start, budget)?,
+            pattern: Pattern::new(rule, start.wall, budget)?,
             clocks,
             start,
             last_wall: until.min(last.unwrap_or(LATEST)),
             last_instant,
+            closing: rule
+                .until
+                .filter(|until| matches!(until, Stamp::Date(_)) && !start.is_date())
+                .map(last_second),
             counting: rule.count.map(|count| (start.wall + 1, count)),
         })
     }
@@ -171,6 +159,12 @@ impl<'a> Repeater<'a> {
             from = wall + 1;
         }
         Ok(None)
+    }
+
+    /// The end of the day that a date `UNTIL` names in a timed series. RFC 5545 gives that form no
+    /// meaning. It is read as the series' last day, past which no shift carries an instance.
+    pub(super) fn closing(&self) -> Option<i64> {
+        self.closing
     }
 
     pub(crate) fn gives(&mut self, wall: i64, budget: &mut Budget) -> Result<bool, TooMany> {

@@ -53,6 +53,11 @@ impl Expansion<'_> {
         self.least(window, budget, |instance| (instance.from, instance.key))
     }
 
+    /// Whether any instance is not over at `instant`.
+    pub(crate) fn goes_past(&mut self, instant: i64, budget: &mut Budget) -> Result<bool, TooMany> {
+        Ok(self.earliest(instant..ALWAYS.end, budget)?.is_some())
+    }
+
     /// The instance that is listed first.
     pub(crate) fn first(&mut self, budget: &mut Budget) -> Result<Option<Instance>, TooMany> {
         self.earliest(ALWAYS, budget)

@@ -79,7 +79,10 @@ fn leading_parts(
     anchor: Anchor,
     local: &Zone,
 ) -> Result<Vec<u32>, EventError> {
-    let (Anchor::First, Some(first)) = (anchor, first_of(schedule, local)?) else {
+    if !matches!(anchor, Anchor::First) {
+        return Ok(Vec::new());
+    }
+    let Some(first) = first_of(schedule, local)? else {
         return Ok(Vec::new());
     };
     let budget = &mut Budget::new();

@@ -2,7 +2,7 @@
 
 /// The most occurrences in one answer.
 const MAX_OCCURRENCES: u64 = 1_000_000;
-/// The most days and times looked at for one answer. Ordinary rules take up to about ten for each
+/// The most days and times looked at for one answer. Ordinary rules take up to about twenty for each
 /// occurrence.
 const MAX_STEPS: u64 = 50_000_000;
 

@@ -16,6 +16,9 @@ use crate::level3::events::zones::{Clocks, Frame, Time};
 use crate::level3::time::Zone;
 use crate::level3::time::seconds::{DAY, EARLIEST, LATEST, midnight};
 
+/// What weighing one slot is charged as, since it takes several look-ups in a zone.
+const SLOT_STEPS: usize = 10;
+
 /// A window that holds every occurrence.
 pub(super) const ALWAYS: Range<i64> = EARLIEST - 2 * DAY..LATEST + 2 * DAY;
 
@@ -319,6 +322,7 @@ impl<'a> Expansion<'a> {
                 .map_or(to, |closing| to.min(closing - shift));
             let mut from = (stretch.keys.start - DAY).max(*walls.start());
             while let Some(wall) = self.rules[rule].first(from..=to, budget)? {
+                budget.work(SLOT_STEPS)?;
                 from = wall + 1;
                 let time = first.at(wall);
                 let slot = Slot {

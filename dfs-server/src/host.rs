@@ -1,0 +1,421 @@
+//! Runs a server on a store: the one place where its logic meets tasks, timers and I/O.
+//!
+//! When a write fails, nobody can tell whether it reached the disk. The host then closes every
+//! connection, loads the store again, and serves what it finds; clients ask for their outcomes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::stream::{self, BoxStream};
+use tokio::sync::{Notify, mpsc};
+use tokio::time::{Instant, sleep};
+
+use crate::limits;
+use crate::protocol::{Principal, ServerId, ToClient, ToServer};
+use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Server, papers_key};
+use crate::store::{Batch, Contents, Operation, Store, StoreError};
+
+/// The precision of the time-outs.
+const TICK: Duration = Duration::from_millis(25);
+/// The pause before a store that failed to load is tried again.
+const RELOAD_PAUSE: Duration = Duration::from_millis(250);
+/// Chores beyond this are dropped; the server asks again.
+const WAITING_CHORES: usize = 1024;
+
+/// A client's end of a connection. Dropping it closes the connection.
+pub struct Connection {
+    /// Sends a message, without waiting. One that cannot be delivered closes the connection.
+    pub outgoing: Box<dyn Fn(ToServer) + Send + Sync>,
+    /// The server's messages, in order, until the connection closes.
+    pub incoming: BoxStream<'static, ToClient>,
+}
+
+/// A handle to a server.
+#[derive(Clone)]
+pub struct Host(Arc<Shared>);
+
+struct Shared {
+    identity: Identity,
+    store: Arc<dyn Store>,
+    state: Mutex<State>,
+    chores: mpsc::Sender<Chore>,
+    batch_ready: Notify,
+    timer_needed: Notify,
+    reloaded: Notify,
+}
+
+struct State {
+    phase: Phase,
+    started: Instant,
+    peers: BTreeMap<ClientId, Peer>,
+    last_client: u64,
+    retired: BTreeSet<ServerId>,
+    timer_running: bool,
+}
+
+enum Phase {
+    Serving(Box<Server>),
+    Reloading,
+    Down(StoreError),
+}
+
+struct Peer {
+    outbox: mpsc::Sender<Outgoing>,
+    /// When it was last heard from; `None` for a client in this process, which cannot fail alone.
+    heard: Option<Instant>,
+}
+
+/// A query is run when its client is ready for the answer, so one that does not read holds no pages.
+enum Outgoing {
+    Message(ToClient),
+    Query(u64, Query),
+}
+
+/// A store that is loaded but not yet served.
+pub struct Volume {
+    store: Arc<dyn Store>,
+    contents: Contents,
+}
+
+impl Volume {
+    /// Loads a store, recovering it if need be.
+    pub async fn load(store: Arc<dyn Store>) -> Result<Self, StoreError> {
+        Ok(Self {
+            contents: store.load().await?,
+            store,
+        })
+    }
+
+    /// What the server's process noted about who it is. Kept with the data, an identity cannot
+    /// outlive it: a server that has lost its pages cannot vote as its old self.
+    pub fn papers(&self) -> Option<&[u8]> {
+        let key = papers_key();
+        self.contents
+            .records
+            .iter()
+            .find(|record| record.0 == key)
+            .map(|record| &record.1[..])
+    }
+
+    /// Replaces the papers, durably.
+    pub async fn set_papers(&mut self, papers: Vec<u8>) -> Result<(), StoreError> {
+        let key = papers_key();
+        let operations = vec![Operation::Record(key.clone(), Some(papers.clone()))];
+        self.store
+            .write(Batch {
+                operations,
+                durable: true,
+            })
+            .await?;
+        self.contents.records.retain(|record| record.0 != key);
+        self.contents.records.push((key, papers));
+        Ok(())
+    }
+}
+
+impl Host {
+    /// Serves a volume. Nothing is committed until [`Self::run`] is polled. The receiver brings
+    /// the work that the server needs done for it.
+    pub fn new(
+        identity: Identity,
+        volume: Volume,
+    ) -> Result<(Self, mpsc::Receiver<Chore>), StoreError> {
+        let Volume { store, contents } = volume;
+        let server = Server::recover(identity.clone(), contents)?;
+        let (chores, receiver) = mpsc::channel(WAITING_CHORES);
+        let state = Mutex::new(State {
+            phase: Phase::Serving(Box::new(server)),
+            started: Instant::now(),
+            peers: BTreeMap::new(),
+            last_client: 0,
+            retired: BTreeSet::new(),
+            timer_running: false,
+        });
+        let [batch_ready, timer_needed, reloaded] = std::array::from_fn(|_| Notify::new());
+        let shared = Shared {
+            identity,
+            store,
+            state,
+            chores,
+            batch_ready,
+            timer_needed,
+            reloaded,
+        };
+        Ok((Self(Arc::new(shared)), receiver))
+    }
+
+    /// The server's identity.
+    pub fn id(&self) -> ServerId {
+        self.0.identity.id
+    }
+
+    /// Writes batches and keeps time, for as long as it is polled.
+    pub async fn run(self) {
+        futures_util::future::join(self.0.write_batches(), self.0.keep_time()).await;
+    }
+
+    /// Closes every connection, and then the store. Stop polling [`Self::run`] first.
+    pub async fn close(&self) {
+        self.0.halt(
+            Phase::Down(StoreError::Io("the server has stopped".into())),
+            "it is stopping",
+        );
+        self.0.store.close().await;
+    }
+
+    /// Connects a client in this process.
+    pub async fn connect(&self, principal: Principal) -> Result<Connection, StoreError> {
+        self.attach(principal, false).await
+    }
+
+    /// Connects a client that can fail on its own. It gets heartbeats, and must send them.
+    pub async fn connect_remote(&self, principal: Principal) -> Result<Connection, StoreError> {
+        self.attach(principal, true).await
+    }
+
+    /// The server's load, or `None` while its store is failing.
+    pub fn gauges(&self) -> Option<Gauges> {
+        self.0.with(|server| server.gauges())
+    }
+
+    /// Says which servers are gone for good, so that no decision is kept for them.
+    pub fn set_retired(&self, servers: BTreeSet<ServerId>) {
+        self.0.state().retired.clone_from(&servers);
+        self.0.with(|server| server.set_retired(servers));
+    }
+
+    async fn attach(&self, principal: Principal, remote: bool) -> Result<Connection, StoreError> {
+        let (outbox, inbox) = mpsc::channel(limits::UNREAD_MESSAGES);
+        let client = loop {
+            let reloaded = self.0.reloaded.notified();
+            if let Some(client) = self.0.admit(&principal, &outbox, remote)? {
+                break client;
+            }
+            reloaded.await;
+        };
+        let attachment = Attachment {
+            shared: self.0.clone(),
+            client,
+        };
+        let incoming = stream::unfold((inbox, self.0.store.clone()), |(mut inbox, store)| async {
+            let message = match inbox.recv().await? {
+                Outgoing::Message(message) => message,
+                Outgoing::Query(request, query) => {
+                    ToClient::Reply(request, query.run(&*store).await)
+                }
+            };
+            Some((message, (inbox, store)))
+        });
+        let outgoing = Box::new(move |message| attachment.deliver(message));
+        Ok(Connection {
+            outgoing,
+            incoming: incoming.boxed(),
+        })
+    }
+}
+
+struct Attachment {
+    shared: Arc<Shared>,
+    client: ClientId,
+}
+
+impl Attachment {
+    fn deliver(&self, message: ToServer) {
+        if let Some(Peer {
+            heard: Some(heard), ..
+        }) = self.shared.state().peers.get_mut(&self.client)
+        {
+            *heard = Instant::now();
+        }
+        self.shared
+            .with(|server| server.receive(self.client, message));
+    }
+}
+
+impl Drop for Attachment {
+    fn drop(&mut self) {
+        self.shared.drop_client(self.client);
+    }
+}
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Lets `work` have the server, if it is serving, and carries out the actions that result.
+    fn with<T>(&self, work: impl FnOnce(&mut Server) -> T) -> Option<T> {
+        let State {
+            phase,
+            started,
+            peers,
+            timer_running,
+            ..
+        } = &mut *self.state();
+        let Phase::Serving(server) = phase else {
+            return None;
+        };
+        server.set_time(started.elapsed());
+        let result = work(server);
+        let mut actions = server.take_actions();
+        while !actions.is_empty() {
+            for action in actions {
+                let (client, outgoing) = match action {
+                    Action::Send(client, message) => (client, Outgoing::Message(message)),
+                    Action::Query(client, request, query) => {
+                        (client, Outgoing::Query(request, query))
+                    }
+                    Action::Chore(chore) => {
+                        drop(self.chores.try_send(chore));
+                        continue;
+                    }
+                };
+                if peers
+                    .get(&client)
+                    .is_some_and(|peer| peer.outbox.try_send(outgoing).is_err())
+                {
+                    peers.remove(&client);
+                    server.disconnect(client);
+                }
+            }
+            actions = server.take_actions();
+        }
+        if server.has_batch() {
+            self.batch_ready.notify_one();
+        }
+        if server.is_waiting() && !std::mem::replace(timer_running, true) {
+            self.timer_needed.notify_one();
+        }
+        Some(result)
+    }
+
+    /// `None` while the store is being loaded again.
+    fn admit(
+        &self,
+        principal: &Principal,
+        outbox: &mpsc::Sender<Outgoing>,
+        remote: bool,
+    ) -> Result<Option<ClientId>, StoreError> {
+        let state = &mut *self.state();
+        let server = match &mut state.phase {
+            Phase::Serving(server) => server,
+            Phase::Reloading => return Ok(None),
+            Phase::Down(error) => return Err(error.clone()),
+        };
+        state.last_client += 1;
+        let client = ClientId(state.last_client);
+        server.set_time(state.started.elapsed());
+        server.connect(client, principal.clone());
+        drop(outbox.try_send(Outgoing::Message(ToClient::Heartbeat(server.clock()))));
+        state.peers.insert(
+            client,
+            Peer {
+                outbox: outbox.clone(),
+                heard: remote.then(Instant::now),
+            },
+        );
+        if remote && !std::mem::replace(&mut state.timer_running, true) {
+            self.timer_needed.notify_one();
+        }
+        Ok(Some(client))
+    }
+
+    fn drop_client(&self, client: ClientId) {
+        self.state().peers.remove(&client);
+        self.with(|server| server.disconnect(client));
+    }
+
+    fn halt(&self, phase: Phase, reason: &str) {
+        let mut state = self.state();
+        state.phase = phase;
+        for peer in std::mem::take(&mut state.peers).into_values() {
+            drop(
+                peer.outbox
+                    .try_send(Outgoing::Message(ToClient::Closing(reason.into()))),
+            );
+        }
+        self.reloaded.notify_waiters();
+    }
+
+    async fn write_batches(&self) {
+        loop {
+            let Some(batch) = self.with(Server::take_batch).flatten() else {
+                self.batch_ready.notified().await;
+                continue;
+            };
+            match self.store.write(batch).await {
+                Ok(()) => drop(self.with(Server::batch_stored)),
+                Err(error) => self.reload(&error).await,
+            }
+        }
+    }
+
+    async fn reload(&self, cause: &StoreError) {
+        tracing::error!(%cause, "a write failed; loading the store again");
+        self.halt(Phase::Reloading, &cause.to_string());
+        loop {
+            let loaded = self.store.load().await;
+            match loaded.and_then(|contents| Server::recover(self.identity.clone(), contents)) {
+                Ok(mut server) => {
+                    let mut state = self.state();
+                    server.set_retired(state.retired.clone());
+                    state.phase = Phase::Serving(Box::new(server));
+                    state.started = Instant::now();
+                    break;
+                }
+                Err(error) => self.halt(Phase::Down(error), ""),
+            }
+            sleep(RELOAD_PAUSE).await;
+        }
+        self.reloaded.notify_waiters();
+    }
+
+    /// Ticks while something waits, and sends heartbeats while there are remote clients. An idle
+    /// embedded server sets no timer at all.
+    async fn keep_time(&self) {
+        let mut next_heartbeat = Instant::now();
+        loop {
+            self.with(Server::tick);
+            if Instant::now() >= next_heartbeat {
+                next_heartbeat = Instant::now() + limits::HEARTBEAT;
+                self.exchange_heartbeats();
+            }
+            let needed = {
+                let state = &mut *self.state();
+                let waiting = matches!(&state.phase, Phase::Serving(server) if server.is_waiting());
+                state.timer_running =
+                    waiting || state.peers.values().any(|peer| peer.heard.is_some());
+                state.timer_running
+            };
+            if !needed {
+                self.timer_needed.notified().await;
+            }
+            sleep(TICK).await;
+        }
+    }
+
+    fn exchange_heartbeats(&self) {
+        let Some(clock) = self.with(|server| server.clock()) else {
+            return;
+        };
+        let is_lost = |peer: &Peer| {
+            peer.heard.is_some_and(|heard| {
+                heard.elapsed() >= limits::CLIENT_SILENCE
+                    || peer
+                        .outbox
+                        .try_send(Outgoing::Message(ToClient::Heartbeat(clock)))
+                        .is_err()
+            })
+        };
+        let lost: Vec<_> = self
+            .state()
+            .peers
+            .iter()
+            .filter(|(_, peer)| is_lost(peer))
+            .map(|(&id, _)| id)
+            .collect();
+        lost.into_iter().for_each(|client| self.drop_client(client));
+    }
+}

@@ -1,0 +1,41 @@
+//! Every bound and time-out of a server.
+
+use std::time::Duration;
+
+/// How long the holder of an intention-write lock may be silent while another waits.
+pub const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long a holder that keeps saying it is at work may make another wait.
+pub const BUSY_CAP: Duration = Duration::from_secs(60);
+/// The same for one that may not write the file, and queued only to read it in peace.
+pub const READER_CAP: Duration = Duration::from_secs(5);
+/// How long a request waits for a prepared transaction that the servers fail to settle.
+pub const IN_DOUBT_WAIT: Duration = Duration::from_millis(2500);
+/// How long a prepare or a catch-up request waits for its turn, or for newer pages.
+pub const PARK_LIMIT: Duration = Duration::from_secs(60);
+/// How long after a commit began its client can still ask for the outcome.
+pub const OUTCOME_RETENTION: Duration = Duration::from_secs(30);
+/// How often a server tells each remote client that it is alive.
+pub const HEARTBEAT: Duration = Duration::from_millis(400);
+/// How long a remote client may be silent before its connection is closed.
+pub const CLIENT_SILENCE: Duration = Duration::from_secs(15);
+
+/// The pages in one request or reply.
+pub const PAGES_PER_MESSAGE: usize = 256;
+/// The open transactions of one connection, prepared ones included.
+pub const TRANSACTIONS_PER_CONNECTION: usize = 1024;
+/// The files that one transaction may lock or wait for.
+pub const FILES_PER_TRANSACTION: usize = 32_768;
+/// The locks of all transactions of one connection.
+pub const LOCKS_PER_CONNECTION: usize = 262_144;
+/// The pages that one connection's transactions may buffer before they commit: 4 GiB.
+pub const BUFFERED_PAGES_PER_CONNECTION: usize = 1 << 20;
+/// The pages that all connections together may buffer: 8 GiB.
+pub const BUFFERED_PAGES: usize = 2 << 20;
+/// The messages that may wait for a client to read them.
+pub const UNREAD_MESSAGES: usize = 4096;
+/// The bytes in the name of a container, a file or a user, and in a label.
+pub const NAME_BYTES: usize = 1024;
+/// The users named in one file's rights.
+pub const USERS_PER_FILE: usize = 10_000;
+/// The servers that take part in one commit.
+pub const SERVERS_PER_COMMIT: usize = 256;

@@ -1,0 +1,153 @@
+//! Files, their versions and their pages.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::names::TxnId;
+use super::rights::{Right, Rights};
+use super::votes::Placement;
+
+/// The most that a page holds.
+pub const PAGE_BYTES: usize = 4096;
+
+/// A page's position in its file.
+pub type PageNo = u32;
+
+/// Which right it takes to read a page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PageKind {
+    /// Readable with [`Right::Busy`].
+    Outline,
+    /// Readable with [`Right::Read`].
+    Detail,
+}
+
+/// Up to [`PAGE_BYTES`] bytes. Clones share them.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Page {
+    kind: PageKind,
+    bytes: Arc<[u8]>,
+}
+
+impl Page {
+    /// A page of these bytes, unless they are too many.
+    pub fn new(kind: PageKind, bytes: &[u8]) -> Option<Self> {
+        (bytes.len() <= PAGE_BYTES).then(|| Self {
+            kind,
+            bytes: bytes.into(),
+        })
+    }
+
+    /// Which right it takes to read it.
+    pub fn kind(&self) -> PageKind {
+        self.kind
+    }
+
+    /// Its content.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl fmt::Debug for Page {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} page of {} bytes", self.kind, self.bytes.len())
+    }
+}
+
+impl Serialize for Page {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.kind, serde_bytes::Bytes::new(&self.bytes)).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Page {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (kind, bytes) = <(PageKind, &'de [u8])>::deserialize(deserializer)?;
+        Self::new(kind, bytes).ok_or_else(|| serde::de::Error::custom("oversized page"))
+    }
+}
+
+/// A page as a server keeps it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stored {
+    /// Its position.
+    pub number: PageNo,
+    /// The number of the version that last wrote it.
+    pub written: u64,
+    /// Its content.
+    pub page: Page,
+}
+
+/// A position among a file's pages, ordered by when they were last written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Cursor {
+    /// The number of a version.
+    pub written: u64,
+    /// A page that it wrote.
+    pub number: PageNo,
+}
+
+impl Cursor {
+    /// The position after every page of the version `number`.
+    pub fn after(number: u64) -> Self {
+        Self {
+            written: number,
+            number: PageNo::MAX,
+        }
+    }
+}
+
+/// One state of a file. It names the transaction that made it, so that two histories which
+/// reached the same number are told apart. A file that never existed has the default version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Version {
+    /// How many commits have written the file, deletions included.
+    pub number: u64,
+    /// The last of them.
+    pub txn: TxnId,
+}
+
+impl Version {
+    /// The version that `txn` makes of this one.
+    #[must_use]
+    pub fn next(self, txn: TxnId) -> Self {
+        Self {
+            number: self.number.saturating_add(1),
+            txn,
+        }
+    }
+}
+
+/// What an existing file has besides its pages.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Body {
+    /// Its size in pages. Every page below it has been written.
+    pub size: PageNo,
+    /// Its name as its owner spells it.
+    pub label: String,
+    /// Its access list. That of a root is the pattern for the container's new files.
+    pub rights: Rights,
+    /// Where the container is kept; only roots have this.
+    pub placement: Option<Placement>,
+}
+
+/// A version of a file, without its pages.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Header {
+    /// The version. It goes on counting when the file is deleted and made again.
+    pub version: Version,
+    /// `None` if the file does not exist.
+    pub body: Option<Body>,
+}
+
+/// A header as one client may see it: without the access list, unless it may read the file.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stat {
+    /// The header.
+    pub header: Header,
+    /// The client's right.
+    pub right: Right,
+}

@@ -1,0 +1,111 @@
+//! What waits to be stored, and what happens once it is.
+//!
+//! One batch is being written at a time. All that arrives meanwhile joins the next, so concurrent
+//! transactions share a flush.
+
+use super::records::{encode, file_key};
+use super::{Caller, Server};
+use crate::protocol::{FileName, Header, Refusal, Reply, Stored, TxnId};
+use crate::store::{Batch, Operation};
+
+#[derive(Debug)]
+pub(super) enum Effect {
+    Reply(Caller, Result<Reply, Refusal>),
+    /// A file's new header becomes visible; `None` drops the file from this server.
+    Publish(FileName, Option<Header>),
+    Release(TxnId),
+    Installed(FileName),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Journal {
+    batch: Batch,
+    effects: Vec<Effect>,
+    /// The effects of the batch that is being written.
+    writing: Vec<Effect>,
+}
+
+impl Journal {
+    /// Adds to the next batch. That is written only when some effect waits for it.
+    pub(super) fn push(&mut self, operation: Operation) {
+        self.batch.operations.push(operation);
+    }
+
+    /// Has `effect` happen when all that was pushed is in the store.
+    pub(super) fn then(&mut self, effect: Effect) {
+        self.effects.push(effect);
+    }
+
+    /// Has `effect` happen when all that was pushed would survive a crash.
+    pub(super) fn durably(&mut self, effect: Effect) {
+        self.batch.durable = true;
+        self.then(effect);
+    }
+}
+
+impl Server {
+    pub(crate) fn has_batch(&self) -> bool {
+        !self.journal.effects.is_empty()
+    }
+
+    /// The next batch to write. Call [`Self::batch_stored`] before asking for another.
+    pub(crate) fn take_batch(&mut self) -> Option<Batch> {
+        self.has_batch().then(|| {
+            self.journal.writing = std::mem::take(&mut self.journal.effects);
+            self.totals.flushes += u64::from(self.journal.batch.durable);
+            std::mem::take(&mut self.journal.batch)
+        })
+    }
+
+    pub(crate) fn batch_stored(&mut self) {
+        for effect in std::mem::take(&mut self.journal.writing) {
+            match effect {
+                Effect::Reply(caller, result) => self.reply(caller, result),
+                Effect::Publish(file, header) => self.publish(file, header),
+                Effect::Release(txn) => self.release(txn),
+                Effect::Installed(file) => self.copying.finish_install(&file),
+            }
+        }
+        self.watch_catch_ups();
+        self.make_progress();
+    }
+
+    /// Writes a file's next version. A root that no longer names this server takes the container's
+    /// files with it, in the same batch, so that they cannot be counted on and then dropped.
+    pub(super) fn store_file(&mut self, file: FileName, header: Header, pages: Vec<Stored>) {
+        let body = header.body.as_ref();
+        let placement = body.and_then(|body| body.placement.as_ref());
+        if file.is_root() && !placement.is_some_and(|placement| placement.includes(self.id())) {
+            let stored = self.files.range(file.clone()..).map(|(name, _)| name);
+            let stored = stored.take_while(|name| name.container() == file.container());
+            let members = stored.chain(self.copying.installing());
+            let members = members.filter(|name| name.root() == file && !name.is_root());
+            for name in members.cloned().collect::<Vec<_>>() {
+                let key = file_key(&name);
+                self.journal.push(Operation::File {
+                    key,
+                    header: None,
+                    size: 0,
+                    pages: Vec::new(),
+                });
+                self.journal.then(Effect::Publish(name, None));
+            }
+        }
+        let (key, size) = (file_key(&file), body.map_or(0, |body| body.size));
+        self.journal.push(Operation::File {
+            key,
+            header: Some(encode(&(&file, &header))),
+            size,
+            pages,
+        });
+        self.journal.then(Effect::Publish(file, Some(header)));
+    }
+
+    pub(super) fn publish(&mut self, file: FileName, header: Option<Header>) {
+        self.copying.note_change(&file, header.is_some());
+        match header {
+            Some(header) => self.files.insert(file, header),
+            None => self.files.remove(&file),
+        };
+    }
+}

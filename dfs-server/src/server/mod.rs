@@ -1,0 +1,333 @@
+//! A page server's logic, free of I/O.
+//!
+//! [`Server`] takes messages and the time, and leaves [`Action`]s and store batches for its host.
+//! It keeps these invariants:
+//!
+//! - A file has at most one commit lock, and its header changes only when the batch that changes
+//!   it is stored.
+//! - A reply that promises something (a commit, a yes, a ballot) leaves only after a durable batch.
+//! - A prepared transaction keeps all its locks, over restarts, until its decision is applied.
+//!
+//! Each child module adds the methods for one part of the protocol.
+
+mod checks;
+mod committing;
+mod copying;
+mod decisions;
+mod journal;
+mod locks;
+mod opening;
+mod reading;
+mod records;
+mod seals;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use self::committing::{Committing, Parked};
+use self::copying::Copying;
+use self::decisions::Decisions;
+use self::journal::Journal;
+use self::locks::Locks;
+use self::opening::Active;
+pub(crate) use self::reading::Query;
+pub(crate) use self::records::papers_key;
+pub use self::seals::Identity;
+use crate::protocol::{
+    Body, FileName, Header, Placement, Principal, Refusal, Reply, Request, ServerId, Stamp, Ticket,
+    ToClient, ToServer, TxnId, Version,
+};
+use crate::store::{Contents, StoreError};
+
+/// Names one connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ClientId(pub(crate) u64);
+
+/// Where a reply goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Caller {
+    client: ClientId,
+    request: u64,
+}
+
+/// What the host is to do.
+#[derive(Debug)]
+pub(crate) enum Action {
+    Send(ClientId, ToClient),
+    /// Answer the request of this number from the store.
+    Query(ClientId, u64, Query),
+    Chore(Chore),
+}
+
+/// Work that needs other servers. A server only answers, so a task beside it must do these.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Chore {
+    /// Find out or bring about the decision on a prepared transaction, and send `Decide`.
+    Settle(Arc<Ticket>),
+    /// Fetch at least this version of the file, and send `Install`.
+    Repair(FileName, u64),
+}
+
+/// A server's load at one moment, and its totals since it started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Gauges {
+    /// Open connections.
+    pub connections: usize,
+    /// Transactions that hold or await locks, and are not committing.
+    pub transactions: usize,
+    /// Transactions that are committing, or await their decision.
+    pub prepared: usize,
+    /// Decisions and outcomes that are not yet collected.
+    pub decisions: usize,
+    /// Files, deleted ones included.
+    pub files: usize,
+    /// Transactions applied.
+    pub commits: u64,
+    /// Transactions that lost their locks.
+    pub aborts: u64,
+    /// Obsolete files brought up to date.
+    pub repairs: u64,
+    /// Durable writes to the store.
+    pub flushes: u64,
+    /// Pages asked for by clients.
+    pub pages_read: u64,
+}
+
+#[derive(Debug)]
+struct Client {
+    principal: Principal,
+    /// Its transactions that have not ended, prepared ones included.
+    txns: BTreeSet<TxnId>,
+    locks: usize,
+    buffered_pages: usize,
+    /// How far `Survey` has told it of changes.
+    surveyed: u64,
+}
+
+/// `None` means that the reply comes later.
+type Answer = Result<Option<Reply>, Refusal>;
+
+pub(crate) struct Server {
+    identity: Identity,
+    /// The time since this start.
+    now: Duration,
+    clients: BTreeMap<ClientId, Client>,
+    files: BTreeMap<FileName, Header>,
+    locks: Locks,
+    active: BTreeMap<TxnId, Active>,
+    /// The active transactions that have an unanswered `Open`.
+    waiting: BTreeSet<TxnId>,
+    parked: Vec<Parked>,
+    committing: BTreeMap<TxnId, Committing>,
+    decisions: Decisions,
+    copying: Copying,
+    journal: Journal,
+    actions: Vec<Action>,
+    totals: Gauges,
+}
+
+impl Server {
+    /// The server that `contents` describe, with no connections.
+    pub(crate) fn recover(identity: Identity, contents: Contents) -> Result<Self, StoreError> {
+        let recovered = records::recover(contents)?;
+        let mut server = Self {
+            identity,
+            now: Duration::ZERO,
+            clients: BTreeMap::new(),
+            files: BTreeMap::new(),
+            locks: Locks::default(),
+            active: BTreeMap::new(),
+            waiting: BTreeSet::new(),
+            parked: Vec::new(),
+            committing: BTreeMap::new(),
+            decisions: Decisions::recover(recovered.decisions),
+            copying: Copying::default(),
+            journal: Journal::default(),
+            actions: Vec::new(),
+            totals: Gauges::default(),
+        };
+        for (file, header) in recovered.files {
+            server.publish(file, Some(header));
+        }
+        for prepared in recovered.prepared {
+            server.resume(prepared);
+        }
+        Ok(server)
+    }
+
+    pub(crate) fn connect(&mut self, client: ClientId, principal: Principal) {
+        let txns = BTreeSet::new();
+        let state = Client {
+            principal,
+            txns,
+            locks: 0,
+            buffered_pages: 0,
+            surveyed: 0,
+        };
+        self.clients.insert(client, state);
+    }
+
+    pub(crate) fn disconnect(&mut self, client: ClientId) {
+        let txns = self.clients.get(&client).map(|state| state.txns.clone());
+        for txn in txns.unwrap_or_default() {
+            self.end(txn);
+        }
+        self.clients.remove(&client);
+        self.make_progress();
+    }
+
+    /// Tells the server the time since its start. Call it before anything else.
+    pub(crate) fn set_time(&mut self, now: Duration) {
+        self.now = self.now.max(now);
+    }
+
+    pub(crate) fn receive(&mut self, client: ClientId, message: ToServer) {
+        let Some(principal) = self
+            .clients
+            .get(&client)
+            .map(|state| state.principal.clone())
+        else {
+            return;
+        };
+        match message {
+            ToServer::Heartbeat => return,
+            ToServer::Signal(txn, signal) => self.signal(client, txn, signal),
+            ToServer::Request(request, body) => {
+                let caller = Caller { client, request };
+                if let Some(result) = self.dispatch(caller, &principal, body).transpose() {
+                    self.reply(caller, result);
+                }
+            }
+        }
+        self.make_progress();
+    }
+
+    fn dispatch(&mut self, caller: Caller, principal: &Principal, request: Request) -> Answer {
+        let is_server = matches!(principal, Principal::Server(_));
+        let is_self = *principal == Principal::Server(self.id());
+        match request {
+            Request::Open { txn, age, files } => self.open(caller, txn, age, files),
+            Request::Write { txn, file, pages } => self.stage(caller.client, txn, file, pages),
+            Request::Read {
+                file,
+                version,
+                pages,
+            } => self.read(caller, principal, file, version, pages),
+            Request::Changed {
+                file,
+                since,
+                version,
+            } => self.changed(caller, principal, &file, since, version),
+            Request::List { after } => Ok(Some(Reply::Names(self.list(principal, &after)))),
+            Request::Peek { files } => self.peek(principal, &files),
+            Request::Commit { plan, stamp } => self.commit(caller, principal, plan, stamp),
+            Request::Prepare { plan, ticket } => self.prepare(caller, principal, plan, ticket),
+            Request::Decide { txn, decision } => self.decide(caller, principal, txn, &decision),
+            Request::Outcome { txn, stamp } => self.outcome(caller, txn, stamp),
+            Request::Promise {
+                ticket,
+                ballot,
+                in_doubt,
+            } => self.promise(caller, principal, ticket, ballot, in_doubt),
+            Request::Accept {
+                ticket,
+                ballot,
+                decision,
+                in_doubt,
+            } => self.accept(caller, principal, ticket, (ballot, decision), in_doubt),
+            Request::Report { server, floor } => self.report(principal, server, floor),
+            Request::Undecided { server } => Ok(Some(Reply::Count(self.undecided(server)))),
+            Request::CatchUp { file, version } if principal.administers() => {
+                self.catch_up(caller, file, version)
+            }
+            Request::Survey if is_server => Ok(Some(self.survey(caller.client))),
+            Request::Pull { file, after } if is_server => self.pull(caller, &file, after),
+            Request::Install {
+                file,
+                base,
+                header,
+                pages,
+            } if is_self => self.install(caller, file, base, *header, pages),
+            Request::RaiseFloor if is_self => self.raise_floor(caller),
+            Request::CatchUp { .. }
+            | Request::Survey
+            | Request::Pull { .. }
+            | Request::Install { .. }
+            | Request::RaiseFloor => Err(Refusal::NotPermitted),
+        }
+    }
+
+    /// Applies the time-outs. It is needed only while [`Self::is_waiting`].
+    pub(crate) fn tick(&mut self) {
+        self.watch_prepared();
+        self.watch_catch_ups();
+        self.make_progress();
+    }
+
+    /// Whether the mere passing of time could change something.
+    pub(crate) fn is_waiting(&self) -> bool {
+        !(self.waiting.is_empty()
+            && self.parked.is_empty()
+            && self.committing.is_empty()
+            && self.copying.is_idle())
+    }
+
+    /// Hands out freed locks. Readers go first, so that a stream of commits cannot starve them,
+    /// and then prepares, which would otherwise displace the writers granted just before.
+    fn make_progress(&mut self) {
+        if !self.parked.is_empty() {
+            self.advance_waiting(opening::Granting::ReadsOnly);
+            self.advance_parked();
+        }
+        self.advance_waiting(opening::Granting::All);
+    }
+
+    pub(crate) fn take_actions(&mut self) -> Vec<Action> {
+        std::mem::take(&mut self.actions)
+    }
+
+    pub(crate) fn clock(&self) -> Stamp {
+        self.decisions.clock(self.now)
+    }
+
+    pub(crate) fn gauges(&self) -> Gauges {
+        Gauges {
+            connections: self.clients.len(),
+            transactions: self.active.len(),
+            prepared: self.committing.len(),
+            decisions: self.decisions.len(),
+            files: self.files.len(),
+            ..self.totals
+        }
+    }
+
+    fn id(&self) -> ServerId {
+        self.identity.id
+    }
+
+    fn reply(&mut self, caller: Caller, result: Result<Reply, Refusal>) {
+        self.actions.push(Action::Send(
+            caller.client,
+            ToClient::Reply(caller.request, result),
+        ));
+    }
+
+    fn version(&self, file: &FileName) -> Version {
+        self.files
+            .get(file)
+            .map(|header| header.version)
+            .unwrap_or_default()
+    }
+
+    fn body(&self, file: &FileName) -> Option<&Body> {
+        self.files.get(file)?.body.as_ref()
+    }
+
+    /// Where `file`'s container is kept, as far as this server knows.
+    fn placement(&self, file: &FileName) -> Option<&Placement> {
+        self.body(&file.root())?.placement.as_ref()
+    }
+}

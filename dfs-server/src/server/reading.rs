@@ -1,0 +1,238 @@
+//! Reading headers, names and pages, within the client's rights.
+
+use std::ops::Bound;
+
+use super::records::{decode, file_key};
+use super::{Action, Answer, Caller, Server};
+use crate::limits::{FILES_PER_TRANSACTION, PAGES_PER_MESSAGE};
+use crate::protocol::{
+    Cursor, FileName, Header, PageKind, PageNo, Principal, Refusal, Reply, Right, Stat,
+};
+use crate::store::{FileKey, Store, StoreError};
+
+/// Beyond this many changed pages, a client does better to drop what it has.
+const MAX_CHANGED: usize = 65_536;
+const NAMES_PER_REPLY: usize = 1024;
+
+/// A permitted read, which the host runs on the store without holding up the server.
+#[derive(Debug)]
+pub(crate) enum Query {
+    Pages {
+        file: FileName,
+        version: u64,
+        current: u64,
+        pages: Vec<PageNo>,
+        right: Right,
+    },
+    Changed {
+        file: FileKey,
+        since: u64,
+    },
+    Pull {
+        file: FileKey,
+        after: Cursor,
+    },
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Self {
+        Self::Storage(error.to_string())
+    }
+}
+
+fn header_of(stored: Option<Vec<u8>>) -> Result<Header, StoreError> {
+    stored.map_or(Ok(Header::default()), |bytes| {
+        Ok(decode::<(FileName, Header)>(&bytes)?.1)
+    })
+}
+
+impl Query {
+    pub(crate) async fn run(self, store: &dyn Store) -> Result<Reply, Refusal> {
+        match self {
+            Self::Pages {
+                file,
+                version,
+                current,
+                pages,
+                right,
+            } => {
+                let found = store.read(file_key(&file), &pages).await?;
+                if found.len() < pages.len() || found.iter().any(|page| page.written > version) {
+                    return Err(Refusal::Stale(file));
+                }
+                if right < Right::Read
+                    && found
+                        .iter()
+                        .any(|page| page.page.kind() == PageKind::Detail)
+                {
+                    return Err(Refusal::Forbidden(file, Right::Read));
+                }
+                Ok(Reply::Pages {
+                    pages: found,
+                    current,
+                })
+            }
+            Self::Changed { file, since } => {
+                let changes = store
+                    .changes(file, Cursor::after(since), MAX_CHANGED)
+                    .await?;
+                let listed = changes.header.is_some() && changes.cursors.len() < MAX_CHANGED;
+                let pages =
+                    listed.then(|| changes.cursors.iter().map(|cursor| cursor.number).collect());
+                let size = header_of(changes.header)?.body.map_or(0, |body| body.size);
+                Ok(Reply::Changed { pages, size })
+            }
+            Self::Pull { file, after } => {
+                let changes = store.changes(file, after, PAGES_PER_MESSAGE).await?;
+                let numbers: Vec<_> = changes.cursors.iter().map(|cursor| cursor.number).collect();
+                let mut pages = store.read(file, &numbers).await?;
+                // A page that was written meanwhile comes again, further on.
+                pages.retain(|page| {
+                    changes
+                        .cursors
+                        .binary_search(&Cursor {
+                            written: page.written,
+                            number: page.number,
+                        })
+                        .is_ok()
+                });
+                let complete = pages.len() == numbers.len() && numbers.len() < PAGES_PER_MESSAGE;
+                let header = complete.then(|| header_of(changes.header)).transpose()?;
+                Ok(Reply::Pulled { pages, header })
+            }
+        }
+    }
+}
+
+impl Server {
+    pub(super) fn right(&self, principal: &Principal, file: &FileName) -> Right {
+        match self.body(file) {
+            None => Right::None,
+            Some(_) if file.is_root() && principal.administers() => Right::Owner,
+            Some(_) if file.is_root() => Right::Read,
+            Some(body) => body.rights.of(principal),
+        }
+    }
+
+    pub(super) fn stat(&self, principal: &Principal, file: &FileName) -> Stat {
+        let right = self.right(principal, file);
+        let mut header = self.files.get(file).cloned().unwrap_or_default();
+        if let Some(body) = header.body.as_mut().filter(|_| right < Right::Read) {
+            body.rights.users.clear();
+            if right == Right::None {
+                body.size = 0;
+            }
+        }
+        Stat { header, right }
+    }
+
+    pub(super) fn peek(&self, principal: &Principal, files: &[FileName]) -> Answer {
+        if files.len() > FILES_PER_TRANSACTION {
+            return Err(Refusal::Limit("files in a request".into()));
+        }
+        Ok(Some(Reply::Opened(
+            files
+                .iter()
+                .map(|file| self.stat(principal, file))
+                .collect(),
+        )))
+    }
+
+    /// A file that is being committed is listed too: its creation may already be acknowledged.
+    /// Administrators see deleted files as well, since moving a container must carry those.
+    pub(super) fn list(&self, principal: &Principal, after: &FileName) -> Vec<FileName> {
+        let later = |file: &&FileName| file.container() == after.container() && *file > after;
+        let stored = self
+            .files
+            .range((Bound::Excluded(after), Bound::Unbounded))
+            .map(|(file, _)| file);
+        let visible = stored
+            .take_while(later)
+            .filter(|file| principal.administers() || self.right(principal, file) > Right::None);
+        let mut names: Vec<_> = visible
+            .take(NAMES_PER_REPLY)
+            .chain(self.locks.committed_files().filter(later))
+            .cloned()
+            .collect();
+        names.sort_unstable();
+        names.dedup();
+        names.truncate(NAMES_PER_REPLY);
+        names
+    }
+
+    pub(super) fn read(
+        &mut self,
+        caller: Caller,
+        principal: &Principal,
+        file: FileName,
+        version: u64,
+        pages: Vec<PageNo>,
+    ) -> Answer {
+        if pages.len() > PAGES_PER_MESSAGE {
+            return Err(Refusal::Limit("pages in a request".into()));
+        }
+        let current = self.version(&file).number;
+        let right = self.readable(principal, &file, version)?;
+        self.totals.pages_read += pages.len() as u64;
+        self.query(
+            caller,
+            Query::Pages {
+                file,
+                version,
+                current,
+                pages,
+                right,
+            },
+        )
+    }
+
+    pub(super) fn changed(
+        &mut self,
+        caller: Caller,
+        principal: &Principal,
+        file: &FileName,
+        since: u64,
+        version: u64,
+    ) -> Answer {
+        self.readable(principal, file, version)?;
+        self.query(
+            caller,
+            Query::Changed {
+                file: file_key(file),
+                since,
+            },
+        )
+    }
+
+    pub(super) fn pull(&mut self, caller: Caller, file: &FileName, after: Cursor) -> Answer {
+        self.query(
+            caller,
+            Query::Pull {
+                file: file_key(file),
+                after,
+            },
+        )
+    }
+
+    fn readable(
+        &self,
+        principal: &Principal,
+        file: &FileName,
+        version: u64,
+    ) -> Result<Right, Refusal> {
+        if self.version(file).number < version {
+            return Err(Refusal::Behind(file.clone()));
+        }
+        match self.right(principal, file) {
+            Right::None if self.body(file).is_none() => Err(Refusal::Stale(file.clone())),
+            Right::None => Err(Refusal::Forbidden(file.clone(), Right::Busy)),
+            right => Ok(right),
+        }
+    }
+
+    fn query(&mut self, caller: Caller, query: Query) -> Answer {
+        self.actions
+            .push(Action::Query(caller.client, caller.request, query));
+        Ok(None)
+    }
+}

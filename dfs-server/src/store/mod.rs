@@ -1,0 +1,117 @@
+//! The narrow interface through which a server persists.
+//!
+//! A store keeps opaque *records*, which the server reads once at start, and *files*, each an
+//! opaque header and its pages. It knows nothing of locks or transactions.
+
+mod memory;
+mod redb;
+
+use futures_util::future::BoxFuture;
+
+pub use self::memory::MemoryStore;
+pub use self::redb::RedbStore;
+use crate::protocol::{Cursor, PageNo, Stored};
+
+/// Where a server keeps what must outlive it.
+pub trait Store: Send + Sync + 'static {
+    /// Opens the store, or recovers it after a failed write, and returns all but the pages. A
+    /// batch whose write failed is there whole or not at all, and stays so.
+    fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>>;
+
+    /// Applies a batch atomically. Only one write is under way at a time. After an error the batch
+    /// may still be there, and the store must be loaded again.
+    fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>>;
+
+    /// Reads those of the pages that exist, all at one moment.
+    fn read<'a>(
+        &'a self,
+        file: FileKey,
+        pages: &'a [PageNo],
+    ) -> BoxFuture<'a, Result<Vec<Stored>, StoreError>>;
+
+    /// Reads a file's header and, at the same moment, up to `limit` of its cursors after `after`.
+    fn changes(
+        &self,
+        file: FileKey,
+        after: Cursor,
+        limit: usize,
+    ) -> BoxFuture<'_, Result<Changes, StoreError>>;
+
+    /// Leaves the store so that it opens without recovery.
+    fn close(&self) -> BoxFuture<'_, ()>;
+}
+
+/// What a store calls a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FileKey(pub u128);
+
+/// All that a store holds, but for pages.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Contents {
+    /// Keys and values, in order of key.
+    pub records: Vec<(Vec<u8>, Vec<u8>)>,
+    /// The files' headers, in order of key.
+    pub headers: Vec<Vec<u8>>,
+}
+
+/// Which pages of a file were written when.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Changes {
+    /// The file's header, if the store has the file.
+    pub header: Option<Vec<u8>>,
+    /// One cursor for each page, in order.
+    pub cursors: Vec<Cursor>,
+}
+
+/// Operations that take effect together.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    /// The operations, in order.
+    pub operations: Vec<Operation>,
+    /// Whether this batch, and so all before it, must survive a crash. Otherwise a crash may lose
+    /// it, together with all after it.
+    pub durable: bool,
+}
+
+/// One change to a store.
+#[derive(Clone, Debug)]
+pub enum Operation {
+    /// Sets a record, or with `None` removes it.
+    Record(Vec<u8>, Option<Vec<u8>>),
+    /// Changes a file.
+    File {
+        /// The file.
+        key: FileKey,
+        /// Its header; `None` removes the file.
+        header: Option<Vec<u8>>,
+        /// Pages from this one on are removed.
+        size: PageNo,
+        /// Pages to write, all below `size`.
+        pages: Vec<Stored>,
+    },
+}
+
+/// Why a store failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum StoreError {
+    /// There is no room to write.
+    #[error("the disk is full")]
+    Full,
+    /// Another process has the store open.
+    #[error("the data is in use by another process")]
+    InUse,
+    /// A later release wrote it.
+    #[error("the data is in format {found}, but this Violet reads only up to {known}: upgrade it")]
+    Newer {
+        /// The stored format.
+        found: u32,
+        /// The latest format that this release knows.
+        known: u32,
+    },
+    /// What was read makes no sense.
+    #[error("the data is damaged ({0})")]
+    Damaged(String),
+    /// The disk reported an error.
+    #[error("the disk failed ({0})")]
+    Io(String),
+}

@@ -1,0 +1,22 @@
+//! Level 1: file suites on servers that fail, behind transactions that do not show it.
+//!
+//! - [`network`] keeps links to servers, and notices when one is dead or frozen.
+//! - [`containers`] remembers where each container's suites are kept, and with which votes.
+//! - [`transactions`] opens, reads and commits suites by weighted voting, and tells those who
+//!   registered when a transaction ends.
+//! - [`keeper`] works beside a server: it settles commits in doubt, and repairs obsolete copies.
+//!
+//! The clock is Tokio's; tasks, randomness and the date come from a [`Platform`], and connections
+//! from a [`network::Dialer`]. A simulation replaces all of them.
+
+pub(crate) mod containers;
+mod decision;
+mod error;
+pub(crate) mod network;
+mod platform;
+mod quorum;
+pub(crate) mod transactions;
+
+pub(crate) use decision::Receipt;
+pub(crate) use error::Error;
+pub(crate) use platform::{Machine, Platform, Task, lock};

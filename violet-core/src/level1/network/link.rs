@@ -1,0 +1,302 @@
+//! One connection to one server: replies matched to requests, notices passed to transactions.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
+
+use dfs_server::Connection;
+use dfs_server::protocol::{
+    AbortReason, Lock, Refusal, Reply, Request, ServerId, Signal, Stamp, ToClient, ToServer, TxnId,
+};
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use tokio::sync::{Notify, oneshot};
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::Dialer;
+use crate::level1::lock;
+
+/// How long a server may be silent, or take to accept a connection, before it counts as lost.
+const SILENCE_LIMIT: Duration = Duration::from_secs(2);
+/// How often a remote server is told that this client is alive.
+const HEARTBEAT: Duration = Duration::from_secs(2);
+
+/// Why a link is closed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Loss {
+    /// The server cannot be reached, or has stopped answering.
+    Unreachable(String),
+    /// The connection broke. Another may work.
+    Broken(String),
+    /// The server does not accept this client.
+    Rejected(String),
+    /// The server in this process cannot use its store.
+    Store(String),
+}
+
+impl fmt::Display for Loss {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Unreachable(why) | Self::Broken(why) | Self::Rejected(why) | Self::Store(why)) =
+            self;
+        f.write_str(why)
+    }
+}
+
+/// Why a request has no reply.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Failure {
+    /// It was not carried out.
+    #[error("{0}")]
+    Refused(Refusal),
+    /// It may have been.
+    #[error("{0}")]
+    Lost(Loss),
+}
+
+impl Failure {
+    pub(crate) fn wrong_reply() -> Self {
+        Self::Refused(Refusal::Invalid(
+            "the server's reply does not fit the request".into(),
+        ))
+    }
+}
+
+/// A transaction, as far as a link knows it.
+pub(crate) trait Listener: Send + Sync {
+    /// Its locks on `server` are gone. This is called before any later reply is passed on.
+    fn lost_locks(&self, server: ServerId, why: Result<&AbortReason, &Loss>);
+}
+
+pub(crate) struct Link {
+    server: ServerId,
+    state: Mutex<State>,
+    settled: Notify,
+}
+
+struct State {
+    phase: Phase,
+    last_request: u64,
+    pending: BTreeMap<u64, Pending>,
+    listeners: BTreeMap<TxnId, Weak<dyn Listener>>,
+    /// The server's clock, and when it said so.
+    clock: Option<(Stamp, Instant)>,
+    response_time: Option<Duration>,
+}
+
+enum Phase {
+    Dialling(Vec<ToServer>),
+    Up(Box<dyn Fn(ToServer) + Send + Sync>),
+    Closed(Loss),
+}
+
+struct Pending {
+    reply: oneshot::Sender<Result<Reply, Failure>>,
+    /// When it was sent, if it is a request that shows the server's speed.
+    timed: Option<Instant>,
+}
+
+impl State {
+    fn send(&mut self, message: ToServer) {
+        match &mut self.phase {
+            Phase::Dialling(queue) => queue.push(message),
+            Phase::Up(outgoing) => outgoing(message),
+            Phase::Closed(_) => {}
+        }
+    }
+}
+
+impl Link {
+    pub(super) fn new(server: ServerId) -> Self {
+        let state = State {
+            phase: Phase::Dialling(Vec::new()),
+            last_request: 0,
+            pending: BTreeMap::new(),
+            listeners: BTreeMap::new(),
+            clock: None,
+            response_time: None,
+        };
+        Self {
+            server,
+            state: Mutex::new(state),
+            settled: Notify::new(),
+        }
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        matches!(lock(&self.state).phase, Phase::Closed(_))
+    }
+
+    /// A moving average over recent reads.
+    pub(crate) fn response_time(&self) -> Option<Duration> {
+        lock(&self.state).response_time
+    }
+
+    /// The server's clock now, once the link is up.
+    pub(crate) async fn clock(&self) -> Result<Stamp, Loss> {
+        loop {
+            let settled = self.settled.notified();
+            match &*lock(&self.state) {
+                State {
+                    phase: Phase::Closed(loss),
+                    ..
+                } => return Err(loss.clone()),
+                State {
+                    clock: Some((stamp, at)),
+                    ..
+                } => {
+                    return Ok(Stamp(
+                        stamp.0.saturating_add(at.elapsed().as_millis() as u64),
+                    ));
+                }
+                _ => {}
+            }
+            settled.await;
+        }
+    }
+
+    /// Sends a request at once, whether or not the result is awaited.
+    pub(crate) fn call(
+        &self,
+        request: Request,
+    ) -> impl Future<Output = Result<Reply, Failure>> + Send + use<> {
+        let (reply, receiver) = oneshot::channel();
+        let mut state = lock(&self.state);
+        if let Phase::Closed(loss) = &state.phase {
+            drop(reply.send(Err(Failure::Lost(loss.clone()))));
+        } else {
+            let prompt = match &request {
+                Request::Read { .. } | Request::Changed { .. } | Request::Peek { .. } => true,
+                Request::Open { files, .. } => files.iter().all(|&(_, lock)| lock == Lock::Read),
+                _ => false,
+            };
+            let timed = (prompt && matches!(state.phase, Phase::Up(_))).then(Instant::now);
+            state.last_request += 1;
+            let number = state.last_request;
+            state.pending.insert(number, Pending { reply, timed });
+            state.send(ToServer::Request(number, request));
+        }
+        async {
+            receiver
+                .await
+                .unwrap_or_else(|_| Err(Failure::Lost(Loss::Broken("stopping".into()))))
+        }
+    }
+
+    pub(crate) fn listen(&self, txn: TxnId, listener: Weak<dyn Listener>) {
+        lock(&self.state).listeners.insert(txn, listener);
+    }
+
+    pub(crate) fn signal(&self, txn: TxnId, signal: Signal) {
+        let mut state = lock(&self.state);
+        if signal == Signal::End {
+            state.listeners.remove(&txn);
+        }
+        state.send(ToServer::Signal(txn, signal));
+    }
+
+    /// Dials at `start`, and serves the link until it is lost.
+    pub(super) async fn run(self: Arc<Self>, dialer: Arc<dyn Dialer>, start: Instant) {
+        if start > Instant::now() {
+            sleep_until(start).await;
+        }
+        let is_remote = self.server != dialer.own_server();
+        let dialled = if is_remote {
+            timeout(SILENCE_LIMIT, dialer.dial(self.server))
+                .await
+                .unwrap_or_else(|_| Err(silence()))
+        } else {
+            dialer.dial(self.server).await
+        };
+        let loss = match dialled {
+            Ok(Connection { outgoing, incoming }) => {
+                self.open(outgoing);
+                self.receive(incoming, is_remote).await
+            }
+            Err(loss) => loss,
+        };
+        self.close(&loss);
+    }
+
+    fn open(&self, outgoing: Box<dyn Fn(ToServer) + Send + Sync>) {
+        let mut state = lock(&self.state);
+        if let Phase::Dialling(queue) = std::mem::replace(&mut state.phase, Phase::Up(outgoing)) {
+            queue.into_iter().for_each(|message| state.send(message));
+        }
+    }
+
+    async fn receive(&self, mut incoming: BoxStream<'static, ToClient>, is_remote: bool) -> Loss {
+        let mut next_heartbeat = Instant::now() + HEARTBEAT;
+        loop {
+            let message = if is_remote {
+                let Ok(message) = timeout(SILENCE_LIMIT, incoming.next()).await else {
+                    return silence();
+                };
+                if Instant::now() >= next_heartbeat {
+                    next_heartbeat = Instant::now() + HEARTBEAT;
+                    lock(&self.state).send(ToServer::Heartbeat);
+                }
+                message
+            } else {
+                incoming.next().await
+            };
+            match message {
+                Some(ToClient::Reply(number, result)) => self.answer(number, result),
+                Some(ToClient::Aborted(txn, reason)) => {
+                    let listener = lock(&self.state)
+                        .listeners
+                        .get(&txn)
+                        .and_then(Weak::upgrade);
+                    listener.inspect(|listener| listener.lost_locks(self.server, Ok(&reason)));
+                }
+                Some(ToClient::Heartbeat(stamp)) => {
+                    lock(&self.state).clock = Some((stamp, Instant::now()));
+                    self.settled.notify_waiters();
+                }
+                Some(ToClient::Closing(why)) if !is_remote => return Loss::Store(why),
+                Some(ToClient::Closing(why)) => return Loss::Broken(why),
+                None if lock(&self.state).clock.is_none() => {
+                    return Loss::Unreachable("it closes every connection".into());
+                }
+                None => return Loss::Broken("the connection was closed".into()),
+            }
+        }
+    }
+
+    fn answer(&self, number: u64, result: Result<Reply, Refusal>) {
+        let mut state = lock(&self.state);
+        let Some(Pending { reply, timed }) = state.pending.remove(&number) else {
+            return;
+        };
+        if let Some(taken) = timed.map(|sent| sent.elapsed()) {
+            state.response_time = Some(
+                state
+                    .response_time
+                    .map_or(taken, |usual| (usual * 3 + taken) / 4),
+            );
+        }
+        drop(reply.send(result.map_err(Failure::Refused)));
+    }
+
+    fn close(&self, loss: &Loss) {
+        let (pending, listeners) = {
+            let state = &mut *lock(&self.state);
+            state.phase = Phase::Closed(loss.clone());
+            (
+                std::mem::take(&mut state.pending),
+                std::mem::take(&mut state.listeners),
+            )
+        };
+        self.settled.notify_waiters();
+        for listener in listeners.values().filter_map(Weak::upgrade) {
+            listener.lost_locks(self.server, Err(loss));
+        }
+        for Pending { reply, .. } in pending.into_values() {
+            drop(reply.send(Err(Failure::Lost(loss.clone()))));
+        }
+    }
+}
+
+fn silence() -> Loss {
+    Loss::Unreachable(format!("no answer for {} s", SILENCE_LIMIT.as_secs()))
+}

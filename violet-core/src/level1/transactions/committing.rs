@@ -1,0 +1,336 @@
+//! Committing: in one step on one server, and by prepare and decide on several.
+//!
+//! A commit needs a yes from a majority of every suite that was read or written. Each yes says
+//! that the server has seen no later version, and holds locks until the decision.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use dfs_server::limits::PAGES_PER_MESSAGE;
+use dfs_server::protocol::{
+    Body, Decision, FileName, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Reply, Request,
+    ServerId, Stamp, Step, Ticket, Write,
+};
+use futures_util::future::try_join_all;
+use futures_util::{FutureExt, TryFutureExt};
+
+use super::{Ending, Transaction};
+use crate::level1::containers::Location;
+use crate::level1::decision::{self, Receipt};
+use crate::level1::network::{Failure, Loss};
+use crate::level1::quorum::{Need, Poll, error_of};
+use crate::level1::{Error, lock};
+
+/// Up to this many pages travel with the commit itself. More are sent ahead, so that the time
+/// they take does not count against its stamp.
+const INLINE_PAGES: usize = 32;
+
+/// A suite's next state.
+#[derive(Clone, Debug)]
+pub(crate) struct Update {
+    /// `None` deletes the suite.
+    pub(crate) body: Option<Body>,
+    pub(crate) pages: Vec<(PageNo, Page)>,
+}
+
+/// Told how to find a commit's outcome, just before the first message that could make it take
+/// effect. An error calls the commit off.
+pub(crate) type Announce<'a> = &'a (dyn Fn(Receipt) -> Result<(), Error> + Sync);
+
+/// A commit under way.
+struct Commit<'a> {
+    txn: &'a Transaction,
+    updates: &'a BTreeMap<FileName, Update>,
+    /// Each container's votes; for one whose root is written, the new votes as well.
+    needs: Vec<Need<'a>>,
+    is_staged: bool,
+}
+
+impl Transaction {
+    /// Applies all updates or none, durably.
+    pub(crate) async fn commit(
+        mut self,
+        updates: &BTreeMap<FileName, Update>,
+        announce: Announce<'_>,
+    ) -> Result<(), Error> {
+        if updates.is_empty() {
+            self.confirm().await?;
+        } else {
+            let written: Vec<_> = updates
+                .keys()
+                .map(|file| (file.clone(), Lock::IntentionWrite))
+                .collect();
+            self.open(&written).await?;
+            self.start_working();
+            lock(&self.shared.state).committing = true;
+            self.check()?;
+            Commit::new(&self, updates).run(announce).await?;
+        }
+        for (file, update) in updates {
+            let root = self
+                .stat(file)
+                .map(|stat| stat.header.version.next(self.shared.id));
+            if let Some((root, placement)) = root.zip(new_placement(update)) {
+                let location = Location {
+                    root,
+                    placement: Arc::new(placement.clone()),
+                };
+                self.manager.containers.learn(file.container(), location);
+            }
+        }
+        self.shared.end(Ending::Committed(self.shared.id));
+        Ok(())
+    }
+}
+
+fn new_placement(update: &Update) -> Option<&Placement> {
+    update.body.as_ref()?.placement.as_ref()
+}
+
+impl<'a> Commit<'a> {
+    fn new(txn: &'a Transaction, updates: &'a BTreeMap<FileName, Update>) -> Self {
+        let old = txn
+            .locations
+            .iter()
+            .map(|(container, at)| (container.as_str(), &*at.placement));
+        let new = updates
+            .iter()
+            .filter_map(|(file, update)| Some((file.container(), new_placement(update)?)));
+        let is_staged = updates
+            .values()
+            .map(|update| update.pages.len())
+            .sum::<usize>()
+            > INLINE_PAGES;
+        Self {
+            txn,
+            updates,
+            needs: old.chain(new).collect(),
+            is_staged,
+        }
+    }
+
+    async fn run(&self, announce: Announce<'_>) -> Result<(), Error> {
+        let servers: BTreeSet<_> = self
+            .needs
+            .iter()
+            .flat_map(|(_, votes)| votes.servers())
+            .collect();
+        if self.is_staged {
+            self.stage(&servers).await?;
+        }
+        let stamps = self.stamps(&servers).await?;
+        match stamps.first_key_value() {
+            Some((&server, &stamp)) if servers.len() == 1 => {
+                self.in_one_step(server, stamp, announce).await
+            }
+            _ => self.in_two_steps(&stamps, announce).await,
+        }
+    }
+
+    fn is_kept(&self, file: &FileName, server: ServerId) -> bool {
+        self.needs
+            .iter()
+            .any(|(container, votes)| *container == file.container() && votes.includes(server))
+    }
+
+    /// Sends the pages ahead, and waits until a majority has them.
+    async fn stage(&self, servers: &BTreeSet<ServerId>) -> Result<(), Error> {
+        let mut poll = Poll::new();
+        for &server in servers {
+            let link = self.txn.join(server);
+            let mut replies = Vec::new();
+            for (file, update) in self
+                .updates
+                .iter()
+                .filter(|(file, _)| self.is_kept(file, server))
+            {
+                for pages in update.pages.chunks(PAGES_PER_MESSAGE) {
+                    let (txn, file, pages) = (self.txn.shared.id, file.clone(), pages.to_vec());
+                    replies.push(link.call(Request::Write { txn, file, pages }));
+                }
+            }
+            poll.ask(server, try_join_all(replies));
+        }
+        poll.quorum(&self.needs, &self.txn.manager.network).await
+    }
+
+    /// The clocks of the servers that are in reach now, which must be a majority.
+    async fn stamps(
+        &self,
+        servers: &BTreeSet<ServerId>,
+    ) -> Result<BTreeMap<ServerId, Stamp>, Error> {
+        let mut poll = Poll::new();
+        for &server in servers {
+            let link = self.txn.join(server);
+            poll.ask(
+                server,
+                async move { link.clock().await.map_err(Failure::Lost) },
+            );
+        }
+        poll.quorum(&self.needs, &self.txn.manager.network).await?;
+        Ok(poll.answers)
+    }
+
+    fn plan(&self, server: ServerId) -> Plan {
+        let write = |update: &Update| match self.is_staged {
+            true => Write {
+                body: update.body.clone(),
+                pages: Vec::new(),
+                staged: update.pages.len() as u32,
+            },
+            false => Write {
+                body: update.body.clone(),
+                pages: update.pages.clone(),
+                staged: 0,
+            },
+        };
+        let kept = self
+            .txn
+            .opened()
+            .filter(|(file, _)| self.is_kept(file, server));
+        let steps = kept.map(|(file, stat)| Step {
+            file: file.clone(),
+            base: stat.header.version,
+            write: self.updates.get(file).map(write),
+        });
+        Plan {
+            txn: self.txn.shared.id,
+            age: self.txn.age,
+            steps: steps.collect(),
+        }
+    }
+
+    async fn in_one_step(
+        &self,
+        server: ServerId,
+        stamp: Stamp,
+        announce: Announce<'_>,
+    ) -> Result<(), Error> {
+        let network = &self.txn.manager.network;
+        let receipt = Receipt::OneStep {
+            server,
+            txn: self.txn.shared.id,
+            stamp,
+        };
+        announce(receipt.clone())?;
+        match self
+            .txn
+            .join(server)
+            .call(Request::Commit {
+                plan: self.plan(server),
+                stamp,
+            })
+            .await
+        {
+            Ok(_) => Ok(()),
+            Err(failure @ Failure::Refused(_)) => Err(error_of(server, &failure, network)),
+            Err(failure) => match (receipt.outcome(network).await, failure) {
+                (Ok(Outcome::Committed), _) => Ok(()),
+                (Ok(Outcome::Aborted), Failure::Lost(Loss::Unreachable(why))) => {
+                    Err(Error::Aborted(why))
+                }
+                (Ok(Outcome::Aborted), failure) => Err(error_of(server, &failure, network)),
+                (Err(unknown), _) => Err(unknown),
+            },
+        }
+    }
+
+    /// The votes of a shared container, a written one if there is one. An embedded server never
+    /// decides, since others cannot reach it.
+    fn deciders(&self) -> Option<&Placement> {
+        let is_shared = |(_, votes): &&Need<'_>| {
+            !votes
+                .servers()
+                .into_iter()
+                .any(|server| self.is_embedded(server))
+        };
+        let is_written = |container: &str| {
+            self.updates
+                .keys()
+                .any(|file| file.container() == container)
+        };
+        self.needs
+            .iter()
+            .filter(is_shared)
+            .min_by_key(|(container, _)| !is_written(container))
+            .map(|need| need.1)
+    }
+
+    fn is_embedded(&self, server: ServerId) -> bool {
+        self.txn.manager.network.dialer().is_embedded(server)
+    }
+
+    async fn in_two_steps(
+        &self,
+        stamps: &BTreeMap<ServerId, Stamp>,
+        announce: Announce<'_>,
+    ) -> Result<(), Error> {
+        let (network, txn) = (&self.txn.manager.network, self.txn.shared.id);
+        let party = |(&server, &stamp)| Party {
+            server,
+            stamp,
+            embedded: self.is_embedded(server),
+        };
+        let ticket = Arc::new(Ticket {
+            txn,
+            client: network.dialer().principal(),
+            deciders: self
+                .deciders()
+                .ok_or(Error::Failed("no server can decide the commit".into()))?
+                .clone(),
+            parties: stamps.iter().map(party).collect(),
+        });
+        let links: Vec<_> = stamps
+            .keys()
+            .map(|&server| (server, self.txn.join(server)))
+            .collect();
+        let mut votes = Poll::new();
+        for (server, link) in &links {
+            let reply = link.call(Request::Prepare {
+                plan: self.plan(*server),
+                ticket: ticket.clone(),
+            });
+            votes.ask(
+                *server,
+                reply
+                    .and_then(async |reply| match reply {
+                        Reply::Prepared(seals) => Ok(seals),
+                        _ => Err(Failure::wrong_reply()),
+                    })
+                    .boxed(),
+            );
+        }
+        let agreed = votes.quorum(&self.needs, network).await;
+        let (decision, error) =
+            match agreed.and_then(|()| announce(Receipt::Decided(ticket.clone()))) {
+                // No one else proposes to commit, so this abort needs no deciders.
+                Err(error) => (Decision::Abort, error),
+                Ok(()) => {
+                    let commit = Decision::Commit(votes.answers.into_values().flatten().collect());
+                    let error = Error::Aborted("the servers took its client for dead".into());
+                    (decision::propose(network, &ticket, commit).await?, error)
+                }
+            };
+        for (_, link) in &links {
+            drop(link.call(Request::Decide {
+                txn,
+                decision: decision.clone(),
+            }));
+        }
+        match (decision, error) {
+            (Decision::Commit(_), _) => Ok(()),
+            // A server that was left out of this attempt may be in reach for the next.
+            (Decision::Abort, Error::Unavailable(why)) if !self.has_asked_all(stamps) => {
+                Err(Error::Aborted(why))
+            }
+            (Decision::Abort, error) => Err(error),
+        }
+    }
+
+    fn has_asked_all(&self, stamps: &BTreeMap<ServerId, Stamp>) -> bool {
+        self.needs
+            .iter()
+            .flat_map(|(_, votes)| votes.servers())
+            .all(|server| stamps.contains_key(&server))
+    }
+}

@@ -1,0 +1,316 @@
+//! One transaction's files: committed pages through the cache, and written pages kept private.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use dfs_server::protocol::{Body, FileName, Lock, Page, PageNo, Right, Stored, Version};
+
+use super::{Buffers, Pages};
+use crate::level1::Error;
+use crate::level1::transactions::{Announce, Ending, Transaction, Update};
+
+/// A transaction with its buffers. No server sees a write before [`Self::commit`].
+pub(crate) struct Workspace {
+    txn: Transaction,
+    buffers: Arc<Buffers>,
+    files: BTreeMap<FileName, File>,
+    /// How to take back the writes since the last checkpoint, oldest first.
+    undo: Vec<(FileName, Undo)>,
+    insistent: bool,
+}
+
+struct File {
+    base: Version,
+    right: Right,
+    /// Whether the cache is ready for readers of `base`.
+    admitted: bool,
+    /// The state that a commit would give it.
+    next: Next,
+}
+
+#[derive(Clone)]
+struct Next {
+    body: Option<Body>,
+    pages: BTreeMap<PageNo, Page>,
+    is_written: bool,
+}
+
+enum Undo {
+    Page {
+        number: PageNo,
+        page: Option<Page>,
+        size: PageNo,
+        was_written: bool,
+    },
+    Whole(Next),
+}
+
+impl Workspace {
+    pub(crate) fn new(txn: Transaction, buffers: Arc<Buffers>) -> Self {
+        Self {
+            txn,
+            buffers,
+            files: BTreeMap::new(),
+            undo: Vec::new(),
+            insistent: false,
+        }
+    }
+
+    pub(crate) fn txn(&mut self) -> &mut Transaction {
+        &mut self.txn
+    }
+
+    /// While set, shared suites that are opened for reading are queued for as a writer would, so
+    /// that work which has been aborted again and again gets its turn.
+    pub(crate) fn set_insistent(&mut self, insistent: bool) {
+        self.insistent = insistent;
+    }
+
+    /// Opens suites, and the roots of their containers.
+    pub(crate) async fn open(&mut self, files: &[(FileName, Lock)]) -> Result<(), Error> {
+        let insist = |file: &FileName| self.insistent && !file.is_root();
+        let lock = |(file, lock): &(FileName, Lock)| {
+            (
+                file.clone(),
+                if insist(file) {
+                    Lock::IntentionWrite
+                } else {
+                    *lock
+                },
+            )
+        };
+        self.txn
+            .open(&files.iter().map(lock).collect::<Vec<_>>())
+            .await?;
+        for name in files
+            .iter()
+            .flat_map(|(file, _)| [file.root(), file.clone()])
+        {
+            let Some(stat) = self.txn.stat(&name) else {
+                continue;
+            };
+            self.files.entry(name).or_insert_with(|| File {
+                base: stat.header.version,
+                right: stat.right,
+                admitted: false,
+                next: Next {
+                    body: stat.header.body.clone(),
+                    pages: BTreeMap::new(),
+                    is_written: false,
+                },
+            });
+        }
+        Ok(())
+    }
+
+    /// An opened file's body as this transaction has left it; `None` if it does not exist.
+    pub(crate) fn body(&self, name: &FileName) -> Option<&Body> {
+        self.files.get(name)?.next.body.as_ref()
+    }
+
+    /// The client's right to an opened file. Whoever makes a file may fill it.
+    pub(crate) fn right(&self, name: &FileName) -> Right {
+        let existed = self
+            .txn
+            .stat(name)
+            .is_some_and(|stat| stat.header.body.is_some());
+        self.files.get(name).map_or(
+            Right::None,
+            |file| if existed { file.right } else { Right::Owner },
+        )
+    }
+
+    /// The files that this transaction has written.
+    pub(crate) fn written(&self) -> impl Iterator<Item = &FileName> {
+        self.files
+            .iter()
+            .filter(|(_, file)| file.next.is_written)
+            .map(|(name, _)| name)
+    }
+
+    /// Creates, changes or with `None` deletes an opened file. Pages beyond its size are dropped,
+    /// and a file grows only by [`Pages::write`].
+    pub(crate) fn set_body(&mut self, name: &FileName, body: Option<Body>) {
+        let Some(File { next, .. }) = self.files.get_mut(name) else {
+            return;
+        };
+        self.undo.push((name.clone(), Undo::Whole(next.clone())));
+        let old_size = next.body.as_ref().map_or(0, |body| body.size);
+        next.body = body.map(|body| Body {
+            size: body.size.min(old_size),
+            ..body
+        });
+        next.pages
+            .split_off(&next.body.as_ref().map_or(0, |body| body.size));
+        next.is_written = true;
+    }
+
+    /// The pages of an opened file.
+    pub(crate) fn file(&mut self, name: &FileName) -> OpenFile<'_> {
+        OpenFile {
+            workspace: self,
+            name: name.clone(),
+        }
+    }
+
+    /// Makes all writes so far safe from [`Self::roll_back`].
+    pub(crate) fn checkpoint(&mut self) {
+        self.undo = Vec::new();
+    }
+
+    /// Takes back every write since the last checkpoint.
+    pub(crate) fn roll_back(&mut self) {
+        while let Some((name, undo)) = self.undo.pop() {
+            let Some(File { next, .. }) = self.files.get_mut(&name) else {
+                continue;
+            };
+            match undo {
+                Undo::Whole(before) => *next = before,
+                Undo::Page {
+                    number,
+                    page,
+                    size,
+                    was_written,
+                } => {
+                    match page {
+                        Some(page) => next.pages.insert(number, page),
+                        None => next.pages.remove(&number),
+                    };
+                    next.body.iter_mut().for_each(|body| body.size = size);
+                    next.is_written = was_written;
+                }
+            }
+        }
+    }
+
+    /// Commits, and leaves the written pages in the cache for the next transaction.
+    pub(crate) async fn commit(self, announce: Announce<'_>) -> Result<(), Error> {
+        let Self {
+            txn,
+            buffers,
+            files,
+            ..
+        } = self;
+        let (mut updates, mut bases) = (BTreeMap::new(), Vec::new());
+        for (name, File { base, next, .. }) in
+            files.into_iter().filter(|(_, file)| file.next.is_written)
+        {
+            updates.insert(
+                name,
+                Update {
+                    body: next.body,
+                    pages: next.pages.into_iter().collect(),
+                },
+            );
+            bases.push(base);
+        }
+        let updates = Arc::new(updates);
+        let written = updates.clone();
+        txn.register(move |ending| {
+            let Ending::Committed(id) = ending else {
+                return;
+            };
+            for ((name, update), base) in written.iter().zip(bases) {
+                let (version, size) = (
+                    base.next(*id),
+                    update.body.as_ref().map_or(0, |body| body.size),
+                );
+                let changed = update.pages.iter().map(|&(number, _)| number).collect();
+                buffers.advance(name, base.number, (version, size), Some((changed, size)));
+                let stored = |(number, page): &(PageNo, Page)| Stored {
+                    number: *number,
+                    written: version.number,
+                    page: page.clone(),
+                };
+                buffers.put(name, version.number, update.pages.iter().map(stored));
+            }
+        });
+        txn.commit(&updates, announce).await
+    }
+
+    /// Brings the cache up to the version that this transaction reads, by dropping what changed.
+    async fn admit(&mut self, name: &FileName) -> Result<(), Error> {
+        let Some(file) = self.files.get_mut(name).filter(|file| !file.admitted) else {
+            return Ok(());
+        };
+        let size = self
+            .txn
+            .stat(name)
+            .and_then(|stat| stat.header.body.as_ref())
+            .map_or(0, |body| body.size);
+        if let Some(since) = self.buffers.admit(name, file.base, size) {
+            let changed = self.txn.changed(name, since).await?;
+            self.buffers
+                .advance(name, since, (file.base, size), changed);
+        }
+        file.admitted = true;
+        Ok(())
+    }
+}
+
+/// One file of a workspace.
+pub(crate) struct OpenFile<'a> {
+    workspace: &'a mut Workspace,
+    name: FileName,
+}
+
+impl Pages for OpenFile<'_> {
+    fn name(&self) -> &FileName {
+        &self.name
+    }
+
+    fn size(&self) -> PageNo {
+        self.workspace.body(&self.name).map_or(0, |body| body.size)
+    }
+
+    async fn read(&mut self, numbers: &[PageNo]) -> Result<Vec<Page>, Error> {
+        let (name, size) = (&self.name, self.size());
+        let file = self.workspace.files.get(name);
+        let Some(file) = file.filter(|_| numbers.iter().all(|&number| number < size)) else {
+            return Err(Error::Damaged(name.clone(), "a page is missing".into()));
+        };
+        let mut found: Vec<_> = numbers
+            .iter()
+            .map(|number| file.next.pages.get(number).cloned())
+            .collect();
+        if found.iter().any(Option::is_none) {
+            let version = file.base.number;
+            self.workspace.admit(name).await?;
+            let Workspace { txn, buffers, .. } = &*self.workspace;
+            buffers.get(name, version, numbers, &mut found);
+            let missing = numbers
+                .iter()
+                .zip(&found)
+                .filter(|(_, page)| page.is_none());
+            let missing: Vec<_> = missing.map(|(&number, _)| number).collect();
+            if !missing.is_empty() {
+                let (fetched, current) = txn.read(name, &missing).await?;
+                for (place, stored) in found.iter_mut().filter(|page| page.is_none()).zip(&fetched)
+                {
+                    *place = Some(stored.page.clone());
+                }
+                buffers.put(name, current, fetched.into_iter());
+            }
+        }
+        Ok(found.into_iter().flatten().collect())
+    }
+
+    fn write(&mut self, number: PageNo, page: Page) {
+        let Some(File { next, .. }) = self.workspace.files.get_mut(&self.name) else {
+            return;
+        };
+        let Some(body) = &mut next.body else { return };
+        let (size, was_written) = (body.size, std::mem::replace(&mut next.is_written, true));
+        body.size = size.max(number.saturating_add(1));
+        let page = next.pages.insert(number, page);
+        self.workspace.undo.push((
+            self.name.clone(),
+            Undo::Page {
+                number,
+                page,
+                size,
+                was_written,
+            },
+        ));
+    }
+}

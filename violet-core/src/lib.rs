@@ -1,8 +1,29 @@
 //! Violet's client side, from transactions up to the per-user agent.
+//!
+//! A front end opens a [`Client`], sends it [`Request`]s, and gets [`Reply`]s and [`Notice`]s.
+//! Behind that, each level uses only those below it:
+//!
+//! | module | job |
+//! |---|---|
+//! | [`agent`] | serves sessions on a Unix socket |
+//! | `session` | one person's transaction, draft and view |
+//! | `level3` | calendars, views, events, the tuple store |
+//! | `level2` | buffers |
+//! | `level1` | transactions, containers, file suites, the network |
 
+pub mod agent;
+mod level1;
+mod level2;
 mod level3;
 mod session;
 
+pub use agent::client::Client;
+pub use agent::home::Home;
+pub use agent::waker::Waker;
+pub use dfs_server::protocol::Right;
+pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};
+pub use level3::error::{Error, ErrorKind};
 pub use level3::events::{Details, End, Fields, Repeat, Scope};
 pub use level3::time::{Length, Moment, When, Window, Zone, ZoneError};
+pub use session::Person;
 pub use session::protocol::*;

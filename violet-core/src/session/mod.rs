@@ -1,3 +1,322 @@
 //! One person's transaction, draft and view.
+//!
+//! A session runs each request in its current transaction. When that is aborted it begins another,
+//! applies the draft again, and repeats the request; a watched view is then repainted. The kinds of
+//! session differ only in when they commit, and in what they do with a draft that no longer applies.
 
+mod backend;
+mod draft;
+mod importing;
+mod outbox;
+mod planning;
 pub(crate) mod protocol;
+mod questions;
+mod transacting;
+
+use std::sync::Arc;
+
+use dfs_server::protocol::Age;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::backend::Backend;
+use self::draft::Draft;
+use self::importing::Imported;
+pub(crate) use self::outbox::Outbox;
+use self::protocol::{Notice, Reply, Request, Screen, SessionKind};
+use self::transacting::{Intent, Retry};
+use crate::level3::answers::State;
+use crate::level3::calendars::Calendars;
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::time::{Window, Zone};
+use crate::level3::views::Resolved;
+
+/// Who is using a session.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Person {
+    /// The name that new events give as their author.
+    pub name: String,
+    /// The zone in which times are read and shown.
+    pub zone: Zone,
+}
+
+pub(crate) struct Session {
+    backend: Arc<Backend>,
+    kind: SessionKind,
+    person: Person,
+    outbox: Arc<dyn Outbox>,
+    /// The current transaction, with the draft applied.
+    work: Option<Calendars>,
+    /// The priority of the draft, or of the request under way.
+    age: Age,
+    draft: Draft,
+    watch: Option<Watch>,
+}
+
+#[derive(Clone)]
+struct Watch {
+    view: Option<String>,
+    window: Window,
+    /// The view as it was last printed, for a screen that has only an error to show.
+    printed: String,
+    /// Whether the last screen failed for a reason that no notice will announce the end of.
+    needs_retry: bool,
+}
+
+impl Session {
+    pub(crate) fn new(
+        backend: Arc<Backend>,
+        kind: SessionKind,
+        person: Person,
+        outbox: Arc<dyn Outbox>,
+    ) -> Self {
+        Self {
+            backend,
+            kind,
+            person,
+            outbox,
+            work: None,
+            age: Age::default(),
+            draft: Draft::default(),
+            watch: None,
+        }
+    }
+
+    /// The draft, for a front end to hold in case the agent dies. `None` if it has not changed.
+    pub(crate) fn keepsake(&mut self) -> Option<Vec<u8>> {
+        (self.kind == SessionKind::Interactive)
+            .then(|| self.draft.save_if_changed())
+            .flatten()
+    }
+
+    /// Carries on from a session whose agent died in the middle of a transaction.
+    pub(crate) fn resume(&mut self, keepsake: &[u8]) {
+        if self.kind == SessionKind::Batch {
+            self.draft
+                .doom(Fault::Aborted("the agent stopped".into()).into());
+        } else if let Some(draft) = Draft::restore(keepsake) {
+            self.draft = draft;
+        } else {
+            self.outbox.notice(Notice::Warning(
+                "the uncommitted changes were lost with the agent".into(),
+            ));
+        }
+    }
+
+    pub(crate) async fn handle(&mut self, request: Request) -> Result<Reply, Error> {
+        if self.draft.is_empty() {
+            self.age = self.backend.transactions.age();
+        }
+        let (before, repaints) = (
+            self.draft.revision(),
+            !matches!(request, Request::Watch { .. }),
+        );
+        let reply = self.dispatch(request).await;
+        if repaints && self.watch.is_some() && (self.draft.revision() != before || self.is_stale())
+        {
+            self.repaint().await;
+        }
+        self.rest();
+        reply
+    }
+
+    async fn dispatch(&mut self, mut request: Request) -> Result<Reply, Error> {
+        match &mut request {
+            Request::Abort => {
+                self.draft.clear();
+                self.work = None;
+                Ok(Reply::Done)
+            }
+            Request::Commit => self.commit().await,
+            Request::Discard { item } => {
+                self.draft.discard(*item)?;
+                self.work = None;
+                Ok(Reply::Done)
+            }
+            Request::Status => Ok(Reply::Status(self.backend.status())),
+            Request::Watch { view, window } => {
+                let (view, window) = (view.take(), *window);
+                self.start_watching(Watch {
+                    view,
+                    window,
+                    printed: String::new(),
+                    needs_retry: false,
+                })
+                .await
+            }
+            Request::Import {
+                files,
+                skip_invalid,
+                ..
+            } => {
+                let imported = Imported::read(std::mem::take(files), *skip_invalid, &*self.outbox)?;
+                self.run(&request, Some(&imported)).await
+            }
+            _ => self.run(&request, None).await,
+        }
+    }
+
+    /// Does a request, again and again until a transaction lasts.
+    async fn run(
+        &mut self,
+        request: &Request,
+        imported: Option<&Imported>,
+    ) -> Result<Reply, Error> {
+        let mut retry = Retry::default();
+        loop {
+            let attempt = match request {
+                &Request::Overwrite { item } => self.overwrite(item, &retry).await,
+                request if questions::is_question(request) => self.ask(request, &retry).await,
+                request => self.change(request, imported, &retry).await,
+            };
+            if let Some(result) = self.conclude(attempt, &mut retry).await {
+                return result;
+            }
+        }
+    }
+
+    async fn ask(&mut self, request: &Request, retry: &Retry) -> Result<Reply, Fault> {
+        let outbox = self.outbox.clone();
+        let reply = questions::answer(
+            self.calendars(Intent::Read, retry).await?,
+            request,
+            &*outbox,
+        )
+        .await?;
+        if self.kind == SessionKind::Batch && !matches!(request, Request::Check { .. }) {
+            self.draft.note_shown();
+        }
+        Ok(reply)
+    }
+
+    async fn change(
+        &mut self,
+        request: &Request,
+        imported: Option<&Imported>,
+        retry: &Retry,
+    ) -> Result<Reply, Fault> {
+        let state = if self.kind == SessionKind::Command {
+            State::Committed
+        } else {
+            State::Draft
+        };
+        let (author, outbox) = (self.backend.author(&self.person), self.outbox.clone());
+        let calendars = self.calendars(Intent::Write, retry).await?;
+        let done =
+            planning::carry_out(calendars, &author, request, imported, state, &*outbox).await?;
+        if self.kind == SessionKind::Command {
+            self.commit_work(&done.reply).await?;
+        } else {
+            self.draft.push(done.change, done.summary);
+        }
+        Ok(done.reply)
+    }
+
+    async fn commit(&mut self) -> Result<Reply, Error> {
+        let (reply, mut retry) = (Reply::Committed(State::Committed), Retry::default());
+        let result = loop {
+            let attempt = self.commit_draft(&reply, &retry).await;
+            if let Some(result) = self.conclude(attempt, &mut retry).await {
+                break result;
+            }
+        };
+        if result.is_ok() || self.kind == SessionKind::Batch {
+            self.draft.clear();
+            self.work = None;
+        }
+        result.map(|()| reply)
+    }
+
+    async fn commit_draft(&mut self, reply: &Reply, retry: &Retry) -> Result<(), Fault> {
+        self.calendars(Intent::Write, retry).await?;
+        if let Some(conflict) = self.draft.first_conflict() {
+            let error = Error::new(ErrorKind::Refused, conflict);
+            return Err(error
+                .hint("nothing was committed; discard that change, or let it overwrite the other")
+                .into());
+        }
+        self.commit_work(reply).await
+    }
+
+    /// Rebases one item on what the items before it leave, and applies the whole draft again.
+    async fn overwrite(&mut self, item: u64, retry: &Retry) -> Result<Reply, Fault> {
+        self.work = None;
+        let mut calendars = self.begin(Intent::Write, retry);
+        self.draft.overwrite(item, &mut calendars).await?;
+        Ok(Reply::Done)
+    }
+
+    async fn start_watching(&mut self, mut watch: Watch) -> Result<Reply, Error> {
+        // The locks on the calendars of another view would only cause needless repaints.
+        if self.kind != SessionKind::Batch
+            && self
+                .watch
+                .as_ref()
+                .is_some_and(|old| old.view != watch.view)
+        {
+            self.work = None;
+        }
+        let screen = self.screen(&mut watch).await;
+        match screen.rows {
+            Ok(_) => {
+                self.watch = Some(watch);
+                self.outbox.notice(Notice::Screen(screen));
+                Ok(Reply::Done)
+            }
+            Err(error) => {
+                self.repaint().await;
+                Err(error)
+            }
+        }
+    }
+
+    /// Whether the watched view should be repainted after a while, even without a notice.
+    pub(crate) fn needs_retry(&self) -> bool {
+        self.watch.as_ref().is_some_and(|watch| watch.needs_retry)
+    }
+
+    fn is_stale(&mut self) -> bool {
+        self.work
+            .as_mut()
+            .is_none_or(|work| work.workspace.txn().check().is_err())
+    }
+
+    /// Repaints the watched view if what it shows may be out of date.
+    pub(crate) async fn refresh(&mut self) {
+        if self.watch.is_some() && (self.is_stale() || self.needs_retry()) {
+            self.repaint().await;
+            self.rest();
+        }
+    }
+
+    async fn repaint(&mut self) {
+        let Some(mut watch) = self.watch.take() else {
+            return;
+        };
+        let screen = self.screen(&mut watch).await;
+        self.watch = Some(watch);
+        self.outbox.notice(Notice::Screen(screen));
+    }
+
+    async fn screen(&mut self, watch: &mut Watch) -> Screen {
+        let mut retry = Retry::default();
+        let rows = loop {
+            let attempt = async {
+                let calendars = self.calendars(Intent::Read, &retry).await?;
+                let view = Resolved::to_read(calendars, watch.view.as_deref()).await?;
+                watch.printed.clone_from(&view.printed);
+                view.list(calendars, watch.window).await
+            };
+            let attempt = attempt.await;
+            if let Some(rows) = self.conclude(attempt, &mut retry).await {
+                break rows;
+            }
+        };
+        watch.needs_retry = rows.is_err();
+        Screen {
+            view: watch.printed.clone(),
+            window: watch.window,
+            rows,
+            draft: self.draft.describe(),
+        }
+    }
+}

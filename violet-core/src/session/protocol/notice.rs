@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Error, Row};
+use crate::level3::answers::Row;
+use crate::level3::error::Error;
 use crate::level3::time::Window;
 
 /// A message that is not the answer to a request.

@@ -1,10 +1,8 @@
 //! What a request is answered with.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
-use crate::level3::events::Details;
+use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
 
 /// The answer to a request that succeeded.
@@ -41,57 +39,12 @@ pub enum Reply {
     Free(Vec<Window>),
     /// iCalendar text.
     Exported(String),
-    /// One report for each calendar, after one for each catalogue.
+    /// One report for each calendar.
     Checked(Vec<CheckReport>),
     /// How the client stands.
     Status(Status),
     /// The session's changes are in this state now.
     Committed(State),
-}
-
-/// How far a change has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum State {
-    /// Durable, and visible to everyone.
-    Committed,
-    /// Visible only to the session that made it.
-    Draft,
-}
-
-/// One occurrence, or one block of busy time.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Row {
-    /// The event's UID; `None` for a block of busy time.
-    pub uid: Option<Arc<str>>,
-    /// When it takes place.
-    pub when: When,
-    /// Its text. A busy block has only the title `Unavailable`.
-    pub details: Arc<Details>,
-    /// The calendars that hold it, sorted.
-    pub calendars: Arc<[String]>,
-    /// Whether the session's draft has changed it.
-    pub state: State,
-}
-
-/// A calendar as its catalogue lists it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct CalendarInfo {
-    /// `Object.Group`, spelt as at its creation.
-    pub name: String,
-    /// The zone in which its floating and all-day events are busy.
-    pub zone: String,
-    /// How many events it holds; a series counts once.
-    pub events: u64,
-}
-
-/// A view with a name.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct SavedView {
-    /// The name, without `@`.
-    pub name: String,
-    /// The expression, in its printed form.
-    pub view: String,
 }
 
 /// The events of an import, by what became of them.
@@ -109,17 +62,6 @@ pub struct ImportReport {
     pub skipped: u64,
     /// Whether the import is committed yet.
     pub state: State,
-}
-
-/// What verifying one calendar or catalogue found.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct CheckReport {
-    /// The calendar's name, or a phrase that names the catalogue.
-    pub name: String,
-    /// Its size in pages.
-    pub pages: u32,
-    /// What is wrong with it; empty if it is sound.
-    pub faults: Vec<String>,
 }
 
 /// How the client stands with its servers.

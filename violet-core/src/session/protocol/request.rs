@@ -1,10 +1,10 @@
 //! What a front end may ask.
 
-use chrono::NaiveTime;
 use serde::{Deserialize, Serialize};
 
+use crate::level3::answers::FreeQuery;
 use crate::level3::events::{Fields, Scope};
-use crate::level3::time::{Length, Moment, Window};
+use crate::level3::time::{Moment, Window};
 
 /// How a session groups its requests into transactions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -127,19 +127,4 @@ impl ImportFile {
     pub const MAX_BYTES: u64 = 1 << 30;
     /// The size of all files of one import together.
     pub const MAX_TOTAL_BYTES: u64 = 2 << 30;
-}
-
-/// Which free time to look for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FreeQuery {
-    /// Where to look.
-    pub window: Window,
-    /// The shortest stretch that is of use.
-    pub length: Length,
-    /// When each day opens, in the person's zone.
-    pub opens: NaiveTime,
-    /// When it closes: on the next day, unless that is after `opens`.
-    pub closes: NaiveTime,
-    /// Whether Saturday and Sunday count.
-    pub weekends: bool,
 }

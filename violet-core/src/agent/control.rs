@@ -1,0 +1,52 @@
+//! Asking about the agent itself, and stopping it. Neither starts one.
+
+use super::home::Home;
+use super::launch::{await_exit, reach};
+use super::wire::{self, FromAgent, Release, ToAgent};
+use crate::level3::error::Error;
+
+/// A running agent.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AgentStatus {
+    /// Its process.
+    pub pid: u32,
+    /// The version of Violet that it is.
+    pub version: String,
+    /// The front ends that it is serving.
+    pub sessions: u32,
+    /// How long it has run.
+    pub uptime_seconds: u64,
+}
+
+/// The home's agent, if one is running.
+pub fn status(home: &Home) -> Result<Option<AgentStatus>, Error> {
+    let Some(stream) = reach(home)? else {
+        return Ok(None);
+    };
+    Ok(
+        match wire::send(&stream, &ToAgent::<()>::Status).and_then(|()| wire::receive(&stream)) {
+            Ok(FromAgent::Status {
+                pid,
+                sessions,
+                uptime_seconds,
+            }) => Some(AgentStatus {
+                pid,
+                version: Release::own().to_string(),
+                sessions,
+                uptime_seconds,
+            }),
+            _ => None,
+        },
+    )
+}
+
+/// Stops the home's agent, and waits until it has exited. Returns whether one was running.
+pub fn stop(home: &Home) -> Result<bool, Error> {
+    let Some(stream) = reach(home)? else {
+        return Ok(false);
+    };
+    if wire::send(&stream, &ToAgent::<()>::Stop).is_ok() {
+        await_exit(&stream);
+    }
+    Ok(true)
+}

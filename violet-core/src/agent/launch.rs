@@ -1,0 +1,127 @@
+//! Reaching the agent, and starting one if there is none.
+
+use std::cmp::Ordering;
+use std::io::{self, Read};
+use std::os::unix::net::UnixStream;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use super::home::Home;
+use super::socket;
+use super::wire::Release;
+use crate::level3::error::{Error, ErrorKind};
+
+/// What a starting agent prints once it listens. Anything else is why it could not start.
+pub(super) const READY: &str = "ready";
+pub(super) const LOG: &str = "agent.log";
+/// The log is begun afresh when it has grown beyond this.
+const MAX_LOG_BYTES: u64 = 1 << 20;
+/// An agent greets before it does anything slow, so one that takes this long is frozen.
+const GREETING_LIMIT: Duration = Duration::from_secs(20);
+/// An agent may exit just as it is reached, or be replaced by a racing command.
+const MAX_STARTS: usize = 5;
+
+/// A connection to the running agent, if there is one. An older agent is told to exit.
+pub(super) fn reach(home: &Home) -> Result<Option<UnixStream>, Error> {
+    let Some(stream) = socket::connect(home).map_err(|error| home.unusable(&error))? else {
+        return Ok(None);
+    };
+    let greet = || {
+        stream.set_read_timeout(Some(GREETING_LIMIT))?;
+        Release::own().write(&stream)?;
+        let release = Release::read(&stream)?;
+        stream.set_read_timeout(None).map(|()| release)
+    };
+    match greet().map(|release| (release.cmp(&Release::own()), release)) {
+        Ok((Ordering::Equal, _)) => Ok(Some(stream)),
+        Ok((Ordering::Less, _)) => {
+            await_exit(&stream);
+            Ok(None)
+        }
+        Ok((Ordering::Greater, release)) => {
+            let message = format!(
+                "the running agent is of a newer Violet ({release}) than this command ({})",
+                Release::own()
+            );
+            Err(Error::new(ErrorKind::Failed, message).hint("use the newer violet"))
+        }
+        Err(error)
+            if matches!(
+                error.kind(),
+                io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut
+            ) =>
+        {
+            let error = Error::new(ErrorKind::Unavailable, "the agent does not answer");
+            Err(error.hint("if its process `violet agent run` is suspended, resume or kill it; no commit is lost"))
+        }
+        Err(_) => Ok(None),
+    }
+}
+
+/// The agent keeps a connection that told it to exit open until it has.
+pub(super) fn await_exit(mut stream: &UnixStream) {
+    drop(io::copy(&mut stream, &mut io::sink()));
+}
+
+pub(super) fn reach_or_start(home: &Home) -> Result<UnixStream, Error> {
+    if let Some(stream) = reach(home)? {
+        return Ok(stream);
+    }
+    // Of the commands that race to get here, one starts the agent and the rest then find it.
+    home.create()?;
+    let turn = home.open("start.lock")?;
+    turn.lock().map_err(|error| home.unusable(&error))?;
+    for _ in 0..MAX_STARTS {
+        if let Some(stream) = reach(home)? {
+            return Ok(stream);
+        }
+        start(home)?;
+    }
+    Err(cannot_start(home, "it exits at once"))
+}
+
+fn start(home: &Home) -> Result<(), Error> {
+    let log = home.open(LOG)?;
+    if log
+        .metadata()
+        .is_ok_and(|metadata| metadata.len() > MAX_LOG_BYTES)
+    {
+        drop(log.set_len(0));
+    }
+    // An agent that held on to one of this command's pipes would keep its reader waiting.
+    close_fds::set_fds_cloexec_threadsafe(3, &[]);
+    let spawn = || {
+        let mut command = Command::new(std::env::current_exe()?);
+        command
+            .args(["agent", "run"])
+            .env("VIOLET_HOME", home.folder())
+            .current_dir("/");
+        let mut child = command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(log)
+            .spawn()?;
+        let mut said = String::new();
+        child
+            .stdout
+            .take()
+            .map(|mut output| output.read_to_string(&mut said))
+            .transpose()?;
+        // A front end that outlives its agent must not leave it a zombie.
+        std::thread::Builder::new().spawn(move || child.wait())?;
+        Ok::<_, io::Error>(said)
+    };
+    let said = spawn().map_err(|error| cannot_start(home, &error.to_string()))?;
+    match said.trim_end().split_once('\n') {
+        // With nothing said it was killed, and is worth another try.
+        None if [READY, ""].contains(&said.trim_end()) => Ok(()),
+        None => Err(cannot_start(home, said.trim_end())),
+        Some((message, hint)) => Err(Error::new(ErrorKind::Failed, message).hint(hint)),
+    }
+}
+
+fn cannot_start(home: &Home, why: &str) -> Error {
+    let log = home.folder().join(LOG);
+    Error::new(ErrorKind::Failed, format!("cannot start the agent: {why}"))
+        .hint(format!("see {}", log.display()))
+}

@@ -1,0 +1,19 @@
+//! The per-user agent, which serves sessions on a Unix socket.
+//!
+//! The agent owns the local database and the buffers, so that every command is instant and all
+//! agree. The first command starts it, and it exits when it has been idle for a while. A
+//! [`Client`](crate::Client) is the other end.
+
+pub(crate) mod client;
+mod control;
+mod embedded;
+pub(crate) mod home;
+mod launch;
+mod process;
+mod serving;
+mod socket;
+pub(crate) mod waker;
+mod wire;
+
+pub use control::{AgentStatus, status, stop};
+pub use process::run;

@@ -1,0 +1,189 @@
+//! The agent's life: taking over a home, accepting connections, and exiting.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use dfs_server::store::{RedbStore, StoreError};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::net::UnixListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::embedded::Embedded;
+use super::home::Home;
+use super::launch::READY;
+use super::serving::Agent;
+use super::socket;
+use crate::level1::Machine;
+use crate::level3::error::{Error, ErrorKind};
+
+const DATABASE: &str = "local.redb";
+/// How long the agent stays after its last connection has closed.
+const IDLE_LIMIT: Duration = Duration::from_secs(600);
+/// How often it looks whether it is idle, and whether its home is still there.
+const LOOK_INTERVAL: Duration = Duration::from_secs(2);
+/// How long a stopping agent lets requests finish. Their front ends then repeat them.
+const STOP_GRACE: Duration = Duration::from_secs(3);
+/// How long a starting agent waits for the one before it to exit.
+const HANDOVER_LIMIT: Duration = Duration::from_secs(30);
+
+/// Runs the agent of `home` in this process, until it is stopped or has been idle for a while.
+///
+/// It says on standard output whether it has started, and then closes that. It logs to standard
+/// error.
+pub fn run(home: &Home) -> Result<(), Error> {
+    // Each of these is a precaution that the agent can do without.
+    let _ = rustix::process::setsid();
+    rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: files.maximum.map(|most| most.min(65_536)),
+            ..files
+        },
+    );
+    drop(
+        tracing_subscriber::fmt()
+            .with_writer(io::stderr)
+            .with_target(false)
+            .try_init(),
+    );
+
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .enable_all()
+        .build();
+    let result = runtime
+        .map_err(|error| failure(&error))
+        .and_then(|runtime| {
+            let result = runtime.block_on(serve(home));
+            runtime.shutdown_background();
+            result
+        });
+    if let Err(error) = &result {
+        announce(&format!(
+            "{}\n{}",
+            error.message.replace('\n', " "),
+            error.hint.as_deref().unwrap_or_default()
+        ));
+    }
+    result
+}
+
+/// Tells whoever started the agent how that went.
+fn announce(line: &str) {
+    drop(writeln!(io::stdout(), "{line}"));
+    if let Ok(nowhere) = File::options().write(true).open("/dev/null") {
+        let _ = rustix::stdio::dup2_stdout(nowhere);
+    }
+}
+
+fn failure(cause: &dyn std::error::Error) -> Error {
+    Error::new(ErrorKind::Failed, format!("the agent cannot run: {cause}"))
+}
+
+async fn serve(home: &Home) -> Result<(), Error> {
+    let [terminate, interrupt, file_too_large] = [
+        SignalKind::terminate(),
+        SignalKind::interrupt(),
+        SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()),
+    ]
+    .map(|kind| signal(kind).map_err(|error| failure(&error)));
+    // Caught, so that a limit on file size is a failed write and not the end of the agent.
+    let (mut terminate, mut interrupt, _file_too_large) = (terminate?, interrupt?, file_too_large?);
+
+    home.create()?;
+    let Some(_lock) = take_over(home).await? else {
+        return {
+            announce(READY);
+            Ok(())
+        };
+    };
+    let platform = Arc::new(
+        Machine::new(tokio::runtime::Handle::current())
+            .map_err(|error| failure(&io::Error::other(error.to_string())))?,
+    );
+    let store = Arc::new(RedbStore::at(home.folder().join(DATABASE)));
+    let embedded = Embedded::start(store, platform)
+        .await
+        .map_err(|error| cannot_open(home, &error))?;
+    let listen = || {
+        let listener = socket::listen(home)?;
+        listener.set_nonblocking(true)?;
+        Ok::<_, io::Error>((
+            UnixListener::from_std(listener)?,
+            std::fs::metadata(socket::path(home))?.ino(),
+        ))
+    };
+    let (listener, inode) = listen().map_err(|error| home.unusable(&error))?;
+    let is_reachable =
+        || std::fs::metadata(socket::path(home)).is_ok_and(|metadata| metadata.ino() == inode);
+    announce(READY);
+
+    let agent = Arc::new(Agent::new(embedded.backend.clone()));
+    let mut look = tokio::time::interval_at(Instant::now() + LOOK_INTERVAL, LOOK_INTERVAL);
+    loop {
+        tokio::select! {
+            accepted = listener.accept() => {
+                if let Err(error) = accepted.and_then(|(stream, _)| agent.serve(stream.into_std()?)) {
+                    tracing::warn!(%error, "a connection could not be served");
+                    sleep(Duration::from_millis(50)).await;
+                }
+            }
+            _ = look.tick() => if agent.idle_time() >= IDLE_LIMIT || !is_reachable() { break },
+            () = agent.stop_requested() => break,
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+        }
+    }
+    if is_reachable() {
+        drop(std::fs::remove_file(socket::path(home)));
+    }
+    drop(listener);
+    drop(timeout(STOP_GRACE, agent.drain()).await);
+    agent.fall_silent();
+    embedded.stop().await;
+    Ok(())
+}
+
+/// Takes the lock that makes this the home's one agent. `None` if another is serving.
+async fn take_over(home: &Home) -> Result<Option<File>, Error> {
+    let (lock, deadline) = (home.open("agent.lock")?, Instant::now() + HANDOVER_LIMIT);
+    loop {
+        match lock.try_lock() {
+            Ok(()) => return Ok(Some(lock)),
+            Err(TryLockError::Error(error)) => return Err(home.unusable(&error)),
+            Err(TryLockError::WouldBlock) if matches!(socket::connect(home), Ok(Some(_))) => {
+                return Ok(None);
+            }
+            Err(TryLockError::WouldBlock) if Instant::now() >= deadline => {
+                let error = Error::new(
+                    ErrorKind::Failed,
+                    "an agent that no longer listens has not exited",
+                );
+                return Err(error.hint("kill its process, `violet agent run`; no commit is lost"));
+            }
+            Err(TryLockError::WouldBlock) => sleep(Duration::from_millis(2)).await,
+        }
+    }
+}
+
+fn cannot_open(home: &Home, cause: &StoreError) -> Error {
+    let hint = match cause {
+        StoreError::Full => "make room on that disk; nothing is lost",
+        StoreError::Newer { .. } => "the file is untouched",
+        StoreError::Damaged(_) => {
+            "put back a copy of the file, or move it away and import your last export"
+        }
+        StoreError::InUse | StoreError::Io(_) => "VIOLET_HOME chooses another folder",
+    };
+    let message = format!(
+        "cannot open {}: {cause}",
+        home.folder().join(DATABASE).display()
+    );
+    Error::new(ErrorKind::Failed, message).hint(hint)
+}

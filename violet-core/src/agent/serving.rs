@@ -1,0 +1,231 @@
+//! Serving one connection.
+//!
+//! Each has a thread of its own, so that a long import or a front end that does not read holds up
+//! nobody else.
+
+use std::io;
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use dfs_server::protocol::Outcome;
+use tokio::runtime::Handle;
+use tokio::sync::{Notify, RwLock};
+
+use super::waker::{Alarm, Woken};
+use super::wire::{self, FromAgent, Release, ToAgent};
+use crate::level1::{self, Receipt, lock};
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::time::Zone;
+use crate::session::protocol::{Notice, Reply, Request};
+use crate::session::{Backend, Outbox, Session};
+
+/// The connections that are served at once.
+const MAX_CONNECTIONS: u32 = 4096;
+/// How often a watched view that cannot be read is tried again.
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+const STACK_BYTES: usize = 8 << 20;
+
+pub(super) struct Agent {
+    backend: Arc<Backend>,
+    started: Instant,
+    /// The open connections, and when the last one closed.
+    connections: Mutex<(u32, Instant)>,
+    stop: Notify,
+    /// Read-locked by each request under way.
+    requests: RwLock<()>,
+    /// Set when the store is about to close. Requests that fail from then on get no answer, so
+    /// their front ends repeat them with the next agent.
+    silent: AtomicBool,
+}
+
+/// Counts a connection for as long as it lives.
+struct Counted(Arc<Agent>);
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        let mut connections = lock(&self.0.connections);
+        *connections = (connections.0 - 1, Instant::now());
+    }
+}
+
+impl Agent {
+    pub(super) fn new(backend: Arc<Backend>) -> Self {
+        let started = Instant::now();
+        let (stop, requests, silent) = Default::default();
+        Self {
+            backend,
+            started,
+            connections: Mutex::new((0, started)),
+            stop,
+            requests,
+            silent,
+        }
+    }
+
+    pub(super) fn idle_time(&self) -> Duration {
+        match *lock(&self.connections) {
+            (0, since) => since.elapsed(),
+            _ => Duration::ZERO,
+        }
+    }
+
+    pub(super) async fn stop_requested(&self) {
+        self.stop.notified().await;
+    }
+
+    /// Waits for the requests under way, and lets no other begin.
+    pub(super) async fn drain(&self) {
+        std::mem::forget(self.requests.write().await);
+    }
+
+    pub(super) fn fall_silent(&self) {
+        self.silent.store(true, Ordering::SeqCst);
+    }
+
+    pub(super) fn serve(self: &Arc<Self>, stream: UnixStream) -> io::Result<()> {
+        stream.set_nonblocking(false)?;
+        let counted = {
+            let mut connections = lock(&self.connections);
+            if connections.0 >= MAX_CONNECTIONS {
+                return Err(io::Error::other(format!(
+                    "there are {MAX_CONNECTIONS} connections, the limit"
+                )));
+            }
+            connections.0 += 1;
+            Counted(self.clone())
+        };
+        let runtime = Handle::current();
+        let work = move || {
+            let _entered = runtime.enter();
+            let front_end = Arc::new(FrontEnd {
+                agent: counted.0.clone(),
+                stream,
+                alarm: OnceLock::new(),
+            });
+            // A front end that has gone away needs no word about it.
+            drop(front_end.converse(&runtime));
+        };
+        std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn(work)
+            .map(drop)
+    }
+}
+
+struct FrontEnd {
+    agent: Arc<Agent>,
+    stream: UnixStream,
+    /// Made when the session first watches a view.
+    alarm: OnceLock<Alarm>,
+}
+
+impl FrontEnd {
+    fn converse(self: &Arc<Self>, runtime: &Handle) -> io::Result<()> {
+        Release::own().write(&self.stream)?;
+        match Release::read(&self.stream)?.cmp(&Release::own()) {
+            std::cmp::Ordering::Less => return Ok(()),
+            std::cmp::Ordering::Greater => self.stop_agent(),
+            std::cmp::Ordering::Equal => {}
+        }
+        match wire::receive::<ToAgent<Request>>(&self.stream)? {
+            ToAgent::Open {
+                kind,
+                person,
+                resume,
+            } => {
+                let zone = person.zone.clone();
+                let mut session =
+                    Session::new(self.agent.backend.clone(), kind, person, self.clone());
+                resume.inspect(|keepsake| session.resume(keepsake));
+                self.run_session(runtime, session, &zone)
+            }
+            ToAgent::Recover(receipt) => {
+                let outcome =
+                    runtime.block_on(receipt.outcome(&self.agent.backend.transactions.network));
+                let outcome = outcome.map(|outcome| outcome == Outcome::Committed);
+                self.send(&FromAgent::Outcome(
+                    outcome.map_err(|error| Fault::from(error).into()),
+                ))
+            }
+            ToAgent::Status => {
+                let sessions = lock(&self.agent.connections).0 - 1;
+                let uptime_seconds = self.agent.started.elapsed().as_secs();
+                self.send(&FromAgent::Status {
+                    pid: std::process::id(),
+                    sessions,
+                    uptime_seconds,
+                })
+            }
+            ToAgent::Stop => self.stop_agent(),
+            ToAgent::Request(_) => Err(io::ErrorKind::InvalidData.into()),
+        }
+    }
+
+    /// The connection stays open until the process is gone, which is how the other end knows.
+    fn stop_agent(&self) -> ! {
+        self.agent.stop.notify_one();
+        loop {
+            std::thread::park();
+        }
+    }
+
+    fn run_session(&self, runtime: &Handle, mut session: Session, zone: &Zone) -> io::Result<()> {
+        loop {
+            if let Some(alarm) = self.alarm.get()
+                && alarm.wait(
+                    &self.stream,
+                    None,
+                    session.needs_retry().then_some(RETRY_INTERVAL),
+                )? == Woken::Otherwise
+            {
+                let _working = runtime.block_on(self.agent.requests.read());
+                runtime.block_on(session.refresh());
+                continue;
+            }
+            let ToAgent::<Request>::Request(request) = wire::receive(&self.stream)? else {
+                return Err(io::ErrorKind::InvalidData.into());
+            };
+            if matches!(request, Request::Watch { .. }) && self.alarm.get().is_none() {
+                drop(self.alarm.set(Alarm::new()?));
+            }
+            let _working = runtime.block_on(self.agent.requests.read());
+            let result = runtime.block_on(async {
+                self.agent.backend.furnish(zone).await?;
+                session.handle(request).await
+            });
+            match self.send(&FromAgent::Reply(result, session.keepsake())) {
+                Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
+                    self.send(&FromAgent::Reply(
+                        Err(Error::new(ErrorKind::Failed, error.to_string())),
+                        None,
+                    ))?;
+                }
+                sent => sent?,
+            }
+        }
+    }
+
+    fn send(&self, message: &FromAgent) -> io::Result<()> {
+        if self.agent.silent.load(Ordering::SeqCst) {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        }
+        wire::send(&self.stream, message)
+    }
+}
+
+impl Outbox for FrontEnd {
+    fn notice(&self, notice: Notice) {
+        drop(self.send(&FromAgent::Notice(notice)));
+    }
+
+    fn committing(&self, receipt: Receipt, reply: &Reply) -> Result<(), level1::Error> {
+        self.send(&FromAgent::Committing(receipt, reply.clone()))
+            .map_err(|_| level1::Error::Failed("the command was interrupted".into()))
+    }
+
+    fn stale(&self) {
+        self.alarm.get().inspect(|alarm| alarm.waker.wake());
+    }
+}

@@ -1,0 +1,125 @@
+//! What passes between a front end and the agent.
+//!
+//! Each side first sends its [`Release`], in a form that never changes. If the two are equal,
+//! messages follow: a little-endian `u32` length, and that many bytes of postcard. Otherwise the
+//! agent closes the connection, and exits if it is the older.
+
+use std::fmt;
+use std::io::{self, Read, Write};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::level1::Receipt;
+use crate::level3::error::Error;
+use crate::session::Person;
+use crate::session::protocol::{Notice, Reply, SessionKind};
+
+const MAGIC: &[u8; 8] = b"violet\0\n";
+/// Raise it with every change to a message.
+const PROTOCOL: u32 = 1;
+/// Above the largest import and the largest answer.
+const MAX_MESSAGE: usize = 3 << 30;
+
+/// The major, minor and patch version, and the protocol's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Release([u32; 4]);
+
+impl Release {
+    pub(super) fn own() -> Self {
+        let parts = [
+            env!("CARGO_PKG_VERSION_MAJOR"),
+            env!("CARGO_PKG_VERSION_MINOR"),
+            env!("CARGO_PKG_VERSION_PATCH"),
+        ];
+        let [major, minor, patch] = parts.map(|part| part.parse().unwrap_or_default());
+        Self([major, minor, patch, PROTOCOL])
+    }
+
+    pub(super) fn write(self, mut to: impl Write) -> io::Result<()> {
+        to.write_all(&[MAGIC, self.0.map(u32::to_le_bytes).as_flattened()].concat())
+    }
+
+    pub(super) fn read(mut from: impl Read) -> io::Result<Self> {
+        let mut bytes = [0; 24];
+        from.read_exact(&mut bytes)?;
+        let numbers = bytes
+            .strip_prefix(MAGIC)
+            .ok_or(io::ErrorKind::InvalidData)?
+            .as_chunks()
+            .0;
+        Ok(Self(std::array::from_fn(|index| {
+            numbers.get(index).copied().map_or(0, u32::from_le_bytes)
+        })))
+    }
+}
+
+impl fmt::Display for Release {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [major, minor, patch, _] = self.0;
+        write!(f, "{major}.{minor}.{patch}")
+    }
+}
+
+/// What a front end sends. `R` is a request, or a reference to one.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum ToAgent<R> {
+    /// Opens the connection's session, with no answer. `resume` says that an agent died in the
+    /// middle of its transaction, and holds the last keepsake.
+    Open {
+        kind: SessionKind,
+        person: Person,
+        resume: Option<Vec<u8>>,
+    },
+    Request(R),
+    /// Asks for `Outcome`.
+    Recover(Receipt),
+    /// Asks for `Status`.
+    Status,
+    /// Has the agent exit, which closes the connection.
+    Stop,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum FromAgent {
+    /// The answer to a request, with the session's keepsake if that has changed.
+    Reply(Result<Reply, Error>, Option<Vec<u8>>),
+    Notice(Notice),
+    /// The request is being committed, and has this reply if that succeeds.
+    Committing(Receipt, Reply),
+    /// Whether the commit took effect.
+    Outcome(Result<bool, Error>),
+    Status {
+        pid: u32,
+        sessions: u32,
+        uptime_seconds: u64,
+    },
+}
+
+pub(super) fn send(mut to: impl Write, message: &impl Serialize) -> io::Result<()> {
+    let mut bytes = postcard::to_extend(message, vec![0; 4]).map_err(io::Error::other)?;
+    let length = bytes.len() - 4;
+    if length > MAX_MESSAGE {
+        return Err(io::Error::new(
+            io::ErrorKind::InvalidInput,
+            "the message is larger than 3 GiB, the limit",
+        ));
+    }
+    bytes[..4].copy_from_slice(&(length as u32).to_le_bytes());
+    to.write_all(&bytes)
+}
+
+pub(super) fn receive<T: DeserializeOwned>(mut from: impl Read) -> io::Result<T> {
+    let mut length = [0; 4];
+    from.read_exact(&mut length)?;
+    let length = u32::from_le_bytes(length) as usize;
+    if length > MAX_MESSAGE {
+        return Err(io::ErrorKind::InvalidData.into());
+    }
+    // Memory is taken as the bytes arrive, not on the word of the length.
+    let mut bytes = Vec::with_capacity(length.min(16 << 20));
+    if from.take(length as u64).read_to_end(&mut bytes)? < length {
+        return Err(io::ErrorKind::UnexpectedEof.into());
+    }
+    postcard::from_bytes(&bytes).map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))
+}

@@ -1,0 +1,305 @@
+//! One calendar: finding events by time or UID, and storing them.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use super::index::{Definition, Digest, EventKey, Location, Summary, Text, digest};
+use crate::level1::Error;
+use crate::level2::Pages;
+use crate::level3::error::Fault;
+use crate::level3::events::{Budget, Event, Occurrence, Schedule};
+use crate::level3::time::{Window, Zone};
+use crate::level3::tuples::TupleStore;
+
+pub(crate) struct Calendar<P> {
+    pub(super) store: TupleStore<P>,
+    pub(super) summary: Summary,
+}
+
+/// What storing some events did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Stored {
+    pub(crate) added: u64,
+    pub(crate) replaced: u64,
+    pub(crate) unchanged: u64,
+}
+
+/// Digests of zone definitions, computed once for each.
+#[derive(Default)]
+struct Digests {
+    recent: Vec<(Arc<str>, Digest)>,
+    all: HashMap<Arc<str>, Digest>,
+}
+
+impl Digests {
+    fn of(&mut self, event: &Event) -> Vec<Digest> {
+        let mut one = |text: &Arc<str>| {
+            // The events of a file share a few definitions, which need not even be hashed.
+            if let Some((_, known)) = self
+                .recent
+                .iter()
+                .find(|(known, _)| Arc::ptr_eq(known, text))
+            {
+                return *known;
+            }
+            let known = *self.all.entry(text.clone()).or_insert_with(|| digest(text));
+            self.recent.truncate(7);
+            self.recent.insert(0, (text.clone(), known));
+            known
+        };
+        event.definitions().iter().map(&mut one).collect()
+    }
+}
+
+impl<P: Pages> Calendar<P> {
+    /// Makes a calendar of an empty file.
+    pub(crate) async fn create(pages: P, zone: Zone) -> Result<Self, Error> {
+        let mut store = TupleStore::open(pages).await?;
+        let summary = Summary {
+            zone,
+            events: 0,
+            next_serial: 0,
+        };
+        store.set((), Some(summary.clone())).await?;
+        Ok(Self { store, summary })
+    }
+
+    pub(super) async fn open(pages: P) -> Result<Self, Error> {
+        let mut store = TupleStore::open(pages).await?;
+        let is_sound = |summary: &Summary| summary.next_serial < u64::MAX / 2;
+        let summary = store.get(&()).await?.filter(is_sound);
+        let summary = summary.ok_or_else(|| store.damaged("it is not a calendar"))?;
+        Ok(Self { store, summary })
+    }
+
+    /// The zone in which its floating and all-day events are busy.
+    pub(crate) fn zone(&self) -> &Zone {
+        &self.summary.zone
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.summary.events
+    }
+
+    pub(super) fn next_serial(&self) -> u64 {
+        self.summary.next_serial
+    }
+
+    /// The occurrences in a window, in order of key. This reads outline pages alone.
+    pub(crate) async fn occurrences(
+        &mut self,
+        window: Window,
+        local: &Zone,
+        budget: &mut Budget,
+    ) -> Result<Vec<(EventKey, Occurrence)>, Fault> {
+        let (mut all, mut own) = (Vec::new(), Vec::new());
+        let expand = |key, schedule: Schedule| {
+            schedule.occurrences(window, local, budget, &mut own)?;
+            all.extend(own.drain(..).map(|occurrence| (key, occurrence)));
+            Ok::<_, Fault>(())
+        };
+        self.store.scan(&EventKey::ranges(window), expand).await?;
+        Ok(all)
+    }
+
+    /// Visits the texts of the events with these keys, in order of key.
+    pub(crate) async fn texts(
+        &mut self,
+        keys: &[EventKey],
+        mut visit: impl FnMut(EventKey, &str) -> Result<(), Fault> + Send,
+    ) -> Result<(), Fault> {
+        self.store
+            .get_each(keys, |key, text: Text| visit(key, &text.text))
+            .await
+    }
+
+    /// Visits the text of every event.
+    pub(crate) async fn all_texts(
+        &mut self,
+        mut visit: impl FnMut(EventKey, &str) -> Result<(), Fault> + Send,
+    ) -> Result<(), Fault> {
+        self.store
+            .scan_all(|key, text: Text| visit(key, &text.text))
+            .await
+    }
+
+    /// Visits the schedules of the events with these keys, in order of key.
+    pub(crate) async fn schedules(
+        &mut self,
+        keys: &[EventKey],
+        visit: impl FnMut(EventKey, Schedule) -> Result<(), Fault> + Send,
+    ) -> Result<(), Fault> {
+        self.store.get_each(keys, visit).await
+    }
+
+    /// Visits every event, in order of key.
+    pub(crate) async fn events(
+        &mut self,
+        mut visit: impl FnMut(EventKey, Event) -> Result<(), Fault> + Send,
+    ) -> Result<(), Fault> {
+        let definitions = self.store.all::<Definition>().await?;
+        let definitions = definitions
+            .into_iter()
+            .map(|(key, text)| (key, text.0.into()))
+            .collect();
+        let lacking = self.store.damaged("a zone's definition is missing");
+        self.store
+            .scan_all(|key, text| visit(key, assemble(text, &definitions, &lacking)?))
+            .await
+    }
+
+    pub(crate) async fn key_of(&mut self, uid: &str) -> Result<Option<EventKey>, Error> {
+        Ok(self
+            .store
+            .get::<Location>(&digest(uid))
+            .await?
+            .map(|location| location.0))
+    }
+
+    pub(crate) async fn find(&mut self, uid: &str) -> Result<Option<Event>, Fault> {
+        let Some(key) = self.key_of(uid).await? else {
+            return Ok(None);
+        };
+        let lacking = self.store.damaged("a part of an event is missing");
+        let text: Text = self.store.get(&key).await?.ok_or_else(|| lacking.clone())?;
+        let mut definitions = BTreeMap::new();
+        let keep = |key, text: Definition| {
+            definitions.insert(key, text.0.into());
+            Ok::<_, Error>(())
+        };
+        self.store.get_each(&text.definitions, keep).await?;
+        assemble(text, &definitions, &lacking).map(Some)
+    }
+
+    /// Stores events, each in place of any other of its UID. Their UIDs must differ. An event that
+    /// is there already is left alone, so that storing it again writes nothing.
+    pub(crate) async fn put(&mut self, events: &[Event]) -> Result<Stored, Error> {
+        let uids: Vec<_> = events.iter().map(|event| digest(event.uid())).collect();
+        let mut digests = Digests::default();
+        let mut old_keys = HashMap::new();
+        let note = |uid, Location(key)| {
+            old_keys.insert(uid, key);
+            Ok::<_, Error>(())
+        };
+        self.store.get_each(&uids, note).await?;
+
+        let mut changed: BTreeMap<EventKey, &Event> = events
+            .iter()
+            .zip(&uids)
+            .filter_map(|(event, uid)| Some((*old_keys.get(uid)?, event)))
+            .collect();
+        let keys: Vec<_> = changed.keys().copied().collect();
+        let compare = |key, old: Text| {
+            if changed
+                .get(&key)
+                .is_some_and(|new| old.text == new.text() && old.definitions == digests.of(new))
+            {
+                changed.remove(&key);
+            }
+            Ok::<_, Error>(())
+        };
+        self.store.get_each(&keys, compare).await?;
+
+        let is_written = |(_, uid): &(&Event, Digest)| {
+            old_keys
+                .get(uid)
+                .is_none_or(|key| changed.contains_key(key))
+        };
+        let written = events
+            .iter()
+            .zip(uids)
+            .filter(is_written)
+            .zip(self.summary.next_serial..);
+        let written: Vec<_> = written
+            .map(|((event, uid), serial)| {
+                (EventKey::new(event.schedule().span(), serial), uid, event)
+            })
+            .collect();
+        let (count, replaced) = (written.len() as u64, changed.len() as u64);
+        let stored = Stored {
+            added: count - replaced,
+            replaced,
+            unchanged: events.len() as u64 - count,
+        };
+        if count == 0 {
+            return Ok(stored);
+        }
+
+        let schedules = written
+            .iter()
+            .map(|(key, _, event)| (*key, Some(event.schedule().clone())));
+        self.store
+            .apply(changed.keys().map(|key| (*key, None)).chain(schedules))
+            .await?;
+        let text = |event: &Event, digests: &mut Digests| Text {
+            definitions: digests.of(event),
+            text: event.text().into(),
+        };
+        let texts = written
+            .iter()
+            .map(|(key, _, event)| (*key, Some(text(event, &mut digests))));
+        self.store
+            .apply(changed.keys().map(|key| (*key, None)).chain(texts))
+            .await?;
+        self.store
+            .apply(
+                written
+                    .iter()
+                    .map(|(key, uid, _)| (*uid, Some(Location(*key)))),
+            )
+            .await?;
+        self.add_definitions(digests).await?;
+        self.summary.events = self.summary.events.saturating_add(stored.added);
+        self.summary.next_serial += count;
+        self.store.set((), Some(self.summary.clone())).await?;
+        Ok(stored)
+    }
+
+    async fn add_definitions(&mut self, digests: Digests) -> Result<(), Error> {
+        let mut new: BTreeMap<_, _> = digests
+            .all
+            .into_iter()
+            .map(|(text, key)| (key, text))
+            .collect();
+        let keys: Vec<_> = new.keys().copied().collect();
+        self.store
+            .get_each(&keys, |key, _: Definition| {
+                new.remove(&key);
+                Ok::<_, Error>(())
+            })
+            .await?;
+        self.store
+            .apply(
+                new.into_iter()
+                    .map(|(key, text)| (key, Some(Definition(text.to_string())))),
+            )
+            .await
+    }
+
+    pub(crate) async fn remove(&mut self, uid: &str) -> Result<(), Error> {
+        let Some(key) = self.key_of(uid).await? else {
+            return Ok(());
+        };
+        self.store.set::<Schedule>(key, None).await?;
+        self.store.set::<Text>(key, None).await?;
+        self.store.set::<Location>(digest(uid), None).await?;
+        self.summary.events = self.summary.events.saturating_sub(1);
+        self.store.set((), Some(self.summary.clone())).await
+    }
+}
+
+fn assemble(
+    text: Text,
+    definitions: &BTreeMap<Digest, Arc<str>>,
+    lacking: &Error,
+) -> Result<Event, Fault> {
+    let own = text
+        .definitions
+        .iter()
+        .map(|key| definitions.get(key).cloned())
+        .collect::<Option<_>>();
+    Ok(Event::from_stored(
+        text.text,
+        own.ok_or_else(|| lacking.clone())?,
+    )?)
+}

@@ -1,0 +1,187 @@
+//! Calendars, as one transaction sees them.
+
+mod calendar;
+mod check;
+mod index;
+mod name;
+mod saved;
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Utc};
+use dfs_server::protocol::{FileName, Lock, Right};
+
+pub(crate) use self::calendar::{Calendar, Stored};
+pub(crate) use self::index::EventKey;
+pub(crate) use self::name::{LOCAL, Name, fold};
+pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};
+use super::answers::CalendarInfo;
+use super::error::{Error, ErrorKind, Fault};
+use super::time::Zone;
+use crate::level1;
+use crate::level2::{OpenFile, Pages, Workspace};
+
+/// How alike two names must be for one to be suggested for the other.
+const SUGGESTION_LIKENESS: f64 = 0.8;
+
+/// One transaction's access to all calendars.
+pub(crate) struct Calendars {
+    pub(crate) workspace: Workspace,
+    /// The person's zone.
+    pub(crate) zone: Zone,
+    /// The lock taken on calendars that are to be written. A draft that is only being shown again
+    /// takes read locks, or two editors would break each other for ever.
+    pub(crate) write_lock: Lock,
+    /// For each calendar written, the first serial number given out by this transaction.
+    first_drafts: BTreeMap<FileName, u64>,
+}
+
+impl Calendars {
+    pub(crate) fn new(workspace: Workspace, zone: Zone) -> Self {
+        Self {
+            workspace,
+            zone,
+            write_lock: Lock::IntentionWrite,
+            first_drafts: BTreeMap::new(),
+        }
+    }
+
+    pub(crate) fn now(&mut self) -> DateTime<Utc> {
+        self.workspace.txn().manager().network.platform().now()
+    }
+
+    /// Locks calendars in one round, whether or not they exist.
+    pub(crate) async fn lock(&mut self, read: &[Name], written: &[Name]) -> Result<(), Fault> {
+        let read = read.iter().map(|name| (name.file().clone(), Lock::Read));
+        let written = written
+            .iter()
+            .map(|name| (name.file().clone(), self.write_lock));
+        Ok(self
+            .workspace
+            .open(&read.chain(written).collect::<Vec<_>>())
+            .await?)
+    }
+
+    pub(crate) fn right(&self, name: &Name) -> Right {
+        self.workspace.right(name.file())
+    }
+
+    /// A locked calendar's name as its owner spells it, if it exists and the user has this right.
+    pub(crate) async fn require(&mut self, name: &Name, needed: Right) -> Result<Name, Fault> {
+        let Some(body) = self.workspace.body(name.file()) else {
+            return Err(self.missing(name).await);
+        };
+        let name = name.respelt(&body.label);
+        let right = self.right(&name);
+        if right >= needed {
+            return Ok(name);
+        }
+        let message = format!("you have the right `{right}` on {name}, and this needs `{needed}`");
+        let hint = format!("its owner can run `violet calendar share {name} USER {needed}`");
+        Err(Error::new(ErrorKind::Forbidden, message).hint(hint).into())
+    }
+
+    async fn missing(&mut self, name: &Name) -> Fault {
+        let files = self
+            .workspace
+            .txn()
+            .list(name.file().container())
+            .await
+            .unwrap_or_default();
+        let likeness = |other: &Name| strsim::jaro_winkler(other.file().name(), name.file().name());
+        let others = files
+            .iter()
+            .filter_map(Name::of_file)
+            .filter(|other| other != name);
+        let near = others.filter(|other| likeness(other) >= SUGGESTION_LIKENESS);
+        let mut hint = format!(
+            "`violet calendar list` shows the calendars; `violet calendar create {name}` makes this one"
+        );
+        if let Some(near) = near.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            && self.lock(std::slice::from_ref(&near), &[]).await.is_ok()
+            && let Some(body) = self.workspace.body(near.file())
+        {
+            hint = format!("did you mean {}?", near.respelt(&body.label));
+        }
+        Fault::failed(format!("there is no calendar named {name}"), hint)
+    }
+
+    /// A locked calendar that exists.
+    pub(crate) async fn calendar(&mut self, name: &Name) -> Result<Calendar<OpenFile<'_>>, Fault> {
+        Ok(Calendar::open(self.workspace.file(name.file())).await?)
+    }
+
+    /// The same, to write to.
+    pub(crate) async fn calendar_to_write(
+        &mut self,
+        name: &Name,
+    ) -> Result<Calendar<OpenFile<'_>>, Fault> {
+        let calendar = Calendar::open(self.workspace.file(name.file())).await?;
+        let first = self
+            .first_drafts
+            .entry(name.file().clone())
+            .or_insert(u64::MAX);
+        *first = calendar.next_serial().min(*first);
+        Ok(calendar)
+    }
+
+    /// Whether this transaction wrote the event.
+    pub(crate) fn is_draft(&self, name: &Name, key: EventKey) -> bool {
+        self.first_drafts
+            .get(name.file())
+            .is_some_and(|&first| key.serial() >= first)
+    }
+
+    /// Every calendar that the user may see, locked, in order of group and name.
+    pub(crate) async fn all(&mut self) -> Result<Vec<Name>, Fault> {
+        let mut files: Vec<_> = self.workspace.written().cloned().collect();
+        for container in self.workspace.txn().manager().containers.all().keys() {
+            if container != FileName::SYSTEM {
+                files.extend(self.workspace.txn().list(container).await?);
+            }
+        }
+        files.sort();
+        files.dedup();
+        let names: Vec<_> = files.iter().filter_map(Name::of_file).collect();
+        self.lock(&names, &[]).await?;
+        let visible = names.iter().filter(|name| self.right(name) > Right::None);
+        Ok(visible
+            .filter_map(|name| Some(name.respelt(&self.workspace.body(name.file())?.label)))
+            .collect())
+    }
+
+    /// Describes a locked calendar that exists. A damaged one is described too, so that it can be
+    /// listed and deleted.
+    pub(crate) async fn describe(&mut self, name: &Name) -> Result<CalendarInfo, Fault> {
+        let right = self.right(name);
+        let (zone, events) = match Calendar::open(self.workspace.file(name.file())).await {
+            Ok(calendar) => (calendar.zone().name().to_owned(), calendar.len()),
+            Err(level1::Error::Damaged(..) | level1::Error::Failed(_)) => ("unknown".into(), 0),
+            Err(error) => return Err(error.into()),
+        };
+        Ok(CalendarInfo {
+            name: name.to_string(),
+            zone,
+            events,
+            right,
+        })
+    }
+
+    /// Gives the new, empty file `to` the pages of `from`.
+    pub(crate) async fn copy_pages(&mut self, from: &Name, to: &Name) -> Result<(), Fault> {
+        let numbers: Vec<_> = (0..self.workspace.file(from.file()).size()).collect();
+        let pages = self.workspace.file(from.file()).read(&numbers).await?;
+        let mut target = self.workspace.file(to.file());
+        numbers
+            .into_iter()
+            .zip(pages)
+            .for_each(|(number, page)| target.write(number, page));
+        let first = self
+            .first_drafts
+            .get(from.file())
+            .copied()
+            .unwrap_or(u64::MAX);
+        self.first_drafts.insert(to.file().clone(), first);
+        Ok(())
+    }
+}

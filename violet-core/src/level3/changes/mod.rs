@@ -1,0 +1,116 @@
+//! Every way to alter calendars, as data.
+//!
+//! A [`Change`] says what to do, what it was based on, and on what condition. [`Change::apply`] is
+//! the one function that carries changes out: when they are first made, and again in each new
+//! transaction after an abort. An error from it, other than a lost transaction or server, is a
+//! conflict.
+
+mod booking;
+mod calendars;
+mod events;
+mod planning;
+mod saved;
+
+use std::sync::Arc;
+
+use dfs_server::protocol::{Right, User};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::events::EventChanges;
+pub(crate) use self::planning::{Planned, Planner};
+use super::answers::{CalendarInfo, SavedView};
+use super::calendars::{Calendars, Name, Stored};
+use super::error::Fault;
+use super::events::Event;
+use super::time::Zone;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Change {
+    /// Events that are created, altered or deleted together.
+    Events(EventChanges),
+    /// Events that replace whatever has their UIDs.
+    Import {
+        calendar: Name,
+        events: Arc<[Event]>,
+    },
+    CreateCalendar {
+        name: Name,
+        zone: Zone,
+    },
+    DeleteCalendar {
+        name: Name,
+    },
+    RenameCalendar {
+        old: Name,
+        new: Name,
+    },
+    /// `None` stands for everyone.
+    Share {
+        name: Name,
+        user: Option<User>,
+        right: Right,
+    },
+    /// An empty name stands for the default view.
+    SaveView {
+        name: String,
+        view: String,
+    },
+    DeleteView {
+        name: String,
+    },
+}
+
+/// What applying a change did.
+#[derive(Debug)]
+pub(crate) enum Applied {
+    Events,
+    Imported(Name, Stored),
+    Calendar(CalendarInfo),
+    View(SavedView),
+}
+
+impl Change {
+    /// Applies the change to the transaction's buffers, whole or not at all.
+    pub(crate) async fn apply(&self, calendars: &mut Calendars) -> Result<Applied, Fault> {
+        let applied = self.attempt(calendars).await;
+        match applied {
+            Ok(_) => calendars.workspace.checkpoint(),
+            Err(_) => calendars.workspace.roll_back(),
+        }
+        applied
+    }
+
+    async fn attempt(&self, all: &mut Calendars) -> Result<Applied, Fault> {
+        Ok(match self {
+            Self::Events(changes) => changes.apply(all).await.map(|()| Applied::Events)?,
+            Self::Import { calendar, events } => {
+                all.lock(&[], std::slice::from_ref(calendar)).await?;
+                let name = all.require(calendar, Right::Write).await?;
+                let stored = all.calendar_to_write(&name).await?.put(events).await?;
+                Applied::Imported(name, stored)
+            }
+            Self::CreateCalendar { name, zone } => {
+                Applied::Calendar(calendars::create(all, name, zone).await?)
+            }
+            Self::DeleteCalendar { name } => Applied::Calendar(calendars::delete(all, name).await?),
+            Self::RenameCalendar { old, new } => {
+                let renamed = calendars::rename(all, old, new).await?;
+                saved::follow_rename(all, old, &Name::parse(&renamed.name)?).await?;
+                Applied::Calendar(renamed)
+            }
+            Self::Share { name, user, right } => {
+                Applied::Calendar(calendars::share(all, name, user.as_ref(), *right).await?)
+            }
+            Self::SaveView { name, view } => Applied::View(saved::save(all, name, view).await?),
+            Self::DeleteView { name } => Applied::View(saved::delete(all, name).await?),
+        })
+    }
+
+    /// Bases the change on the events as they are now, so that it replaces them.
+    pub(crate) async fn rebase(&mut self, calendars: &mut Calendars) -> Result<(), Fault> {
+        match self {
+            Self::Events(changes) => changes.rebase(calendars).await,
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Busy time: the scheduling operator `{…}`. It reads outline pages alone.
+
+use std::collections::BTreeSet;
+
+use crate::level3::calendars::{Calendars, EventKey, Name};
+use crate::level3::error::Fault;
+use crate::level3::events::Budget;
+use crate::level3::time::Window;
+
+/// The title of a busy block.
+pub(super) const UNAVAILABLE: &str = "Unavailable";
+
+/// A stretch in which somebody is busy throughout.
+pub(super) struct Block {
+    pub(super) time: Window,
+    /// Indexes into the calendars asked about.
+    pub(super) who: BTreeSet<usize>,
+    pub(super) is_draft: bool,
+}
+
+/// The times, not cut to the window, at which a calendar's events keep it busy. Floating and
+/// all-day events are busy in the calendar's own zone, so that everyone sees the same busy time.
+pub(crate) async fn busy_times(
+    calendars: &mut Calendars,
+    name: &Name,
+    window: Window,
+    budget: &mut Budget,
+) -> Result<Vec<(Window, EventKey)>, Fault> {
+    let mut calendar = calendars.calendar(name).await?;
+    let zone = calendar.zone().clone();
+    let occurrences = calendar
+        .occurrences(window, &zone, budget)
+        .await?
+        .into_iter();
+    let busy = occurrences.filter(|(_, occurrence)| occurrence.busy);
+    Ok(busy
+        .map(|(key, occurrence)| (zone.bounds(occurrence.when), key))
+        .filter(|(time, _)| time.from < time.to)
+        .collect())
+}
+
+/// The calendars' busy time within the window, in order, with overlapping and touching times merged.
+pub(super) async fn blocks(
+    calendars: &mut Calendars,
+    names: &[Name],
+    window: Window,
+    budget: &mut Budget,
+) -> Result<Vec<Block>, Fault> {
+    let mut times = Vec::new();
+    for (index, name) in names.iter().enumerate() {
+        for (time, key) in busy_times(calendars, name, window, budget).await? {
+            let cut = Window {
+                from: time.from.max(window.from),
+                to: time.to.min(window.to),
+            };
+            times.push((cut, index, calendars.is_draft(name, key)));
+        }
+    }
+    times.sort_unstable();
+    let mut blocks: Vec<Block> = Vec::new();
+    for (time, index, is_draft) in times {
+        match blocks.last_mut().filter(|block| time.from <= block.time.to) {
+            Some(block) => {
+                block.time.to = block.time.to.max(time.to);
+                block.who.insert(index);
+                block.is_draft |= is_draft;
+            }
+            None => blocks.push(Block {
+                time,
+                who: BTreeSet::from([index]),
+                is_draft,
+            }),
+        }
+    }
+    Ok(blocks)
+}

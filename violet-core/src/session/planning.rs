@@ -1,0 +1,215 @@
+//! Requests that change something: the change that each means, and its reply.
+
+use views_grammar::saved_name;
+
+use super::Outbox;
+use super::importing::Imported;
+use super::protocol::{ImportReport, Notice, Progress, Reply, Request, Stage};
+use crate::level3::answers::State;
+use crate::level3::calendars::{Calendars, Name, Stored};
+use crate::level3::changes::{Applied, Change, Planned, Planner};
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::time::Zone;
+
+/// A change that has been applied to a transaction.
+pub(super) struct Done {
+    pub(super) change: Change,
+    /// The change in a line.
+    pub(super) summary: String,
+    pub(super) reply: Reply,
+}
+
+/// Applies what the request asks for. The reply gives the change the state `state`.
+pub(super) async fn carry_out(
+    calendars: &mut Calendars,
+    author: &str,
+    request: &Request,
+    imported: Option<&Imported>,
+    state: State,
+    outbox: &dyn Outbox,
+) -> Result<Done, Fault> {
+    if let Some((verb, planned)) = plan_events(calendars, author, request).await? {
+        let Planned {
+            change,
+            uid,
+            title,
+            when,
+            calendars: names,
+        } = planned;
+        change.apply(calendars).await?;
+        let summary = format!("{verb} \"{title}\" in {}", names.join(", "));
+        return Ok(Done {
+            change,
+            summary,
+            reply: Reply::Changed {
+                uid,
+                state,
+                title,
+                when,
+                calendars: names,
+            },
+        });
+    }
+    let (change, summary) = plan_other(request, imported, &calendars.zone)?;
+    if let Some(Imported { events, .. }) = imported {
+        outbox.notice(Notice::Progress(Progress {
+            stage: Stage::Storing,
+            done: 0,
+            total: events.len() as u64,
+        }));
+    }
+    let reply = match change.apply(calendars).await? {
+        Applied::Calendar(info) => Reply::Calendar(info),
+        Applied::View(saved) => Reply::View(saved),
+        Applied::Imported(
+            name,
+            Stored {
+                added,
+                replaced,
+                unchanged,
+            },
+        ) => {
+            let total = added + replaced + unchanged;
+            outbox.notice(Notice::Progress(Progress {
+                stage: Stage::Storing,
+                done: total,
+                total,
+            }));
+            let skipped = imported.map_or(0, |imported| imported.skipped);
+            Reply::Imported(ImportReport {
+                calendar: name.to_string(),
+                added,
+                replaced,
+                unchanged,
+                skipped,
+                state,
+            })
+        }
+        Applied::Events => Reply::Done,
+    };
+    Ok(Done {
+        change,
+        summary,
+        reply,
+    })
+}
+
+async fn plan_events(
+    calendars: &mut Calendars,
+    author: &str,
+    request: &Request,
+) -> Result<Option<(&'static str, Planned)>, Fault> {
+    Ok(Some(match request {
+        Request::Add {
+            view,
+            fields,
+            uid,
+            into,
+        } => {
+            let planner = Planner::new(calendars, author, view.as_deref(), into.as_deref()).await?;
+            ("Create", planner.add(fields, uid.as_deref()).await?)
+        }
+        Request::Edit {
+            view,
+            uid,
+            scope,
+            fields,
+            new_uid,
+            into,
+        } => {
+            let planner = Planner::new(calendars, author, view.as_deref(), into.as_deref()).await?;
+            (
+                "Change",
+                planner
+                    .edit(uid, *scope, fields, new_uid.as_deref())
+                    .await?,
+            )
+        }
+        Request::Delete { view, uid, scope } => (
+            "Delete",
+            Planner::new(calendars, author, view.as_deref(), None)
+                .await?
+                .delete(uid, *scope)
+                .await?,
+        ),
+        Request::Copy {
+            from,
+            uid,
+            occurrence,
+            to,
+            fields,
+        } => (
+            "Create",
+            Planner::new(calendars, author, Some(to), None)
+                .await?
+                .copy(from, uid, *occurrence, fields)
+                .await?,
+        ),
+        _ => return Ok(None),
+    }))
+}
+
+fn plan_other(
+    request: &Request,
+    imported: Option<&Imported>,
+    own_zone: &Zone,
+) -> Result<(Change, String), Fault> {
+    Ok(match (request, imported) {
+        (Request::Import { calendar, .. }, Some(Imported { events, .. })) => (
+            Change::Import {
+                calendar: Name::parse(calendar)?,
+                events: events.clone(),
+            },
+            format!("Import into {calendar}"),
+        ),
+        (Request::CreateCalendar { name, zone }, _) => {
+            let zone = zone.as_deref().map_or(Ok(own_zone.clone()), Zone::named);
+            let zone = zone.map_err(|error| Error::new(ErrorKind::Usage, error.to_string()))?;
+            (
+                Change::CreateCalendar {
+                    name: Name::parse(name)?,
+                    zone,
+                },
+                format!("Create the calendar {name}"),
+            )
+        }
+        (Request::DeleteCalendar { name }, _) => (
+            Change::DeleteCalendar {
+                name: Name::parse(name)?,
+            },
+            format!("Delete the calendar {name}"),
+        ),
+        (Request::RenameCalendar { old, new }, _) => (
+            Change::RenameCalendar {
+                old: Name::parse(old)?,
+                new: Name::parse(new)?,
+            },
+            format!("Rename {old} to {new}"),
+        ),
+        (Request::SaveView { name, view }, _) => {
+            let name = saved_name(name)?;
+            (
+                Change::SaveView {
+                    name: name.into(),
+                    view: view.clone(),
+                },
+                format!("Save the view @{name}"),
+            )
+        }
+        (Request::DeleteView { name }, _) => {
+            let name = saved_name(name)?;
+            (
+                Change::DeleteView { name: name.into() },
+                format!("Delete the view @{name}"),
+            )
+        }
+        (Request::SetDefaultView { view }, _) => (
+            Change::SaveView {
+                name: String::new(),
+                view: view.clone(),
+            },
+            "Choose the default view".into(),
+        ),
+        _ => return Err(Error::new(ErrorKind::Usage, "that request changes nothing").into()),
+    })
+}

@@ -1,0 +1,170 @@
+//! Beginning, retrying and committing a session's transactions.
+
+use std::time::Duration;
+
+use dfs_server::protocol::Lock;
+use tokio::time::{Instant, sleep};
+
+use super::Session;
+use super::protocol::{Reply, SessionKind};
+use crate::level1::transactions::Ending;
+use crate::level2::Workspace;
+use crate::level3::calendars::Calendars;
+use crate::level3::error::{Error, ErrorKind, Fault};
+
+/// The aborts after which a request queues for what it reads, as a writer would.
+const INSIST_AFTER: u32 = 2;
+/// A request is given up when it has been aborted this often, and for this long.
+const MIN_ATTEMPTS: u32 = 8;
+const PATIENCE: Duration = Duration::from_secs(30);
+/// The longest of the random pauses between attempts.
+const MAX_PAUSE_MILLIS: u64 = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Intent {
+    Read,
+    Write,
+}
+
+/// How one request's attempts have gone.
+#[derive(Default)]
+pub(super) struct Retry {
+    aborts: u32,
+    since: Option<Instant>,
+}
+
+impl Session {
+    /// Begins a transaction, and registers to hear when what it has read goes out of date.
+    pub(super) fn begin(&self, intent: Intent, retry: &Retry) -> Calendars {
+        let txn = self.backend.transactions.begin(self.age);
+        let outbox = self.outbox.clone();
+        txn.register(move |ending| {
+            if matches!(ending, Ending::Aborted(_)) {
+                outbox.stale();
+            }
+        });
+        let mut calendars = Calendars::new(
+            Workspace::new(txn, self.backend.buffers.clone()),
+            self.person.zone.clone(),
+        );
+        self.prepare(&mut calendars, intent, retry);
+        calendars
+    }
+
+    fn prepare(&self, calendars: &mut Calendars, intent: Intent, retry: &Retry) {
+        calendars.write_lock = if intent == Intent::Write {
+            Lock::IntentionWrite
+        } else {
+            Lock::Read
+        };
+        calendars
+            .workspace
+            .set_insistent(retry.aborts >= INSIST_AFTER);
+        calendars.workspace.txn().set_age(self.age);
+    }
+
+    /// The current transaction, or else a new one with the draft applied to it.
+    pub(super) async fn calendars(
+        &mut self,
+        intent: Intent,
+        retry: &Retry,
+    ) -> Result<&mut Calendars, Fault> {
+        self.draft.check_doom()?;
+        if self.is_stale() {
+            self.work = None;
+        }
+        let calendars = match self.work.take() {
+            Some(mut calendars) => {
+                self.prepare(&mut calendars, intent, retry);
+                calendars
+            }
+            None => {
+                let mut calendars = self.begin(intent, retry);
+                self.draft
+                    .replay(&mut calendars, self.kind == SessionKind::Batch)
+                    .await?;
+                calendars
+            }
+        };
+        Ok(self.work.insert(calendars))
+    }
+
+    pub(super) async fn commit_work(&mut self, reply: &Reply) -> Result<(), Fault> {
+        let Some(calendars) = self.work.take() else {
+            return Ok(());
+        };
+        Ok(calendars
+            .workspace
+            .commit(&|receipt| self.outbox.committing(receipt, reply))
+            .await?)
+    }
+
+    /// The request's result, or `None` if it is to be tried again.
+    pub(super) async fn conclude<T>(
+        &mut self,
+        attempt: Result<T, Fault>,
+        retry: &mut Retry,
+    ) -> Option<Result<T, Error>> {
+        let why = match attempt {
+            Ok(value) => {
+                self.settle_locks(retry);
+                return Some(Ok(value));
+            }
+            Err(Fault::Final(error)) => match self.stands_by(&error).await {
+                Err(Fault::Aborted(why)) => why,
+                Err(Fault::Final(other)) => return Some(Err(other)),
+                Ok(()) => {
+                    self.settle_locks(retry);
+                    return Some(Err(error));
+                }
+            },
+            Err(Fault::Aborted(why)) => why,
+        };
+        self.work = None;
+        retry.aborts += 1;
+        if retry.aborts >= MIN_ATTEMPTS
+            && retry.since.get_or_insert_with(Instant::now).elapsed() >= PATIENCE
+        {
+            return Some(Err(Fault::Aborted(why).into()));
+        }
+        if let Some(doublings) = retry.aborts.checked_sub(INSIST_AFTER + 1) {
+            let longest = MAX_PAUSE_MILLIS.min(2 << doublings.min(8));
+            let random = self.backend.transactions.network.platform().random_number();
+            sleep(Duration::from_millis(1 + random % longest)).await;
+        }
+        None
+    }
+
+    /// A refusal is an answer too, so what it rests on must be current.
+    async fn stands_by(&mut self, error: &Error) -> Result<(), Fault> {
+        match (&mut self.work, error.kind) {
+            (Some(work), ErrorKind::Failed | ErrorKind::Refused | ErrorKind::Forbidden) => {
+                Ok(work.workspace.txn().confirm().await?)
+            }
+            (Some(work), ErrorKind::Unavailable) => {
+                work.workspace.txn().yield_locks();
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives back the locks that were taken only to get a turn, or for a change that was refused.
+    fn settle_locks(&mut self, retry: &Retry) {
+        let Some(work) = &mut self.work else { return };
+        if retry.aborts >= INSIST_AFTER || self.draft.is_empty() {
+            work.workspace.txn().yield_locks();
+        }
+    }
+
+    /// Ends a request. The transaction lasts if there is a draft or a screen to keep current.
+    pub(super) fn rest(&mut self) {
+        if self.kind == SessionKind::Command && self.watch.is_none() {
+            self.work = None;
+        }
+        if let Some(work) = &mut self.work {
+            self.draft.note_versions(work.workspace.txn());
+            work.workspace.txn().rest();
+        }
+    }
+}

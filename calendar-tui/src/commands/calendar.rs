@@ -1,0 +1,126 @@
+//! `violet calendar`.
+
+use std::io::{self, IsTerminal, Write};
+
+use clap::Subcommand;
+use serde_json::json;
+use violet_core::{CalendarInfo, Error, Reply, Request};
+
+use super::context::Context;
+use super::failure::{failed, misuse, unexpected};
+use super::values;
+use crate::output::{Answer, Tone, phrase};
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Make an empty calendar
+    Create {
+        /// Letters, digits, - and _, such as Work or Room-4
+        name: String,
+        /// The zone in which its all-day events are busy [default: the local zone]
+        #[arg(long)]
+        zone: Option<String>,
+    },
+    /// Delete a calendar and all its events
+    Delete {
+        /// The calendar
+        name: String,
+        /// Do not ask first
+        #[arg(short, long)]
+        yes: bool,
+    },
+    /// Rename a calendar, in saved views too
+    Rename {
+        /// The calendar
+        old: String,
+        /// Its new name
+        new: String,
+    },
+    /// List the calendars
+    List,
+}
+
+impl Command {
+    pub(super) fn run(self, context: &mut Context) -> Result<Answer, Error> {
+        match self {
+            Self::Create { name, zone } => {
+                let name = values::calendar(name)?;
+                let zone = zone.as_deref().map(values::zone).transpose()?;
+                let zone = zone.map(|zone| zone.name().to_owned());
+                let info = change(&Request::CreateCalendar { name, zone }, context)?;
+                let sentence = format!("Created {} ({})", info.name, info.zone);
+                Ok(Answer::sentence(json!(info), sentence))
+            }
+            Self::Delete { name, yes } => {
+                let name = values::calendar(name)?;
+                if !yes {
+                    confirm(&name, context)?;
+                }
+                let info = change(&Request::DeleteCalendar { name }, context)?;
+                let sentence = format!("Deleted {}", with_events(&info));
+                Ok(Answer::sentence(json!(info), sentence))
+            }
+            Self::Rename { old, new } => {
+                let (old, new) = (values::calendar(old)?, values::calendar(new)?);
+                let opening = format!("Renamed {old} to ");
+                let info = change(&Request::RenameCalendar { old, new }, context)?;
+                Ok(Answer::sentence(json!(info), opening + &info.name))
+            }
+            Self::List => Ok(listing(&all(context)?)),
+        }
+    }
+}
+
+fn change(request: &Request, context: &mut Context) -> Result<CalendarInfo, Error> {
+    match context.call(request)? {
+        Reply::Calendar(info) => Ok(info),
+        _ => Err(unexpected()),
+    }
+}
+
+fn all(context: &mut Context) -> Result<Vec<CalendarInfo>, Error> {
+    match context.call(&Request::Calendars)? {
+        Reply::Calendars(calendars) => Ok(calendars),
+        _ => Err(unexpected()),
+    }
+}
+
+fn listing(calendars: &[CalendarInfo]) -> Answer {
+    if calendars.is_empty() {
+        let sentence = "No calendars. `violet calendar create NAME` makes one.";
+        return Answer::sentence(json!([]), sentence);
+    }
+    let rows = calendars.iter().map(|info| {
+        vec![
+            (Tone::Strong, info.name.clone()),
+            (Tone::Plain, phrase::count(info.events, "event")),
+            (Tone::Faint, info.zone.clone()),
+        ]
+    });
+    Answer::table(json!(calendars), rows.collect())
+}
+
+fn with_events(info: &CalendarInfo) -> String {
+    format!("{} ({})", info.name, phrase::count(info.events, "event"))
+}
+
+fn confirm(name: &str, context: &mut Context) -> Result<(), Error> {
+    if context.in_batch() || !io::stdin().is_terminal() {
+        let error = misuse(format!("deleting {name} and its events needs confirmation"));
+        return Err(error.hint("add --yes"));
+    }
+    let calendars = all(context)?;
+    let spellings = [name.to_lowercase(), name.to_lowercase() + ".local"];
+    let known = calendars
+        .iter()
+        .find(|info| spellings.contains(&info.name.to_lowercase()));
+    let subject = known.map_or(name.to_owned(), with_events);
+    let mut answer = String::new();
+    write!(io::stderr(), "Delete {subject} for good? [y/N] ")
+        .and_then(|()| io::stdin().read_line(&mut answer))
+        .map_err(|error| failed(format!("cannot ask: {error}")).hint("add --yes"))?;
+    match answer.trim().to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(failed(format!("{name} was not deleted"))),
+    }
+}

@@ -1,0 +1,132 @@
+//! The command line: one file for each command.
+//!
+//! A command checks all that it can by itself before it asks the agent, so that a typing mistake
+//! costs nothing. Those that are one [`step`] of a transaction run the same way alone and in a
+//! batch.
+
+mod add;
+mod agent;
+mod batch;
+mod calendar;
+mod changed;
+mod check;
+mod context;
+mod delete;
+mod edit;
+mod event_flags;
+mod export;
+mod failure;
+mod free;
+mod import;
+mod list;
+mod open;
+mod progress;
+mod search;
+mod status;
+mod step;
+mod usage;
+mod values;
+mod view;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use violet_core::SessionKind;
+
+use self::context::Context;
+use self::failure::Failure;
+use self::step::Step;
+use crate::output::Output;
+
+const EXAMPLES: &str = "\
+Examples:
+  violet                                          this week, in the terminal UI
+  violet import Personal calendar.ics
+  violet add \"Design review tomorrow 14:00-15:00\"
+  violet list --from mon
+  violet free 'Gifford + Taylor' --duration 1h
+  violet add '{Gifford + Taylor}' \"Planning fri 10-11\"    only if both are free
+
+Views:
+  Work    A + B (both)    {A + B} (busy time)    A[text] (filter)    @saved";
+
+/// A team calendar for the terminal
+#[derive(Parser)]
+#[command(
+    name = "violet",
+    bin_name = "violet",
+    version,
+    after_help = EXAMPLES,
+    override_usage = "violet [VIEW] [--date WHEN]\n       violet COMMAND [--json]"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    open: open::Args,
+    /// Answer in JSON
+    #[arg(long, global = true, overrides_with = "json", display_order = 900)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    #[command(flatten)]
+    Step(Box<Step>),
+    /// List a view now, and again whenever it changes
+    Watch(watch::Args),
+    /// Run commands from standard input as transactions
+    #[command(after_help = batch::EXAMPLES)]
+    Batch,
+    /// See or stop the background process that holds the calendars
+    #[command(subcommand)]
+    Agent(agent::Command),
+}
+
+/// Runs the command that this process was started with.
+pub(crate) fn main() -> ExitCode {
+    let outcome = match Cli::try_parse() {
+        Ok(cli) => run(cli),
+        Err(error) if error.use_stderr() => {
+            let words = std::env::args_os().skip(1);
+            let words = words.map(|word| word.to_string_lossy().into_owned());
+            Err(usage::explain(&error, &Cli::command(), words).into())
+        }
+        Err(help) => help.print().map_err(Failure::Output),
+    };
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn run(cli: Cli) -> Result<(), Failure> {
+    let Some(command) = cli.command else {
+        return Ok(cli.open.run(Cli::command)?);
+    };
+    cli.open.refuse_beside_a_command(Cli::command)?;
+    let output = || Output::new(cli.json);
+    match command {
+        Command::Step(step) => {
+            let mut context = Context::new(SessionKind::Command)?;
+            let answer = step.run(&mut context)?;
+            let printed = answer.print(&mut output());
+            match (answer.failure(), printed) {
+                (Some(error), _) => Err(error.clone().into()),
+                (None, Err(error)) if context.has_changes() => Err(Failure::Receipt(error)),
+                (None, printed) => printed.map_err(Failure::Output),
+            }
+        }
+        Command::Watch(args) => args.run(&mut output()),
+        Command::Batch => batch::run(&mut output()),
+        Command::Agent(command) => command.run(output),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_of_all_commands_are_consistent() {
+        Cli::command().debug_assert();
+    }
+}

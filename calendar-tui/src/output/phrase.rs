@@ -1,0 +1,90 @@
+//! Times and counts in words. A printed day and time can be typed back.
+
+use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
+use violet_core::{Length, When, Window, Zone};
+
+use crate::text;
+
+/// `1 event`, `2 events`.
+pub(crate) fn count(number: u64, noun: &str) -> String {
+    let plural = if number == 1 { "" } else { "s" };
+    format!("{number} {noun}{plural}")
+}
+
+/// `Mon 2 Mar 2026`.
+pub(crate) fn day(date: NaiveDate) -> String {
+    date.format("%a %-d %b %Y").to_string()
+}
+
+/// `09:30`, with seconds only if there are any.
+pub(crate) fn clock(time: NaiveTime) -> String {
+    let (hour, minute) = (time.hour(), time.minute());
+    match time.second() {
+        0 => format!("{hour:02}:{minute:02}"),
+        second => format!("{hour:02}:{minute:02}:{second:02}"),
+    }
+}
+
+/// The time of an end, which is `24:00` at midnight.
+pub(super) fn closing(time: NaiveTime) -> String {
+    if time == NaiveTime::MIN {
+        "24:00".to_owned()
+    } else {
+        clock(time)
+    }
+}
+
+/// The last day that a stretch covers any of.
+pub(super) fn last_day(start: NaiveDateTime, end: NaiveDateTime) -> NaiveDate {
+    let inside = end.checked_sub_signed(TimeDelta::seconds(1));
+    inside.unwrap_or(end).max(start).date()
+}
+
+/// `09:30–10:00`, or `09:30` for an instant, or `22:00 to Tue 3 Mar 2026 02:00`.
+pub(crate) fn hours(start: NaiveDateTime, end: NaiveDateTime) -> String {
+    let opens = clock(start.time());
+    if start == end {
+        opens
+    } else if last_day(start, end) == start.date() {
+        format!("{opens}–{}", closing(end.time()))
+    } else {
+        format!("{opens} to {} {}", day(end.date()), clock(end.time()))
+    }
+}
+
+/// When an occurrence is, in full.
+pub(crate) fn when(when: When, zone: &Zone) -> String {
+    match when {
+        When::AllDay { start, end } => days(start, end.pred_opt().unwrap_or(end)),
+        When::Timed { start, end } => {
+            let (start, end) = (zone.wall(start), zone.wall(end));
+            format!("{} {}", day(start.date()), hours(start, end))
+        }
+    }
+}
+
+/// A window, as days if it is made of whole ones.
+pub(crate) fn window(window: Window, zone: &Zone) -> String {
+    let (from, to) = (zone.wall(window.from), zone.wall(window.to));
+    if from.time() == NaiveTime::MIN && to.time() == NaiveTime::MIN {
+        days(from.date(), last_day(from, to))
+    } else {
+        format!("{} {}", day(from.date()), hours(from, to))
+    }
+}
+
+fn days(first: NaiveDate, last: NaiveDate) -> String {
+    if last <= first {
+        day(first)
+    } else {
+        format!("{} to {}", day(first), day(last))
+    }
+}
+
+/// An exact number of seconds, as `1d2h30m`.
+pub(crate) fn seconds(seconds: u64) -> String {
+    text::length(Length {
+        days: (seconds / 86_400).try_into().unwrap_or(u32::MAX),
+        seconds: (seconds % 86_400) as u32,
+    })
+}

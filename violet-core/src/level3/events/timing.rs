@@ -306,6 +306,12 @@ impl TimeReader<'_> {
             }
             _ => {}
         }
+        if rule
+            .until
+            .is_some_and(|until| until.seconds() + DAY <= first.wall)
+        {
+            self.repair("its rule ends before it starts, so it does not repeat");
+        }
         if first.is_date() {
             // RFC 5545 says to ignore these.
             (rule.hours, rule.minutes, rule.seconds) = Default::default();

@@ -8,47 +8,16 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::period::Measure;
 use super::repeater::{Repeater, Repetition};
-use super::{Entry, Extent, Occurrence, Override, Period, Schedule, Status};
+use super::stretch::{ALWAYS, Instance, Slot, Stretch};
+use super::{Override, Schedule, Status};
 use crate::level3::events::recur::{Budget, TooMany};
-use crate::level3::events::zones::{Clocks, Frame, Time};
+use crate::level3::events::zones::{Clocks, Time};
 use crate::level3::time::Zone;
-use crate::level3::time::seconds::{DAY, EARLIEST, LATEST, midnight};
+use crate::level3::time::seconds::{DAY, midnight};
 
 /// What weighing one slot is charged as, since it takes several look-ups in a zone.
 const SLOT_STEPS: usize = 10;
-
-/// A window that holds every occurrence.
-pub(super) const ALWAYS: Range<i64> = EARLIEST - 2 * DAY..LATEST + 2 * DAY;
-
-/// An occurrence, with what editing needs to know of it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Instance {
-    pub(crate) occurrence: Occurrence,
-    pub(crate) key: i64,
-    /// Its place in the series: the value for a `RECURRENCE-ID`.
-    pub(crate) slot: Time,
-    start: Time,
-    /// The period that it takes its length from.
-    like: Period,
-    /// Whether it is an override's own.
-    pub(crate) overridden: bool,
-    /// Its first instant.
-    pub(crate) from: i64,
-    /// The instant after its last.
-    pub(crate) to: i64,
-}
-
-impl Instance {
-    pub(crate) fn period(&self, clocks: &Clocks) -> Period {
-        self.like.at(self.start, clocks)
-    }
-
-    fn overlaps(&self, window: &Range<i64>) -> bool {
-        self.from < window.end && (self.to > window.start || self.from >= window.start)
-    }
-}
 
 /// How many instances are wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,23 +25,6 @@ pub(crate) enum Take {
     All,
     /// At least the first of each rule in each stretch, and all that are listed.
     Firsts,
-}
-
-#[derive(Clone, Copy)]
-struct Slot {
-    key: i64,
-    time: Time,
-    extent: Option<Extent>,
-}
-
-/// The slots that one `VEVENT` governs.
-struct Stretch {
-    keys: Range<i64>,
-    part: u32,
-    entry: Entry,
-    measure: Measure,
-    /// The clock that its instances are on, and how far they are from their slots.
-    shift: Option<(Frame, i64)>,
 }
 
 /// A schedule made ready for questions from a person in one zone.
@@ -183,7 +135,7 @@ impl<'a> Expansion<'a> {
                     extent: None,
                 };
                 offer(
-                    self.instance(&self.stretch(0, master, ALWAYS), slot),
+                    Stretch::new(self.schedule, self.local, 0, master).instance(slot),
                     budget,
                 )?;
             }
@@ -198,20 +150,16 @@ impl<'a> Expansion<'a> {
                     time: one.entry.period.start,
                     extent: None,
                 };
-                let own = self.instance(&self.stretch(part, one.entry, ALWAYS), slot);
+                let own = Stretch::new(self.schedule, self.local, part, one.entry).instance(slot);
                 offer(
-                    Instance {
-                        slot: self.on_series_clock(one.id),
-                        overridden: true,
-                        ..own
-                    },
+                    own.overriding(self.schedule.on_series_clock(one.id)),
                     budget,
                 )?;
             }
         }
         for stretch in self.stretches() {
             if stretch.entry.status != Status::Cancelled {
-                let walls = self.walls_reaching(&stretch, &window);
+                let walls = stretch.walls_reaching(&window);
                 self.visit_stretch(&stretch, walls, budget, &mut offer)?;
             }
         }
@@ -287,7 +235,7 @@ impl<'a> Expansion<'a> {
         let first = master.period.start;
         let (key, wall) = (
             self.clocks.key(first, time),
-            self.on_series_clock(time).wall,
+            self.schedule.on_series_clock(time).wall,
         );
         Ok(key == self.clocks.utc(first)
             || self.is_listed(key)
@@ -310,16 +258,16 @@ impl<'a> Expansion<'a> {
             budget.work(1)?;
             let slot = self.listed[index];
             if self.is_regular(slot, budget)? {
-                offer(self.instance(stretch, slot), budget)?;
+                offer(stretch.instance(slot), budget)?;
             }
         }
         let to = (stretch.keys.end + DAY).min(*walls.end());
         for rule in 0..self.rules.len() {
             budget.work(1)?;
-            let shift = stretch.shift.map_or(0, |(_, shift)| shift);
+
             let to = self.rules[rule]
                 .closing()
-                .map_or(to, |closing| to.min(closing - shift));
+                .map_or(to, |closing| to.min(closing - stretch.shift()));
             let mut from = (stretch.keys.start - DAY).max(*walls.start());
             while let Some(wall) = self.rules[rule].first(from..=to, budget)? {
                 budget.work(SLOT_STEPS)?;
@@ -333,7 +281,7 @@ impl<'a> Expansion<'a> {
                 if stretch.keys.contains(&slot.key)
                     && !self.is_duplicate(slot, rule, budget)?
                     && self.is_regular(slot, budget)?
-                    && offer(self.instance(stretch, slot), budget)?
+                    && offer(stretch.instance(slot), budget)?
                 {
                     break;
                 }
@@ -364,7 +312,7 @@ impl<'a> Expansion<'a> {
 
     /// Whether a slot is neither excluded nor overridden.
     fn is_regular(&mut self, slot: Slot, budget: &mut Budget) -> Result<bool, TooMany> {
-        let wall = self.on_series_clock(slot.time).wall;
+        let wall = self.schedule.on_series_clock(slot.time).wall;
         Ok(!self.is_excluded(slot.key, slot.time)
             && self
                 .overrides
@@ -375,119 +323,25 @@ impl<'a> Expansion<'a> {
 
     /// Whether an `EXDATE` removes the slot with this key and time.
     pub(crate) fn is_excluded(&self, key: i64, time: Time) -> bool {
-        let day = midnight(self.on_series_clock(time).wall);
+        let day = midnight(self.schedule.on_series_clock(time).wall);
         self.excluded_keys.binary_search(&key).is_ok()
             || self.excluded_days.binary_search(&day).is_ok()
     }
 
-    fn on_series_clock(&self, time: Time) -> Time {
-        let master = self.schedule.master;
-        master.map_or(time, |master| self.clocks.place(master.period.start, time))
-    }
-
-    fn stretch(&self, part: u32, entry: Entry, keys: Range<i64>) -> Stretch {
-        Stretch {
-            keys,
-            part,
-            entry,
-            measure: entry.period.measure(self.clocks),
-            shift: None,
-        }
-    }
-
-    fn stretches(&self) -> Vec<Stretch> {
+    fn stretches(&self) -> Vec<Stretch<'a>> {
         let Some(master) = self.schedule.master else {
             return Vec::new();
         };
         let mut stretches = Vec::new();
-        let mut current = self.stretch(0, master, ALWAYS);
+        let mut current = Stretch::new(self.schedule, self.local, 0, master);
         for &(key, part, one) in self.overrides.iter().filter(|(.., one)| one.onward) {
-            let (id, start) = (self.on_series_clock(one.id), one.entry.period.start);
-            let shift = match start.frame {
-                Frame::Date => (Frame::Date, start.wall - midnight(id.wall)),
-                own if own.is_anchored() && id.frame.is_anchored() => {
-                    (id.frame, self.on_series_clock(start).wall - id.wall)
-                }
-                own => (own, start.wall - id.wall),
-            };
             current.keys.end = key;
             stretches.push(current);
-            current = Stretch {
-                shift: Some(shift),
-                ..self.stretch(part, one.entry, key..ALWAYS.end)
-            };
+            current =
+                Stretch::new(self.schedule, self.local, part, one.entry).onward_from(key, one.id);
         }
         stretches.push(current);
         stretches
-    }
-
-    /// The wall times of the slots whose instances could overlap the window.
-    fn walls_reaching(&self, stretch: &Stretch, window: &Range<i64>) -> RangeInclusive<i64> {
-        let (frame, shift) = stretch
-            .shift
-            .unwrap_or((stretch.entry.period.start.frame, 0));
-        let readings = |instant: i64| {
-            [-DAY, 0, DAY].map(|nearby| match frame {
-                Frame::Date | Frame::Floating => self.local.wall_of(instant + nearby) - nearby,
-                _ => self.clocks.wall(instant + nearby, frame) - nearby,
-            })
-        };
-        let earliest = readings(window.start - stretch.measure.exact)
-            .into_iter()
-            .fold(i64::MAX, i64::min);
-        let latest = readings(window.end).into_iter().fold(i64::MIN, i64::max);
-        let rest_of_day = if frame == Frame::Date { DAY } else { 0 };
-        earliest - stretch.measure.on_wall - shift..=latest + rest_of_day - shift
-    }
-
-    fn instance(&self, stretch: &Stretch, slot: Slot) -> Instance {
-        let place = self.on_series_clock(slot.time);
-        let start = match stretch.shift {
-            None => slot.time,
-            Some((frame @ Frame::Date, shift)) => Time {
-                wall: midnight(place.wall) + shift,
-                frame,
-            },
-            Some((frame, shift)) => Time {
-                wall: place.wall + shift,
-                frame,
-            },
-        };
-        let (like, measure) = match slot
-            .extent
-            .filter(|_| start.is_date() == slot.time.is_date())
-        {
-            Some(extent) => {
-                let period = Period {
-                    start: slot.time,
-                    extent,
-                };
-                (period, period.measure(self.clocks))
-            }
-            None => (stretch.entry.period, stretch.measure),
-        };
-        let (when, from, to) = measure.from(start, self.clocks, self.local);
-        let occurrence = Occurrence {
-            when,
-            part: stretch.part,
-            busy: stretch.entry.status == Status::Busy,
-        };
-        // A listed time may be one that the series' clock shows twice.
-        let slot_time = if self.clocks.utc(place) == slot.key {
-            place
-        } else {
-            slot.time
-        };
-        Instance {
-            occurrence,
-            key: slot.key,
-            slot: slot_time,
-            start,
-            like,
-            overridden: false,
-            from,
-            to,
-        }
     }
 }
 

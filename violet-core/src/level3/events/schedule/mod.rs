@@ -10,13 +10,15 @@ mod period;
 mod repeater;
 mod search;
 mod span;
+mod stretch;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use expand::{Expansion, Instance, Take};
+pub(super) use expand::{Expansion, Take};
 pub(super) use period::{Extent, Period};
 pub(super) use repeater::{Repeater, Repetition};
 pub(crate) use span::Span;
+pub(super) use stretch::Instance;
 
 use super::error::EventError;
 use super::recur::{Budget, TooMany};
@@ -129,6 +131,12 @@ impl Schedule {
 
     pub(super) fn overrides(&self) -> &[Override] {
         self.series.as_ref().map_or(&[], |series| &series.overrides)
+    }
+
+    /// The start that `time` names, on the master's clock.
+    fn on_series_clock(&self, time: Time) -> Time {
+        self.master
+            .map_or(time, |master| self.clocks.place(master.period.start, time))
     }
 
     /// Every time that the schedule mentions, apart from those in rules.

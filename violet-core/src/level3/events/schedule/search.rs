@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use chrono::{DateTime, Utc};
 
-use super::expand::ALWAYS;
+use super::stretch::ALWAYS;
 use super::{Expansion, Instance, Occurrence, Schedule, Take};
 use crate::level3::events::recur::{Budget, TooMany};
 use crate::level3::time::Zone;

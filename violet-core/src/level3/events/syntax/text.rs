@@ -39,9 +39,9 @@ pub(crate) fn unescape(value: &str) -> Cow<'_, str> {
 }
 
 /// Appends a line as files have it: folded between characters, ended by CRLF, and with a
-/// replacement character for each control character, which iCalendar cannot carry.
+/// replacement character for each ASCII control character, which iCalendar cannot carry.
 pub(crate) fn fold(line: &str, out: &mut String) {
-    let is_control = |character: char| character.is_control() && character != '\t';
+    let is_control = |character: char| character.is_ascii_control() && character != '\t';
     let line = if line.contains(is_control) {
         Cow::Owned(line.replace(is_control, "\u{fffd}"))
     } else {

@@ -94,6 +94,10 @@ fn a_repair_that_could_change_a_time_names_the_event() {
             "DTSTART:20260302|RRULE:FREQ=WEEKLY;COUNT=-1;UNTIL=20260308",
             "03-02 1d",
         ),
+        (
+            "DTSTART:20260302|RRULE:FREQ=DAILY;UNTIL=20260301",
+            "03-02 1d",
+        ),
         ("RECURRENCE-ID:20260302T090000Z", "03-02 09:00 0m"),
     ] {
         let reading = reading(&vevent("a", &format!("SUMMARY:Odd|{lines}")));

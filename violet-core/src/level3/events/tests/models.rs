@@ -82,10 +82,8 @@ fn viewers() -> impl Strategy<Value = Zone> {
 
 type Row = (When, String);
 
-fn list(events: &[&Event], window: Window, local: &Zone) -> Vec<Row> {
-    let all = events
-        .iter()
-        .flat_map(|event| occurrences(event, window, local));
+fn list(event: &Event, window: Window, local: &Zone) -> Vec<Row> {
+    let all = occurrences(event, window, local).into_iter();
     sorted(all.map(|(when, details)| (when, details.title)).collect())
 }
 
@@ -140,11 +138,15 @@ proptest! {
         local in viewers(),
         windows in prop::collection::vec((any::<Index>(), -8..8_i64, 1..200_i64), 6),
     ) {
-        let whole = list(&[&event], always(), &local);
+        let whole = list(&event, always(), &local);
         let span = event.schedule().span();
         for (when, _) in &whole {
             let Window { from, to } = local.bounds(*when);
             prop_assert!(span.first - DAY <= from.timestamp() && to.timestamp() <= span.last.unwrap() + DAY);
+            for from in [from, from.max(to - TimeDelta::seconds(1))] {
+                let one_second = Window { from, to: from + TimeDelta::seconds(1) };
+                prop_assert!(times(&list(&event, one_second, &local)).contains(when));
+            }
         }
         for (near, offset, length) in windows.into_iter().filter(|_| !whole.is_empty()) {
             let bounds = local.bounds(near.get(&whole).0);
@@ -154,7 +156,7 @@ proptest! {
             let not_over = |bounds: &Window| bounds.to > window.from || bounds.from >= window.from;
             let overlaps = |bounds: Window| bounds.from < window.to && not_over(&bounds);
             let expected: Vec<Row> = whole.iter().filter(|row| overlaps(local.bounds(row.0))).cloned().collect();
-            prop_assert_eq!(list(&[&event], window, &local), expected);
+            prop_assert_eq!(list(&event, window, &local), expected);
 
             let all = || whole.iter().map(|row| local.bounds(row.0));
             let nearest = local.bounds(event.schedule().nearest(window.from, &local).unwrap().when);
@@ -174,7 +176,7 @@ proptest! {
     ) {
         let by = editor(local.clone());
         for (step, (action, index)) in steps.into_iter().enumerate() {
-            let mut model = list(&[&event], always(), &local);
+            let mut model = list(&event, always(), &local);
             let is_alone = |when| model.iter().filter(|row| local.bounds(row.0).from == local.bounds(when).from).count() == 1;
             let nameable: Vec<usize> = (0..model.len()).filter(|&index| is_alone(model[index].0)).collect();
             if nameable.is_empty() {
@@ -208,10 +210,10 @@ proptest! {
                     let (before, after) = cut(&event, when, &local);
                     let Edited { event: head, continuation, .. } = edit(following, titled(&title));
                     if continuation.is_some() {
-                        prop_assert_eq!(list(&[&head], always(), &local), before);
+                        prop_assert_eq!(list(&head, always(), &local), before);
                     }
                     let tail = continuation.unwrap_or(head);
-                    model = list(&[&tail], always(), &local);
+                    model = list(&tail, always(), &local);
                     prop_assert_eq!(times(&model), times(&after));
                     prop_assert!(model.contains(&(when, title.clone())));
                     prop_assert!(!model.iter().any(|row| row.1 == "Master"));
@@ -225,22 +227,9 @@ proptest! {
             };
             prop_assert_eq!(next.is_none(), model.is_empty());
             let Some(next) = next else { break };
-            prop_assert_eq!(list(&[&next], always(), &local), sorted(model));
+            prop_assert_eq!(list(&next, always(), &local), sorted(model));
             event = try_read(export(std::slice::from_ref(&next)), false).unwrap().events.remove(0);
             prop_assert_eq!(&event, &next);
-        }
-    }
-
-    #[test]
-    fn a_damaged_outline_is_refused_or_harmless(event in series(), damage in prop::collection::vec(any::<(Index, u8)>(), 1..4)) {
-        let mut bytes = event.schedule().to_bytes();
-        damage.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
-        if let Ok(schedule) = Schedule::from_bytes(&bytes) {
-            let (span, mut found) = (schedule.span(), Vec::new());
-            prop_assert!(span.first <= span.last_listed);
-            let everything = Window { from: DateTime::<Utc>::MIN_UTC, to: DateTime::<Utc>::MAX_UTC };
-            _ = schedule.occurrences(everything, &Zone::utc(), &mut Budget::of_steps(2000), &mut found);
-            prop_assert!(found.iter().map(|one| Zone::utc().bounds(one.when)).all(|bounds| bounds.from <= bounds.to));
         }
     }
 
@@ -257,5 +246,38 @@ proptest! {
             prop_assert_eq!(&Schedule::from_bytes(&stored.schedule().to_bytes()).unwrap(), event.schedule());
         }
         prop_assert_eq!(try_read(export(&events), false).unwrap().events, events);
+    }
+}
+
+#[test]
+fn an_outline_damaged_at_any_byte_is_refused_or_harmless() {
+    let intact = event(&[
+        "DTSTART;TZID=Office:20260302T090000|DTEND;TZID=Asia/Tokyo:20260302T190000|\
+         RRULE:FREQ=MONTHLY;INTERVAL=2;BYDAY=1MO,-1FR;BYHOUR=9;BYSETPOS=1|EXRULE:FREQ=YEARLY;COUNT=2|\
+         RDATE:20260303T090000Z/PT1H|EXDATE:20260504",
+        "RECURRENCE-ID;RANGE=THISANDFUTURE:20260706T070000Z|DTSTART:20260707",
+    ]);
+    let intact = intact.schedule().to_bytes();
+    let everything = Window {
+        from: DateTime::<Utc>::MIN_UTC,
+        to: DateTime::<Utc>::MAX_UTC,
+    };
+    let huge: &[u8] = &[0xff; 5];
+    for (at, damage) in (0..intact.len())
+        .flat_map(|at| [&[0], &[1], &[0x7f], &[0xff], huge].map(|damage| (at, damage)))
+    {
+        let bytes = [&intact[..at], damage, &intact[at + 1..]].concat();
+        if let Ok(schedule) = Schedule::from_bytes(&bytes) {
+            let (span, mut found) = (schedule.span(), Vec::new());
+            assert!(EARLIEST - 5 * DAY <= span.first && span.first <= span.last_listed);
+            _ = schedule.occurrences(
+                everything,
+                &Zone::utc(),
+                &mut Budget::of_steps(500),
+                &mut found,
+            );
+            let mut bounds = found.iter().map(|one| Zone::utc().bounds(one.when));
+            assert!(bounds.all(|bounds| bounds.from <= bounds.to), "at {at}");
+        }
     }
 }

@@ -25,9 +25,10 @@ pub(crate) fn details(text: &str) -> Vec<Details> {
     all
 }
 
-/// The UID in stored text.
+/// The UID in stored text, without the blanks that an editor may have left around it.
 pub(crate) fn uid_of(text: &str) -> String {
-    text_of(property(text, "UID"))
+    let uid = property(text, "UID").map_or("", |line| line.value().trim_ascii());
+    unescape(uid).into_owned()
 }
 
 /// The text of a property, which is empty if that is absent.

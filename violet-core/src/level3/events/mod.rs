@@ -36,12 +36,12 @@ mod zones;
 
 pub(crate) use assemble::combine;
 pub(crate) use details::{details, uid_of};
-pub(crate) use edit::{Edited, Editor};
+pub(crate) use edit::Editor;
 pub(crate) use error::EventError;
 pub(crate) use event::Event;
 pub use fields::{Details, End, Fields, Repeat, Scope};
-pub(crate) use merge::{Clash, merge};
-pub(crate) use read::{ReadError, ReadOptions, Reading, read};
+pub(crate) use merge::merge;
+pub(crate) use read::{ReadError, ReadOptions, read};
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};
 pub(crate) use write::Writer;

@@ -237,9 +237,9 @@ impl Event {
 }
 
 fn uid_line(uid: &str) -> Result<String, EventError> {
-    if uid.trim().is_empty() || uid.contains(char::is_control) {
+    if uid.is_empty() || uid.trim() != uid || uid.contains(char::is_control) {
         let reason = format!(
-            "{} cannot be a UID, which needs some text and no control characters",
+            "{} cannot be a UID, which needs some text, with no blanks around it and no control characters",
             quoted(uid)
         );
         return Err(EventError::Invalid(reason));

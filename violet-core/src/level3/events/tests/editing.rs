@@ -126,7 +126,7 @@ fn fields_that_make_no_sense_are_refused_with_the_cause() {
             other => panic!("{cause}: {other:?}"),
         }
     }
-    for uid in ["", " ", "a\nb"] {
+    for uid in ["", "a ", "a\nb"] {
         assert!(matches!(
             Event::create(uid, &new(nine, Fields::default()), &in_utc()),
             Err(EventError::Invalid(_))

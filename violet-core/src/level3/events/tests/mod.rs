@@ -14,6 +14,8 @@ mod zones;
 use chrono::{DateTime, Utc};
 use proptest::test_runner::{Config, RngSeed};
 
+use super::edit::Edited;
+use super::read::Reading;
 use super::syntax::value::Stamp;
 use super::*;
 use crate::level3::time::seconds::{self, EARLIEST, LATEST};

@@ -251,6 +251,12 @@ fn of_two_versions_the_higher_sequence_wins_and_then_the_later() {
 }
 
 #[test]
+fn blanks_around_a_uid_are_no_part_of_it() {
+    let events = reading(&(vevent("a", LUNCH) + &vevent(" a ", LUNCH))).events;
+    assert_eq!((events.len(), events[0].uid()), (1, "a"));
+}
+
+#[test]
 fn two_files_combine_as_one() {
     let moved = "RECURRENCE-ID;TZID=Office:20260309T100000|DTSTART:20260310T090000Z";
     assert_eq!(

@@ -8,7 +8,7 @@ use super::context::Context;
 use super::failure::misuse;
 use super::usage;
 use super::values::{self, day_of, flag};
-use crate::typed;
+use crate::{typed, ui};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -29,7 +29,7 @@ impl Args {
             .date
             .map(|text| typed::moment_near(&text, context.now()));
         let date = flag("--date", date.transpose())?.map(|date| day_of(date, context.zone()));
-        open(view, date).map_err(|error| {
+        ui::run(view, date).map_err(|error| {
             let commands = commands();
             if !(io::stdin().is_terminal() && io::stdout().is_terminal()) {
                 return usage::misspelt(&word, &commands).unwrap_or(error);
@@ -57,8 +57,4 @@ impl Args {
                 .hint("`list` and `free` take --from and --to")),
         }
     }
-}
-
-fn open(_view: Option<String>, _date: Option<chrono::NaiveDate>) -> Result<(), Error> {
-    Err(misuse("this build has no terminal UI").hint("`violet list` shows the week"))
 }

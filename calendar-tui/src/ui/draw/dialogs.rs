@@ -1,0 +1,192 @@
+//! The dialogs, and the card that explains a week with nothing in it.
+
+use ratatui::layout::{Margin, Rect};
+use ratatui::style::Style;
+use violet_core::DraftItem;
+
+use super::canvas::{Canvas, Line, flow};
+use super::sheet::{Sheet, room};
+use super::theme::{ACCENT, MUTED, PLAIN, SELECTED, STRONG, WARNING};
+use super::wrap::{fit, wrap};
+use super::{details, form};
+use crate::ui::model::Model;
+use crate::ui::parts::commands::{Command, Key, TABLE};
+use crate::ui::parts::dialog::{Body, Page, reviewed};
+use crate::ui::parts::input::{Part, Target};
+use crate::ui::parts::words;
+
+const MOST_LINES: usize = 12;
+const MOST_REASON_LINES: usize = 4;
+/// How many items of the draft are laid out on either side of the selected one.
+const NEARBY_ITEMS: usize = 100;
+
+/// Draws the topmost dialog over the faded week.
+pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
+    let (room, scene) = (room(area), model.scene);
+    let Some(dialog) = model.dialogs.last_mut() else {
+        return;
+    };
+    let mut sheet = match &dialog.body {
+        Body::Form(form) => form::sheet(form, &model.view_name, room, scene, &model.clock),
+        Body::Question(question) => Sheet {
+            title: question.title.into(),
+            body: [
+                vec![Line::default()],
+                paragraph(&question.text, room, PLAIN),
+            ]
+            .concat(),
+            ..Sheet::default()
+        },
+        Body::Review(selected) => review(&model.draft, *selected, room, scene),
+        Body::Page(page, top) => {
+            let (title, body) = match page {
+                Page::Help => ("Keys", help()),
+                Page::Entry(row) => ("Details", details::page(row, room, &model.clock)),
+            };
+            Sheet {
+                title: title.into(),
+                body,
+                top: *top,
+                ..Sheet::default()
+            }
+        }
+    };
+    let (choices, focus) = dialog.choices(&model.draft);
+    let choices = choices.into_iter().enumerate().map(|(index, choice)| {
+        let key = format!(" {} ", Key::Plain(choice.key));
+        let (key_style, style) = match index == focus && !matches!(dialog.body, Body::Page(..)) {
+            true => (ACCENT.patch(SELECTED), ACCENT.not_bold().patch(SELECTED)),
+            false => (ACCENT, PLAIN),
+        };
+        let line = Line::new(key, key_style).and(format!("{} ", choice.label), style);
+        line.leading_to(&Target::Dialog(scene, Part::Choice(index)))
+    });
+    let mut choices = flow(choices, 2, room);
+    if matches!(dialog.body, Body::Page(..)) {
+        sheet.border = choices.pop().unwrap_or_default();
+    } else {
+        sheet.foot.push(Line::default());
+        sheet.foot.extend(choices);
+    }
+    canvas.fade();
+    let first = sheet.draw(canvas, area, Some(Target::Dialog(scene, Part::Body)));
+    if let Body::Page(_, top) = &mut dialog.body {
+        *top = first;
+    }
+}
+
+fn paragraph(text: &str, room: usize, style: Style) -> Vec<Line> {
+    let lines = wrap(text, room, MOST_LINES).into_iter();
+    lines.map(|text| Line::new(text, style)).collect()
+}
+
+fn help() -> Vec<Line> {
+    let lines = TABLE.iter().map(|row| {
+        let keys: Vec<_> = row.keys.iter().map(Key::to_string).collect();
+        (Line::new(keys.join("  "), ACCENT).padded(11, PLAIN))
+            .and(row.button.unwrap_or_default(), STRONG)
+            .padded(26, PLAIN)
+            .and(row.help, PLAIN)
+    });
+    lines.collect()
+}
+
+fn review(draft: &[DraftItem], selected: Option<u64>, room: usize, scene: u64) -> Sheet {
+    let mut sheet = Sheet {
+        title: format!("Draft: {}", words::count(draft.len(), "change")),
+        body: vec![Line::default()],
+        ..Sheet::default()
+    };
+    let selected = reviewed(selected, draft).unwrap_or(0);
+    let items = draft.iter().enumerate();
+    for (index, item) in items.filter(|(index, _)| index.abs_diff(selected) <= NEARBY_ITEMS) {
+        let (mark, style) = if index == selected {
+            ("▸ ", STRONG)
+        } else {
+            ("  ", PLAIN)
+        };
+        let room = room.saturating_sub(2);
+        let summary = fit(&words::sentence(&item.summary), room);
+        let mut lines = vec![Line::new(mark, ACCENT).and(summary, style)];
+        if let Some(reason) = &item.conflict {
+            let reason = wrap(&format!("Conflict: {reason}"), room, MOST_REASON_LINES);
+            lines.extend(
+                reason
+                    .into_iter()
+                    .map(|text| Line::new(format!("  {text}"), WARNING)),
+            );
+        }
+        let target = Target::Dialog(scene, Part::Item(item.id));
+        sheet
+            .body
+            .extend(lines.into_iter().map(|line| line.leading_to(&target)));
+        if index == selected {
+            sheet.focus = Some(sheet.body.len() - 1);
+        }
+    }
+    if draft
+        .get(selected)
+        .is_some_and(|item| item.conflict.is_some())
+    {
+        let advice = "Discard drops your change; Overwrite puts it over theirs.";
+        sheet.foot = [vec![Line::default()], paragraph(advice, room, MUTED)].concat();
+    }
+    sheet
+}
+
+/// Says why the week cannot be shown, or how a newcomer fills it. Clicks go through to the days.
+pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
+    let area = week.inner(Margin::new(0, 1));
+    let area = Rect {
+        y: area.y + area.height.min(2),
+        height: area.height.saturating_sub(2),
+        ..area
+    };
+    let room = room(area);
+    let step = |command: Command, text: &str| {
+        let line = Line::new(command.key(), ACCENT).and(format!("  {text}"), PLAIN);
+        line.leading_to(&Target::Button(command))
+    };
+    let mut body = vec![Line::default()];
+    let title = if let Some(error) = &model.trouble {
+        body.extend(paragraph(&words::error(error), room, WARNING));
+        body.push(Line::default());
+        body.push(step(Command::SetView, "sets another view."));
+        body.push(step(Command::Refresh, "tries again."));
+        "This view cannot be shown"
+    } else if model.is_newcomer && model.draft.is_empty() {
+        let is_calendar = matches!(
+            model.view_name.parse(),
+            Ok(views_grammar::View::Calendar(_))
+        );
+        let calendar = if is_calendar {
+            &model.view_name
+        } else {
+            "CALENDAR"
+        };
+        body.push(step(
+            Command::Create,
+            "creates an event on the selected day.",
+        ));
+        body.push(step(Command::Help, "shows all the keys."));
+        body.push(Line::default());
+        let advice = "To bring in what Google, Outlook or Apple exported, run";
+        body.extend(paragraph(advice, room, PLAIN));
+        body.extend(paragraph(
+            &format!("violet import {calendar} FILE.ics"),
+            room,
+            ACCENT,
+        ));
+        "Nothing here yet"
+    } else {
+        return;
+    };
+    body.push(Line::default());
+    let title = title.into();
+    Sheet {
+        title,
+        body,
+        ..Sheet::default()
+    }
+    .draw(canvas, area, None);
+}

@@ -1,0 +1,148 @@
+//! The terminal: taking it over, painting it, and giving it back as it was, also on a panic.
+
+use std::io::{self, Write};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crossterm::cursor::{Hide, MoveTo, Show};
+use crossterm::event::{DisableBracketedPaste, EnableBracketedPaste};
+use crossterm::queue;
+use crossterm::style::Print;
+use crossterm::terminal::{
+    BeginSynchronizedUpdate, Clear, ClearType, DisableLineWrap, EnableLineWrap,
+    EndSynchronizedUpdate, EnterAlternateScreen, LeaveAlternateScreen,
+};
+use ratatui::backend::{Backend, CrosstermBackend};
+use ratatui::buffer::Buffer;
+use ratatui::layout::{Position, Rect};
+use rustix::process::{Signal, kill_current_process_group};
+use rustix::termios::{OptionalActions, Termios, tcgetattr, tcgetwinsize, tcsetattr};
+
+/// Buttons and the wheel. Crossterm's own switch also reports every movement of the pointer, each
+/// of which would wake an idle UI.
+const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
+const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
+
+/// What a terminal that does not know its size is taken to have.
+const USUAL_SIZE: (u16, u16) = (80, 24);
+/// The most cells drawn in each direction, which bounds the buffers.
+const LARGEST_SIDE: u16 = 1000;
+
+static ORIGINAL_MODE: OnceLock<Termios> = OnceLock::new();
+static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+
+/// Holds the terminal until it is dropped.
+pub(super) struct Terminal {
+    /// The frame on the screen and its cursor, if they are known.
+    shown: Option<(Buffer, Option<Position>)>,
+}
+
+impl Terminal {
+    pub fn open() -> io::Result<Self> {
+        let mode = tcgetattr(io::stdin())?;
+        ORIGINAL_MODE.get_or_init(|| mode);
+        let report = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            give_back();
+            report(panic);
+        }));
+        let mut terminal = Self { shown: None };
+        terminal.take()?;
+        Ok(terminal)
+    }
+
+    /// Sets the terminal up, whatever a shell has done to it meanwhile.
+    pub fn take(&mut self) -> io::Result<()> {
+        if let Some(mut mode) = ORIGINAL_MODE.get().cloned() {
+            mode.make_raw();
+            tcsetattr(io::stdin(), OptionalActions::Now, &mode)?;
+        }
+        self.shown = None;
+        let mut out = io::stdout().lock();
+        if !IS_TAKEN.swap(true, Ordering::SeqCst) {
+            queue!(out, EnterAlternateScreen)?;
+        }
+        // Without wrapping, a character that the terminal thinks wider cannot scroll the screen.
+        queue!(out, DisableLineWrap, EnableBracketedPaste, Print(MOUSE_ON))?;
+        out.flush()
+    }
+
+    /// Stops the job as Ctrl-Z does in a shell, and returns once it is continued.
+    pub fn suspend(&mut self) -> io::Result<()> {
+        give_back();
+        kill_current_process_group(Signal::TSTP)?;
+        self.take()
+    }
+
+    /// Has the next frame painted whole.
+    pub fn forget(&mut self) {
+        self.shown = None;
+    }
+
+    /// An empty frame of the terminal's present size.
+    pub fn blank(&self) -> Buffer {
+        let size = tcgetwinsize(io::stdout()).map(|size| (size.ws_col, size.ws_row));
+        let (columns, rows) = size
+            .ok()
+            .filter(|size| *size != (0, 0))
+            .unwrap_or(USUAL_SIZE);
+        Buffer::empty(Rect::new(
+            0,
+            0,
+            columns.min(LARGEST_SIDE),
+            rows.min(LARGEST_SIDE),
+        ))
+    }
+
+    /// Sends what differs from the last frame in one write, or nothing if nothing does.
+    pub fn paint(&mut self, frame: Buffer, cursor: Option<Position>) -> io::Result<()> {
+        let shown = self.shown.take().filter(|(old, _)| old.area == frame.area);
+        let is_shown = shown
+            .as_ref()
+            .is_some_and(|(old, at)| *old == frame && *at == cursor);
+        if !is_shown && IS_TAKEN.load(Ordering::SeqCst) {
+            let mut bytes = Vec::new();
+            queue!(bytes, BeginSynchronizedUpdate, Hide)?;
+            if shown.is_none() {
+                queue!(bytes, Clear(ClearType::All))?;
+            }
+            let old = shown.map_or_else(|| Buffer::empty(frame.area), |(old, _)| old);
+            CrosstermBackend::new(&mut bytes).draw(old.diff_iter(&frame))?;
+            if let Some(Position { x, y }) = cursor {
+                queue!(bytes, MoveTo(x, y), Show)?;
+            }
+            queue!(bytes, EndSynchronizedUpdate)?;
+            let mut out = io::stdout().lock();
+            out.write_all(&bytes)?;
+            out.flush()?;
+        }
+        self.shown = Some((frame, cursor));
+        Ok(())
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        give_back();
+    }
+}
+
+/// Errors are ignored: they mean that the terminal is gone.
+fn give_back() {
+    if !IS_TAKEN.swap(false, Ordering::SeqCst) {
+        return;
+    }
+    let mut out = io::stdout().lock();
+    let _ = queue!(
+        out,
+        Print(MOUSE_OFF),
+        DisableBracketedPaste,
+        EnableLineWrap,
+        LeaveAlternateScreen,
+        Show
+    );
+    let _ = out.flush();
+    if let Some(mode) = ORIGINAL_MODE.get() {
+        let _ = tcsetattr(io::stdin(), OptionalActions::Now, mode);
+    }
+}

@@ -1,0 +1,153 @@
+//! Commit, Abort and Quit, and input that runs ahead of the agent.
+
+use violet_core::{Notice, Reply, Request, State};
+
+use super::desk::{Desk, event, item};
+use super::paper::working_week;
+use crate::ui::model::Effect;
+use crate::ui::parts::input::Input;
+
+fn with_draft() -> Desk {
+    let mut desk = working_week();
+    desk.keys("aDemo<Enter>")
+        .accept(event("Demo", 16, "10:00", "11:00"));
+    desk
+}
+
+fn end_transaction(desk: &mut Desk, request: Request) {
+    assert_eq!(desk.pending(), Some(&request));
+    desk.draft.clear();
+    desk.answer(Ok(Reply::Committed(State::Committed)));
+}
+
+#[test]
+fn commit_needs_a_draft_and_empties_it() {
+    assert_eq!(
+        working_week()
+            .keys("c")
+            .shows("The draft is empty")
+            .pending(),
+        None
+    );
+    let mut desk = with_draft();
+    desk.shows("Draft: 1 change").click("Commit");
+    end_transaction(&mut desk, Request::Commit);
+    desk.shows("Committed.").lacks("Draft:");
+}
+
+#[test]
+fn abort_asks_first_and_enter_keeps_the_draft() {
+    let mut desk = with_draft();
+    assert_eq!(desk.keys("x<Enter>").pending(), None);
+    end_transaction(desk.keys("xy"), Request::Abort);
+}
+
+#[test]
+fn quit_with_a_draft_commits_discards_or_stays() {
+    for (key, request) in [("c", Request::Commit), ("d", Request::Abort)] {
+        let mut desk = with_draft();
+        assert_eq!(
+            desk.keys("qs<C-c><Esc>q").keys(key).model.next_effect(),
+            None
+        );
+        end_transaction(&mut desk, request);
+        assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
+    }
+}
+
+#[test]
+fn a_refused_commit_opens_the_conflicts_instead_of_quitting() {
+    let mut desk = with_draft();
+    desk.draft
+        .push(item(8, "change Tea", Some("someone moved it")));
+    desk.draft
+        .push(item(9, "change Lunch", Some("someone deleted it")));
+    desk.keys("qc").refuse("the draft has conflicts");
+    assert_eq!(desk.model.next_effect(), None);
+
+    assert_eq!(
+        desk.keys("o").pending(),
+        Some(&Request::Overwrite { item: 8 })
+    );
+    desk.draft[1].conflict = None;
+    desk.answer(Ok(Reply::Done));
+    assert_eq!(
+        desk.click("d Discard").pending(),
+        Some(&Request::Discard { item: 9 })
+    );
+    desk.draft.pop();
+    desk.answer(Ok(Reply::Done));
+    end_transaction(desk.keys("c"), Request::Commit);
+}
+
+#[test]
+fn a_conflict_that_arrives_unasked_does_not_take_the_keyboard() {
+    let mut desk = with_draft();
+    desk.draft[0].conflict = Some("the slot is taken".into());
+    desk.repaint();
+    assert_eq!(desk.shows("1 conflict").keys("j").selected(), "Review");
+    desk.keys("r")
+        .shows("the slot is taken")
+        .keys("d")
+        .draft
+        .clear();
+    desk.answer(Ok(Reply::Done));
+    assert!(desk.model.dialogs.is_empty());
+}
+
+#[test]
+fn keys_typed_ahead_wait_for_the_screen_that_they_were_meant_for() {
+    let mut desk = working_week();
+    desk.rows.push(event("Next week's", 23, "09:00", "10:00"));
+    desk.is_stalled = true;
+    desk.keys("]e!<Enter>cq");
+    desk.is_stalled = false;
+    desk.serve();
+    assert_eq!(desk.fields().title.unwrap(), "Next week's!");
+    desk.accept(event("Next week's", 23, "09:00", "10:00"));
+    assert_eq!(desk.model.next_effect(), None);
+    end_transaction(&mut desk, Request::Commit);
+    assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
+}
+
+#[test]
+fn keys_typed_ahead_of_a_refusal_are_not_typed_into_the_form() {
+    let mut desk = working_week();
+    desk.keys("aDemo<Enter>cq").refuse("the slot is taken");
+    desk.shows("Ignored 2 keys typed ahead.");
+    let fields = desk.keys("<Enter>").fields();
+    assert_eq!(fields.title.unwrap(), "Demo");
+}
+
+#[test]
+fn a_double_click_does_not_reach_the_next_item() {
+    let mut desk = with_draft();
+    desk.draft.push(item(8, "change Tea", None));
+    desk.repaint();
+    let discard = desk.keys("r").target("Discard");
+    desk.input(Input::Click(discard.clone()))
+        .input(Input::Click(discard));
+    desk.draft.pop();
+    desk.answer(Ok(Reply::Done));
+    assert_eq!(desk.pending(), None);
+}
+
+#[test]
+fn a_warning_from_the_agent_outlasts_the_success_that_follows() {
+    let mut desk = working_week();
+    desk.keys("aDemo<Enter>")
+        .model
+        .notice(Notice::Warning("that hour is skipped".into()));
+    desk.accept(event("Demo", 16, "10:00", "11:00"));
+    desk.shows("hat hour is skipped");
+}
+
+#[test]
+fn an_agent_that_hangs_does_not_hold_the_terminal() {
+    let mut desk = with_draft();
+    desk.keys("c<C-z>");
+    assert_eq!(desk.model.next_effect(), Some(Effect::Suspend));
+    desk.model.is_slow = true;
+    desk.shows("Waiting for the agent").keys("<C-c>");
+    assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
+}

@@ -1,0 +1,174 @@
+//! What people come to do, from the keyboard to the agent and back.
+
+use rustix::process::{Pid, Signal, kill_process};
+use tests::Home;
+
+use crate::pty::Pty;
+
+const WEDNESDAY: &str = "1979-01-17";
+
+/// The committed occurrences of that week, as `start title`.
+fn committed(home: &Home, view: &str) -> Vec<String> {
+    let rows = home.json(&["list", view, "--from", "1979-01-14", "--to", "1979-01-21"]);
+    let rows = rows.as_array().unwrap().iter();
+    let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
+    rows.map(|row| format!("{} {}", &text(&row["start"])[8..16], text(&row["title"])))
+        .collect()
+}
+
+fn add(home: &Home, view: &str, title: &str, start: &str, more: &[&str]) {
+    let start = format!("{WEDNESDAY}T{start}");
+    home.ok(&[
+        &["add", view, title, "--uid", title, "--start", &start],
+        more,
+    ]
+    .concat());
+}
+
+fn open(home: &Home, view: &str) -> Pty {
+    Pty::open(home, &[view, "--date", WEDNESDAY])
+}
+
+#[test]
+fn a_newcomer_creates_by_keys_and_commits_by_mouse() {
+    let home = Home::new();
+    let mut pty = Pty::open(&home, &[]);
+    pty.sees("Today").sees("violet import Personal.local");
+    pty.keys("g17 Jan 1979\raDealer\t13:15\t15:00\tCommons\r");
+    pty.sees("*Dealer")
+        .sees("13:15–15:00")
+        .sees("Draft: 1 change");
+    assert_eq!(committed(&home, "Personal"), [""; 0]);
+
+    pty.click("Commit")
+        .sees("Committed.")
+        .stops_seeing("*Dealer");
+    assert_eq!(committed(&home, "Personal"), ["17T13:15 Dealer"]);
+    assert!(pty.keys("q").wait_for_exit().success());
+}
+
+#[test]
+fn a_whole_visit_can_be_typed_before_the_screen_opens() {
+    let home = Home::new();
+    let mut pty = Pty::start(&home, &["--date", WEDNESDAY]);
+    let (wander, paste) = ("][".repeat(600), "\x1b[200~q c\x1b[201~");
+    pty.keys(&format!("{wander}aOne\raTwo\re {paste}\rkdcq"));
+    assert!(pty.wait_for_exit().success());
+    assert_eq!(committed(&home, "Personal"), ["17T10:00 Two q c"]);
+}
+
+#[test]
+fn another_clients_commit_repaints_while_the_draft_and_the_form_survive() {
+    let home = Home::new();
+    let mut pty = open(&home, "Personal");
+    pty.keys("aMine\r").sees("*Mine");
+    add(&home, "Personal", "Theirs", "15:00", &[]);
+    pty.sees("Theirs").sees("*Mine").keys("aHalf").sees("Half");
+    home.ok(&["add", "Personal", "Early", "--start", "1979-01-14T08:00"]);
+    pty.keys(" typed\r")
+        .sees("Early")
+        .keys("c")
+        .sees("Committed.");
+    let all = [
+        "14T08:00 Early",
+        "17T09:00 Mine",
+        "17T10:00 Half typed",
+        "17T15:00 Theirs",
+    ];
+    assert_eq!(committed(&home, "Personal"), all);
+}
+
+#[test]
+fn two_screens_keep_each_other_current() {
+    let home = Home::new();
+    let (mut first, mut second) = (open(&home, "Personal"), open(&home, "Personal"));
+    first.keys("aFirst\r").sees("*First");
+    second.keys("laSecond\rc").sees("Committed.");
+    first.sees("Second").sees("*First").keys("c");
+    second.sees("First");
+}
+
+#[test]
+fn a_booking_is_refused_over_busy_time_and_accepted_beside_it() {
+    let home = Home::new();
+    home.ok(&["calendar", "create", "Gifford"]);
+    home.ok(&["calendar", "create", "Taylor"]);
+    add(&home, "Taylor", "Secret", "11:00", &[]);
+    let mut pty = open(&home, "Personal");
+    pty.keys("v{gi\t + ta\t}\r")
+        .sees("{Gifford.local ∪ Taylor.local}")
+        .sees("Unavailable");
+    assert!(!pty.output().contains("Secret"));
+
+    pty.keys("aPlanning\t11:30\r").sees("busy");
+    assert!(!pty.screen().contains("Draft:"));
+    pty.keys("\x1514:00\r")
+        .sees("14:00–15:00")
+        .keys("c")
+        .sees("Committed.");
+    assert_eq!(committed(&home, "Gifford"), ["17T14:00 Planning"]);
+    assert_eq!(
+        committed(&home, "Taylor"),
+        ["17T11:00 Secret", "17T14:00 Planning"]
+    );
+}
+
+#[test]
+fn a_conflict_stops_the_commit_until_it_is_overwritten() {
+    let home = Home::new();
+    add(&home, "Personal", "Review", "10:00", &[]);
+    let mut pty = open(&home, "Personal");
+    pty.keys("e mine\r").sees("Draft: 1 change");
+    home.ok(&["edit", "Personal", "Review", "--title", "Theirs"]);
+    pty.sees("1 conflict").keys("c").sees("Conflict:");
+    assert_eq!(committed(&home, "Personal"), ["17T10:00 Theirs"]);
+    pty.click("o Overwrite")
+        .click("c Commit")
+        .sees("Committed.");
+    assert_eq!(committed(&home, "Personal"), ["17T10:00 Review mine"]);
+}
+
+#[test]
+fn a_series_moves_as_a_whole_from_any_occurrence_and_one_can_be_copied() {
+    let home = Home::new();
+    home.ok(&["calendar", "create", "Seminars"]);
+    add(
+        &home,
+        "Seminars",
+        "Forum",
+        "10:00",
+        &["--repeat", "FREQ=DAILY;COUNT=3"],
+    );
+    let mut pty = open(&home, "Seminars");
+    pty.keys("lea\t16:00\ryt\rldtc").sees("Committed.");
+    assert_eq!(
+        committed(&home, "Seminars"),
+        ["17T16:00 Forum", "18T16:00 Forum"]
+    );
+    assert_eq!(committed(&home, "Personal"), ["18T16:00 Forum"]);
+}
+
+#[test]
+fn the_draft_outlives_a_killed_agent() {
+    let home = Home::new();
+    let mut pty = open(&home, "Personal");
+    pty.keys("aMine\r").sees("*Mine");
+    let agent = home.agent_pid().unwrap();
+    kill_process(Pid::from_raw(agent as i32).unwrap(), Signal::KILL).unwrap();
+    tests::wait_until("the screen has started a new agent", || {
+        let status = home.run(&["--json", "agent", "status"]);
+        status.code == Some(0)
+            && status.json()["pid"]
+                .as_u64()
+                .is_some_and(|pid| pid != u64::from(agent))
+    });
+    add(&home, "Personal", "Theirs", "15:00", &[]);
+    pty.sees("Theirs")
+        .sees("*Mine")
+        .keys("c")
+        .sees("Committed.");
+    assert_eq!(
+        committed(&home, "Personal"),
+        ["17T09:00 Mine", "17T15:00 Theirs"]
+    );
+}

@@ -1,7 +1,7 @@
 //! The answer of `add`, `edit` and `delete`.
 
 use serde_json::json;
-use violet_core::{Error, Reply, Request, Scope, State};
+use violet_core::{Error, Repeat, Reply, Request, Scope, State};
 
 use super::context::Context;
 use super::failure::unexpected;
@@ -36,11 +36,17 @@ pub(super) fn make(
     };
     let names = calendars.join(", ");
     let sentence = format!("{verb} {part}\"{title}\" {preposition} {names}{draft}");
+    let repeats = match request {
+        Request::Add { fields, .. } | Request::Edit { fields, .. }
+            if matches!(fields.repeat, Some(Repeat::Rule(_))) =>
+        {
+            ", repeating"
+        }
+        _ => "",
+    };
     let time = when.map(|when| {
-        (
-            Tone::Accent,
-            format!("  {}", phrase::when(when, context.zone())),
-        )
+        let when = phrase::when(when, context.zone());
+        (Tone::Accent, format!("  {when}{repeats}"))
     });
     let rows = vec![
         vec![(Tone::Plain, sentence)],

@@ -30,11 +30,16 @@ impl Args {
     pub(super) fn run(self, context: &mut Context) -> Result<Answer, Error> {
         let view = values::optional_view(self.view)?;
         let window = self.window.read(context)?;
-        let Reply::Rows(rows) = context.call(&Request::List { view, window })? else {
+        let request = Request::List {
+            view: view.clone(),
+            window,
+        };
+        let Reply::Rows(rows) = context.call(&request)? else {
             return Err(unexpected());
         };
         Ok(Answer::Agenda(Agenda {
             rows,
+            view,
             window: Some(window),
             zone: context.zone().clone(),
             long: self.long,

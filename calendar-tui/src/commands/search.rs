@@ -32,8 +32,9 @@ impl Args {
             let error = misuse("the text to look for is empty");
             return Err(error.hint("`violet list` shows all events in a window"));
         }
+        let view = values::optional_view(self.view)?;
         let request = Request::Search {
-            view: values::optional_view(self.view)?,
+            view: view.clone(),
             text: self.text,
         };
         let Reply::Rows(rows) = context.call(&request)? else {
@@ -41,6 +42,7 @@ impl Args {
         };
         Ok(Answer::Agenda(Agenda {
             rows,
+            view,
             window: None,
             zone: context.zone().clone(),
             long: self.long,

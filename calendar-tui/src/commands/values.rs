@@ -122,11 +122,7 @@ impl ScopeFlags {
         let Some(text) = &self.occurrence else {
             return Ok((Scope::All, None));
         };
-        let start = match flag("--occurrence", typed::moment_near(text, context.now()))? {
-            // As listed, which is in the person's zone whatever `--zone` says.
-            Moment::Local(wall) => Moment::Utc(context.zone().instant(wall)),
-            start => start,
-        };
+        let start = flag("--occurrence", typed::moment_near(text, context.now()))?;
         let scope = if self.following {
             Scope::Following(start)
         } else {

@@ -36,7 +36,10 @@ impl Args {
         let mut early = Vec::new();
         let client = context.client()?;
         client.watch_stdout();
-        let request = Request::Watch { view, window };
+        let request = Request::Watch {
+            view: view.clone(),
+            window,
+        };
         client.call(&request, &mut |notice| early.push(notice))?;
         let mut early = early.into_iter();
         let mut shown = None;
@@ -61,6 +64,7 @@ impl Args {
             }
             let answer = shown.insert(Answer::Agenda(Agenda {
                 rows,
+                view: view.clone(),
                 window: Some(window),
                 zone: context.zone().clone(),
                 long: self.long,

@@ -21,6 +21,8 @@ const INDENT: usize = 2;
 /// Occurrences, and all that is needed to show them.
 pub(crate) struct Agenda {
     pub(crate) rows: Vec<Row>,
+    /// The view as typed; `None` is the default view.
+    pub(crate) view: Option<String>,
     /// What was asked for; without it, each row appears once, on its first day.
     pub(crate) window: Option<Window>,
     pub(crate) zone: Zone,
@@ -48,9 +50,13 @@ struct Layout {
 impl Agenda {
     pub(super) fn print(&self, out: &mut Output) -> io::Result<()> {
         if self.rows.is_empty() {
+            let view = self.view.as_deref().unwrap_or("the default view");
             let sentence = match self.window {
-                Some(window) => format!("No events: {}.", phrase::window(window, &self.zone)),
-                None => "No events match.".to_owned(),
+                Some(window) => format!(
+                    "No events in {view}: {}.",
+                    phrase::window(window, &self.zone)
+                ),
+                None => format!("No events in {view} match."),
             };
             return out.line(Tone::Plain, &sentence);
         }

@@ -41,8 +41,8 @@ impl Output {
 
     /// The terminal's width, if there is a terminal.
     pub(super) fn columns(&self) -> Option<usize> {
-        let size = self.terminal.then(crossterm::terminal::window_size)?.ok()?;
-        (size.columns > 0).then_some(size.columns.into())
+        let size = rustix::termios::tcgetwinsize(self.writer.get_ref()).ok()?;
+        (size.ws_col > 0).then_some(size.ws_col.into())
     }
 
     pub(crate) fn flush(&mut self) -> io::Result<()> {

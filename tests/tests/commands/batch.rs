@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::user::{User, WEEK, brief, column, ics};
+use crate::user::{User, WEEK, brief, closed_pipe, column, ics};
 
 #[test]
 fn changes_are_a_private_draft_until_commit() {
@@ -164,12 +164,10 @@ fn a_batch_whose_answers_nobody_reads_does_not_claim_success() {
     let script = user
         .home
         .write("script", "add A x --start 2026-03-02\ncommit\n");
-    let (reader, writer) = std::io::pipe().unwrap();
-    drop(reader);
     let mut batch = user.command("batch");
     let batch = batch.stdin(std::fs::File::open(script).unwrap());
     assert_eq!(
-        batch.stdout(writer).output().unwrap().status.code(),
+        batch.stdout(closed_pipe()).output().unwrap().status.code(),
         Some(1)
     );
     assert_eq!(user.week("A").len(), 0);

@@ -128,5 +128,5 @@ fn an_export_holds_what_its_view_shows() {
     assert_eq!(events("A+B"), 2);
     assert_eq!(events("A[leave]"), 1);
     assert_eq!(events("Personal"), 0);
-    assert!(!user.feed("export {A}", "").stdout.contains("talk"));
+    user.fails(2, "export {A}", "busy time");
 }

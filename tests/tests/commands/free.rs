@@ -62,6 +62,11 @@ fn time_that_has_passed_is_not_offered() {
 }
 
 #[test]
+fn a_filter_cannot_hide_busy_time() {
+    User::with(&[]).fails(2, "free Personal[x] --duration 1h", "filter");
+}
+
+#[test]
 fn no_free_time_is_an_answer_and_not_a_failure() {
     let user = User::with(&[]);
     let ask = format!("free Personal --duration 9h {WEEK}");

@@ -94,7 +94,13 @@ fn the_long_form_shows_every_field() {
 fn an_empty_answer_says_what_was_asked() {
     let user = User::with(&[]);
     let said = user.ok(&format!("list {WEEK}"));
-    assert_eq!(said, "No events: Mon 2 Mar 2026 to Sun 8 Mar 2026.\n");
-    assert_eq!(user.ok("search tea"), "No events match.\n");
+    assert_eq!(
+        said,
+        "No events in the default view: Mon 2 Mar 2026 to Sun 8 Mar 2026.\n"
+    );
+    assert_eq!(
+        user.ok("search tea Personal"),
+        "No events in Personal match.\n"
+    );
     assert_eq!(user.ok("list --json"), "[]\n");
 }

@@ -92,6 +92,13 @@ fn a_time_at_which_nothing_starts_names_no_occurrence() {
 }
 
 #[test]
+fn a_date_is_enough_to_name_that_days_occurrence() {
+    let user = with_standup();
+    user.ok("delete A s --occurrence 2026-03-03 --following");
+    assert_eq!(user.week("A"), ["02T09:30 02T09:45 Standup"]);
+}
+
+#[test]
 fn a_series_can_become_a_single_event() {
     let user = with_standup();
     user.ok("edit A s --repeat none");

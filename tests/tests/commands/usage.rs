@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use serde_json::json;
 
-use crate::user::{User, WEEK};
+use crate::user::{User, WEEK, closed_pipe};
 
 #[test]
 fn mistakes_are_exit_2_and_do_not_even_start_the_agent() {
@@ -121,9 +121,7 @@ fn two_homes_share_nothing() {
 fn a_reader_that_has_gone_is_no_error() {
     let user = User::with(&[]);
     for line in ["list", "export Personal --json", "--help", "watch"] {
-        let (reader, writer) = std::io::pipe().unwrap();
-        drop(reader);
-        let output = user.command(line).stdout(writer).output().unwrap();
+        let output = user.command(line).stdout(closed_pipe()).output().unwrap();
         assert_eq!(output.status.code(), Some(0), "{line}");
         assert_eq!(String::from_utf8_lossy(&output.stderr), "", "{line}");
     }

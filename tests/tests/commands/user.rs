@@ -1,5 +1,7 @@
 //! Someone at a shell.
 
+use std::io::{PipeWriter, Write};
+
 use serde_json::Value;
 use tests::Home;
 
@@ -69,6 +71,13 @@ impl User {
     pub fn column(&self, view: &str, field: &str) -> Value {
         column(&self.json(&format!("list '{view}' {WEEK}")), field)
     }
+}
+
+/// A pipe whose reader has gone, also from any child that another test is just starting.
+pub fn closed_pipe() -> PipeWriter {
+    let (_, mut writer) = std::io::pipe().unwrap();
+    tests::wait_until("the pipe closes", || writer.write(b"x").is_err());
+    writer
 }
 
 pub fn column(rows: &Value, field: &str) -> Value {

@@ -71,3 +71,18 @@ fn the_screen_follows_the_terminals_size() {
         .sees("Saturday")
         .sees("│  Previous Week ");
 }
+
+#[test]
+fn a_default_view_that_no_longer_works_opens_the_screen_with_the_reason() {
+    let home = Home::new();
+    home.ok(&["calendar", "create", "Old"]);
+    home.ok(&["view", "default", "Old"]);
+    let mut earlier = Pty::open(&home, &[]);
+    home.ok(&["calendar", "delete", "Old", "--yes"]);
+    earlier.sees("This view cannot be shown");
+
+    let mut pty = Pty::open(&home, &[]);
+    pty.sees("This view cannot be shown").sees("Old.local");
+    pty.keys("vpe\t\r").sees("System          Personal.local");
+    pty.stops_seeing("cannot be shown");
+}

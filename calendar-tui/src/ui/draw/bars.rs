@@ -63,7 +63,7 @@ fn hint(model: &Model) -> String {
     let (review, commit) = (Command::Review.key(), Command::Commit.key());
     if !model.dialogs.is_empty() {
         String::new()
-    } else if model.draft.iter().any(|item| item.conflict.is_some()) {
+    } else if model.has_conflicts() {
         format!("Press {review} to resolve.")
     } else if !model.draft.is_empty() {
         format!("Not saved yet: {commit} commits, {review} reviews.")

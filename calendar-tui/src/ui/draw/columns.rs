@@ -8,7 +8,7 @@ use violet_core::{Row, State};
 
 use super::canvas::{Canvas, Line, cells, row};
 use super::theme::{self, ACCENT, DRAFT, DRAFT_MARK, MUTED, PLAIN, RULE, SELECTED, STRONG};
-use super::wrap::{fit, wrap};
+use super::wrap::{fit, width, wrap};
 use crate::ui::parts::clock::{Clock, in_range};
 use crate::ui::parts::input::Target;
 use crate::ui::parts::week::{Day, EntryId, Week};
@@ -256,10 +256,11 @@ impl Layout<'_> {
         };
         let most = self.height.saturating_sub(3).max(1);
         if entry.uid.is_none() {
-            let names = entry.calendars.iter().take(most);
+            let marks = std::iter::once(mark).chain(std::iter::repeat(""));
+            let names = entry.calendars.iter().zip(marks).take(most);
             add(
                 names
-                    .map(|name| fit(&format!("{mark}{name}"), room))
+                    .map(|(name, mark)| calendar(&format!("{mark}{name}"), room))
                     .collect(),
                 PLAIN,
             );
@@ -278,5 +279,13 @@ impl Layout<'_> {
         }
         lines.truncate(self.height);
         lines
+    }
+}
+
+/// A calendar's name, without its group if the whole does not fit.
+fn calendar(name: &str, room: usize) -> String {
+    match name.split_once('.') {
+        Some((object, _)) if width(name) > room => fit(object, room),
+        _ => fit(name, room),
     }
 }

@@ -36,10 +36,12 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &Model) {
             .and("  ", PLAIN)
             .and(when, theme::calendars(&row.calendars)),
     ];
-    let facts = words::facts(row).into_iter().map(|(label, value)| {
-        let value = fit(&value, room.saturating_sub(label.len() + 1));
-        Line::new(format!("{label} "), MUTED).and(value, PLAIN)
-    });
+    let facts = words::facts(row, &model.clock)
+        .into_iter()
+        .map(|(label, value)| {
+            let value = fit(&value, room.saturating_sub(label.len() + 1));
+            Line::new(format!("{label} "), MUTED).and(value, PLAIN)
+        });
     lines.extend(flow(facts, 2, room));
     let description = row.details.description.trim();
     if lines.len() < height {
@@ -71,7 +73,7 @@ pub(super) fn page(row: &Row, room: usize, clock: &Clock) -> Vec<Line> {
         zone.filter(|zone| zone != clock.zone.name())
             .map(|zone| ("Set in", zone)),
     );
-    facts.extend(words::facts(row));
+    facts.extend(words::facts(row, clock));
     facts.extend((row.state == State::Draft).then(|| ("State", "in the draft".into())));
     facts.extend(row.uid.as_deref().map(|uid| ("UID", uid.into())));
     for (mut label, value) in facts {

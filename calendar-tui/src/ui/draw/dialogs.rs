@@ -128,7 +128,8 @@ fn review(draft: &[DraftItem], selected: Option<u64>, room: usize, scene: u64) -
         .get(selected)
         .is_some_and(|item| item.conflict.is_some())
     {
-        let advice = "Discard drops your change; Overwrite puts it over theirs.";
+        let advice = "Discard drops your change. Overwrite puts it over theirs, \
+                      but never into a slot that has been taken.";
         sheet.foot = [vec![Line::default()], paragraph(advice, room, MUTED)].concat();
     }
     sheet

@@ -56,6 +56,11 @@ impl Model {
     fn show(&mut self, screen: Screen) {
         self.view_name = screen.view;
         self.draft = screen.draft;
+        if self.has_conflicts() {
+            // An earlier success may no longer be one.
+            self.message
+                .take_if(|message| matches!(message, Message::Note(_)));
+        }
         if screen.window == self.week.window(&self.clock) {
             self.fill(screen.rows);
         } else if self.link.is_idle() {
@@ -168,8 +173,7 @@ impl Model {
             }),
             (Errand::Commit(_), _) if error.kind == ErrorKind::Refused => {
                 self.open(Dialog::cautious(Body::Review(None)));
-                let is_explained = self.draft.iter().any(|item| item.conflict.is_some());
-                self.warn(if is_explained {
+                self.warn(if self.has_conflicts() {
                     "Nothing was committed.".into()
                 } else {
                     text

@@ -100,6 +100,10 @@ impl Model {
         !self.link.is_idle()
     }
 
+    pub fn has_conflicts(&self) -> bool {
+        self.draft.iter().any(|item| item.conflict.is_some())
+    }
+
     pub fn input(&mut self, input: Input) {
         if let Input::Key(key) = input {
             match Command::of(key) {

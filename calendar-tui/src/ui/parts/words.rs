@@ -124,7 +124,7 @@ pub(crate) fn lead(before: i64) -> String {
 }
 
 /// What there is to say about an entry beside its title, time and description.
-pub(crate) fn facts(row: &Row) -> Vec<(&'static str, String)> {
+pub(crate) fn facts(row: &Row, clock: &Clock) -> Vec<(&'static str, String)> {
     let details = &row.details;
     let alarms = details.alarms.iter().map(|&before| match before {
         0 => "at the start".to_owned(),
@@ -132,7 +132,7 @@ pub(crate) fn facts(row: &Row) -> Vec<(&'static str, String)> {
         _ => format!("{} after the start", lead(before)),
     });
     let repeat = match &details.rule {
-        Some(text) => rule(text).unwrap_or_else(|| text.clone()),
+        Some(text) => rule(text, clock).unwrap_or_else(|| text.clone()),
         None if details.in_series => "on set dates".into(),
         None => String::new(),
     };
@@ -149,7 +149,7 @@ pub(crate) fn facts(row: &Row) -> Vec<(&'static str, String)> {
 }
 
 /// A recurrence rule in words, if words can say all of it.
-fn rule(text: &str) -> Option<String> {
+fn rule(text: &str, clock: &Clock) -> Option<String> {
     let (mut unit, mut interval, mut days, mut ending) = (None, "1", String::new(), String::new());
     for part in text.split(';') {
         match part.split_once('=')? {
@@ -165,7 +165,10 @@ fn rule(text: &str) -> Option<String> {
             }
             ("COUNT", value) => ending = format!(", {}", count(value.parse().ok()?, "time")),
             ("UNTIL", value) => {
-                let last = NaiveDate::parse_from_str(value.get(..8)?, "%Y%m%d").ok()?;
+                let last = match NaiveDateTime::parse_from_str(value, "%Y%m%dT%H%M%SZ") {
+                    Ok(utc) => clock.zone.wall(utc.and_utc()).date(),
+                    Err(_) => NaiveDate::parse_from_str(value.get(..8)?, "%Y%m%d").ok()?,
+                };
                 ending = format!(" until {}", last.format("%-d %b %Y"));
             }
             ("WKST", _) => {}
@@ -173,6 +176,7 @@ fn rule(text: &str) -> Option<String> {
         }
     }
     Some(match interval {
+        "1" if unit == Some("week") && days == " on weekdays" => format!("every weekday{ending}"),
         "1" => format!("every {}{days}{ending}", unit?),
         _ => format!("every {interval} {}s{days}{ending}", unit?),
     })

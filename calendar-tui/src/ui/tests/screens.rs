@@ -25,6 +25,38 @@ fn figure_4_names_who_is_busy() {
 }
 
 #[test]
+fn a_name_too_long_for_its_column_loses_its_group_first() {
+    let mut desk = busy_time();
+    desk.rows[0].calendars = ["Personal.local".to_owned()].into();
+    desk.repaint();
+    desk.shows("│Personal   │");
+}
+
+#[test]
+fn rules_are_in_words_where_words_say_it_all() {
+    for (rule, words) in [
+        ("FREQ=WEEKLY;BYDAY=MO,TU,WE,TH,FR", "every weekday"),
+        (
+            "FREQ=WEEKLY;INTERVAL=2;BYDAY=TU,TH;COUNT=4",
+            "every 2 weeks on Tue, Thu, 4 times",
+        ),
+        ("FREQ=DAILY;UNTIL=19790301", "every day until 1 Mar 1979"),
+        (
+            "FREQ=DAILY;UNTIL=19790302T075959Z",
+            "every day until 1 Mar 1979",
+        ),
+        ("FREQ=MONTHLY;BYDAY=3TU", "FREQ=MONTHLY;BYDAY=3TU"),
+    ] {
+        let row = with(event("Forum", 16, "09:00", "10:00"), |details| {
+            details.rule = Some(rule.into())
+        });
+        let zone = Zone::named("America/Los_Angeles").unwrap();
+        Desk::open(None, vec![row], zone, None).shows(&format!("Repeats {words}\n"));
+    }
+    working_week().keys("ea").shows("Repeat       weekdays");
+}
+
+#[test]
 fn a_newcomer_is_told_how_to_create_and_import() {
     let mut desk = Desk::open(None, Vec::new(), Zone::utc(), None);
     assert_snapshot!("first_run", desk.screen());

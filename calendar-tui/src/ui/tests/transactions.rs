@@ -85,6 +85,7 @@ fn a_conflict_that_arrives_unasked_does_not_take_the_keyboard() {
     let mut desk = with_draft();
     desk.draft[0].conflict = Some("the slot is taken".into());
     desk.repaint();
+    desk.lacks("Created").shows("Press r to resolve.");
     assert_eq!(desk.shows("1 conflict").keys("j").selected(), "Review");
     desk.keys("r")
         .shows("the slot is taken")

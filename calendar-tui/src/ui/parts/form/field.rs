@@ -40,7 +40,7 @@ impl Kind {
             Self::Start => "14:00, fri 9:30, tomorrow 2pm; a date alone is all day.",
             Self::End => "A length (45m, 2d), a time (15:30), or the last day.",
             Self::Description => "Alt-Enter starts a new line.",
-            Self::Repeat => "daily, weekly, monthly, yearly, or FREQ=WEEKLY;COUNT=4.",
+            Self::Repeat => "daily, weekdays, every 2 weeks, or FREQ=WEEKLY;COUNT=4.",
             Self::Alarm => "How long before the start: 10m, or 1d, 1h for two.",
             Self::View => "Tab completes. A + B both, {A + B} busy time, A[text] filter.",
             Self::Date => "fri, tomorrow, 2 March, 2026-03-02.",

@@ -10,7 +10,7 @@ use crate::ui::parts::clock::{Clock, shift};
 use crate::ui::parts::words;
 
 /// The rules that have a word, which reads back as the same rule.
-const NAMED_RULES: [&str; 4] = ["daily", "weekly", "monthly", "yearly"];
+const NAMED_RULES: [&str; 5] = ["daily", "weekdays", "weekly", "monthly", "yearly"];
 
 /// What a field shows for an entry. The end shows as a length, because moving the start keeps that.
 pub(super) fn shown(kind: Kind, row: &Row, clock: &Clock) -> String {
@@ -28,11 +28,10 @@ pub(super) fn shown(kind: Kind, row: &Row, clock: &Clock) -> String {
         (Kind::End, When::Timed { start, end }) => words::seconds((end - start).num_seconds()),
         (Kind::Repeat, _) => {
             let rule = details.rule.as_deref().unwrap_or_default();
-            let frequency = rule.strip_prefix("FREQ=").unwrap_or_default();
-            let named = NAMED_RULES
-                .iter()
-                .find(|n| n.eq_ignore_ascii_case(frequency));
-            named.map_or(rule, |name| name).to_owned()
+            let means_it =
+                |name: &&str| matches!(typed::repeat(name), Ok(Repeat::Rule(it)) if it == rule);
+            let named = NAMED_RULES.into_iter().find(means_it);
+            named.unwrap_or(rule).to_owned()
         }
         (Kind::Alarm, _) => {
             let alarms = details.alarms.iter().map(|&before| {

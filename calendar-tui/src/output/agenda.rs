@@ -95,7 +95,11 @@ impl Agenda {
             let repeated = visible.is_some() && days <= MAX_REPEATED_DAYS && !span.is_brief();
             let count = if repeated { days.max(1) as usize } else { 1 };
             lines.extend(first.iter_days().take(count).map(|day| {
-                let progress = span.progress(day, repeated);
+                let progress = if span.is_brief() {
+                    phrase::clock_change(row.when, &self.zone).unwrap_or_default()
+                } else {
+                    span.progress(day, repeated)
+                };
                 let notes = [
                     row.details.location.as_str(),
                     &progress,
@@ -271,9 +275,7 @@ impl Span {
 
     fn progress(&self, day: NaiveDate, repeated: bool) -> String {
         let number = |day: NaiveDate| (day - self.first).num_days() + 1;
-        if self.is_brief() {
-            String::new()
-        } else if repeated {
+        if repeated {
             format!("day {} of {}", number(day), number(self.last))
         } else {
             format!("until {}", phrase::day(self.last))

@@ -58,9 +58,23 @@ pub(crate) fn when(when: When, zone: &Zone) -> String {
         When::AllDay { start, end } => days(start, end.pred_opt().unwrap_or(end)),
         When::Timed { start, end } => {
             let (start, end) = (zone.wall(start), zone.wall(end));
-            format!("{} {}", day(start.date()), hours(start, end))
+            let note = clock_change(when, zone).map(|note| format!(" ({note})"));
+            let note = note.unwrap_or_default();
+            format!("{} {}{note}", day(start.date()), hours(start, end))
         }
     }
+}
+
+/// The true length of an occurrence whose clock times belie it.
+pub(super) fn clock_change(when: When, zone: &Zone) -> Option<String> {
+    let When::Timed { start, end } = when else {
+        return None;
+    };
+    let length = end - start;
+    (zone.wall(end) - zone.wall(start) != length).then(|| {
+        let length = seconds(length.num_seconds().unsigned_abs());
+        format!("{length}, as the clocks change")
+    })
 }
 
 /// A window, as days if it is made of whole ones.

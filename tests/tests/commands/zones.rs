@@ -42,6 +42,15 @@ fn a_day_is_a_calendar_day_and_a_skipped_time_moves_forward() {
 }
 
 #[test]
+fn an_hour_that_the_clocks_repeat_is_not_taken_for_an_instant() {
+    let user = User::in_zone("Europe/Berlin", &[]);
+    let added = user.ok("add Shift --start 2026-10-25T00:30:00Z");
+    for text in [added, user.ok("list --from 2026-10-25")] {
+        assert!(text.contains("1h, as the clocks change"), "{text}");
+    }
+}
+
+#[test]
 fn floating_times_and_whole_days_follow_the_reader() {
     let user = User::in_zone("Asia/Tokyo", &["A"]);
     let file = ics(&[

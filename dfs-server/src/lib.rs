@@ -4,12 +4,14 @@
 //! - [`store`] is the narrow interface through which a server persists, and its implementations.
 //! - `server` is the protocol's logic, free of I/O: messages and time go in, actions come out.
 //! - [`Host`] runs that logic on a store, and hands out connections to it.
+//! - [`net`] carries those connections over TLS.
 //!
 //! A server knows nothing of calendars. It reaches the disk only through its store and the clock
 //! only through Tokio's, so the same code runs in a simulation.
 
 mod host;
 pub mod limits;
+pub mod net;
 pub mod protocol;
 mod server;
 pub mod store;

@@ -19,6 +19,19 @@ pub const HEARTBEAT: Duration = Duration::from_millis(400);
 /// How long a remote client may be silent before its connection is closed.
 pub const CLIENT_SILENCE: Duration = Duration::from_secs(15);
 
+/// How long a new connection has to finish its handshake and greeting.
+pub const HANDSHAKE: Duration = Duration::from_secs(10);
+
+/// The handshakes under way at once. A further one displaces the oldest.
+pub const HANDSHAKES: usize = 1024;
+/// The admitted connections of users. Servers are always admitted.
+pub const CONNECTIONS: usize = 8192;
+/// The same for one device.
+pub const CONNECTIONS_PER_DEVICE: usize = 64;
+/// The bytes in a greeting, which comes from anyone.
+pub const GREETING_BYTES: usize = 4096;
+/// The bytes in any other message.
+pub const FRAME_BYTES: usize = 16 << 20;
 /// The pages in one request or reply.
 pub const PAGES_PER_MESSAGE: usize = 256;
 /// The open transactions of one connection, prepared ones included.

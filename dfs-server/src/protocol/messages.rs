@@ -29,6 +29,8 @@ pub enum ToClient {
     Aborted(TxnId, AbortReason),
     /// The server is alive, and this is its clock. It is the first message of a connection.
     Heartbeat(Stamp),
+    /// Part of a long message has arrived. The transport says this, not the server.
+    Arriving,
     /// The server closes the connection for this reason. Commits under way may have happened.
     Closing(String),
 }

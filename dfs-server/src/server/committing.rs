@@ -4,7 +4,7 @@
 //! or until this server has caught up. One that meets an older, undecided holder is refused, so
 //! prepared transactions never wait for each other in a cycle.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,6 +20,8 @@ use crate::protocol::{
 
 /// How often a chore is asked for again while it is still needed.
 pub(super) const CHORE_REPEAT: Duration = Duration::from_millis(250);
+
+type Claims = BTreeMap<FileName, (Age, TxnId)>;
 
 /// A plan that waits for its locks.
 #[derive(Debug)]
@@ -177,8 +179,10 @@ impl Server {
     }
 
     pub(super) fn advance_parked(&mut self) {
+        // The files that a waiting plan would write, so that later readers cannot starve it.
+        let mut claims = Claims::new();
         for mut parked in std::mem::take(&mut self.parked) {
-            let refusal = match self.may_lock(&parked) {
+            let refusal = match self.may_lock(&parked, &claims) {
                 Ok(()) => {
                     self.take_commit_locks(parked);
                     continue;
@@ -188,6 +192,12 @@ impl Server {
                     refusal
                 }
                 Err(Delay::Wait(refusal)) => {
+                    if let Refusal::Contended(_) = refusal {
+                        let Plan { txn, age, steps } = &parked.plan;
+                        for step in steps.iter().filter(|step| step.write.is_some()) {
+                            claims.entry(step.file.clone()).or_insert((*age, *txn));
+                        }
+                    }
                     if let Refusal::Behind(file) = refusal
                         && self.now >= parked.next_chore
                     {
@@ -205,7 +215,7 @@ impl Server {
         }
     }
 
-    fn may_lock(&self, parked: &Parked) -> Result<(), Delay> {
+    fn may_lock(&self, parked: &Parked, claims: &Claims) -> Result<(), Delay> {
         let Parked { plan, ticket, .. } = parked;
         if !self.decisions.admits(plan.txn, parked.stamp) {
             return Err(Delay::Refuse(Refusal::Aborted(AbortReason::TimedOut)));
@@ -220,6 +230,14 @@ impl Server {
         let mut wait = None;
         for step in &plan.steps {
             let contended = || Refusal::Contended(step.file.clone());
+            match claims
+                .get(&step.file)
+                .filter(|claim| **claim < (plan.age, plan.txn))
+            {
+                Some(_) if ticket.is_some() => return Err(Delay::Refuse(contended())),
+                Some(_) => wait = Some(contended()),
+                None => {}
+            }
             if self.copying.is_installing(&step.file) {
                 wait = Some(contended());
             }

@@ -253,6 +253,7 @@ impl Link {
                     lock(&self.state).clock = Some((stamp, Instant::now()));
                     self.settled.notify_waiters();
                 }
+                Some(ToClient::Arriving) => {}
                 Some(ToClient::Closing(why)) if !is_remote => return Loss::Store(why),
                 Some(ToClient::Closing(why)) => return Loss::Broken(why),
                 None if lock(&self.state).clock.is_none() => {

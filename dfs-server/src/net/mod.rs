@@ -1,0 +1,45 @@
+//! The page protocol over TCP and TLS 1.3.
+//!
+//! Every server and every device has a key of its own, and is known by the [`Fingerprint`] of its
+//! self-signed certificate. There is no authority to trust or to lose: a client accepts only the
+//! fingerprint that it expects, and a server asks its [`Gate`] about the client's.
+//!
+//! After the handshake each side sends the protocol's version as a big-endian `u32`. Then come
+//! frames: a big-endian `u32` length, and that many bytes of postcard. The client's first frame is
+//! a greeting and the server's first its verdict; the rest are the protocol's messages.
+
+mod client;
+mod frames;
+mod keys;
+mod listener;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::client::{Caller, DialError};
+pub use self::keys::{Fingerprint, Key, KeyError};
+pub use self::listener::{Gate, Listener};
+
+/// The version of everything that follows the handshake.
+const PROTOCOL: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+enum Greeting {
+    /// The client's key is known, and it wants to speak the page protocol.
+    Session,
+    /// It is not, and this is for the gate.
+    Application(Vec<u8>),
+}
+
+/// Whatever the gate has to tell the client, or why it is turned away.
+type Verdict = Result<Vec<u8>, Denial>;
+
+/// Why a server turns a client away.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+pub enum Denial {
+    /// Asking again, here or elsewhere, will not help.
+    #[error("{0}")]
+    Final(String),
+    /// The server cannot serve it now.
+    #[error("{0}")]
+    Passing(String),
+}

@@ -7,19 +7,24 @@
 //! |---|---|
 //! | [`agent`] | serves sessions on a Unix socket |
 //! | `session` | one person's transaction, draft and view |
+//! | [`server`] | runs a shared server |
+//! | `cluster` | the directory of servers, users and containers, and changing it |
 //! | `level3` | calendars, views, events, the tuple store |
 //! | `level2` | buffers |
 //! | `level1` | transactions, containers, file suites, the network |
 
 pub mod agent;
+mod cluster;
 mod level1;
 mod level2;
 mod level3;
+pub mod server;
 mod session;
 
 pub use agent::client::Client;
 pub use agent::home::Home;
 pub use agent::waker::Waker;
+pub use cluster::{ContainerInfo, ReplicaInfo, ServerInfo, UserInfo};
 pub use dfs_server::protocol::Right;
 pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};
 pub use level3::error::{Error, ErrorKind};

@@ -30,6 +30,7 @@ impl Meter {
         let template = match progress.stage {
             Stage::Reading => "{spinner} Reading {bar:30} {bytes} of {total_bytes}",
             Stage::Storing => "{spinner} Storing {bar:30} {human_pos} of {human_len} events",
+            Stage::Moving => "{spinner} Moving {bar:30} {human_pos} of {human_len} calendars",
         };
         let style = ProgressStyle::with_template(template);
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());

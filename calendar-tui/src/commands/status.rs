@@ -14,7 +14,8 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     let servers = if status.servers.is_empty() {
         "none: all calendars are on this machine".to_owned()
     } else {
-        status.servers.join(", ")
+        let names = status.servers.iter().map(|server| server.name.as_str());
+        names.collect::<Vec<_>>().join(", ")
     };
     let facts = [
         ("mode", status.mode.clone()),

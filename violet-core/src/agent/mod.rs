@@ -6,7 +6,6 @@
 
 pub(crate) mod client;
 mod control;
-mod embedded;
 pub(crate) mod home;
 mod launch;
 mod process;

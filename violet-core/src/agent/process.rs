@@ -12,15 +12,18 @@ use tokio::net::UnixListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::embedded::Embedded;
 use super::home::Home;
 use super::launch::READY;
 use super::serving::Agent;
 use super::socket;
+use crate::cluster::Device;
 use crate::level1::Machine;
 use crate::level3::error::{Error, ErrorKind};
+use crate::session::Backend;
 
 const DATABASE: &str = "local.redb";
+/// This client's key and its cluster's servers, once it has joined one.
+const DEVICE: &str = "device";
 /// How long the agent stays after its last connection has closed.
 const IDLE_LIMIT: Duration = Duration::from_secs(600);
 /// How often it looks whether it is idle, and whether its home is still there.
@@ -108,9 +111,12 @@ async fn serve(home: &Home) -> Result<(), Error> {
             .map_err(|error| failure(&io::Error::other(error.to_string())))?,
     );
     let store = Arc::new(RedbStore::at(home.folder().join(DATABASE)));
-    let embedded = Embedded::start(store, platform)
+    let device = Device::open(home.folder().join(DEVICE))?;
+    let node = device
+        .start(store, platform)
         .await
         .map_err(|error| cannot_open(home, &error))?;
+    let backend = Arc::new(Backend::new(node, Some(device)));
     let listen = || {
         let listener = socket::listen(home)?;
         listener.set_nonblocking(true)?;
@@ -124,7 +130,7 @@ async fn serve(home: &Home) -> Result<(), Error> {
         || std::fs::metadata(socket::path(home)).is_ok_and(|metadata| metadata.ino() == inode);
     announce(READY);
 
-    let agent = Arc::new(Agent::new(embedded.backend.clone()));
+    let agent = Arc::new(Agent::new(backend.clone()));
     let mut look = tokio::time::interval_at(Instant::now() + LOOK_INTERVAL, LOOK_INTERVAL);
     loop {
         tokio::select! {
@@ -146,7 +152,7 @@ async fn serve(home: &Home) -> Result<(), Error> {
     drop(listener);
     drop(timeout(STOP_GRACE, agent.drain()).await);
     agent.fall_silent();
-    embedded.stop().await;
+    backend.node.stop().await;
     Ok(())
 }
 

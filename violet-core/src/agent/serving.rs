@@ -142,8 +142,8 @@ impl FrontEnd {
                 self.run_session(runtime, session, &zone)
             }
             ToAgent::Recover(receipt) => {
-                let outcome =
-                    runtime.block_on(receipt.outcome(&self.agent.backend.transactions.network));
+                let outcome = runtime
+                    .block_on(receipt.outcome(&self.agent.backend.node.transactions.network));
                 let outcome = outcome.map(|outcome| outcome == Outcome::Committed);
                 self.send(&FromAgent::Outcome(
                     outcome.map_err(|error| Fault::from(error).into()),

@@ -12,11 +12,14 @@
 pub(crate) mod containers;
 mod decision;
 mod error;
+pub(crate) mod keeper;
 pub(crate) mod network;
 mod platform;
 mod quorum;
+mod retry;
 pub(crate) mod transactions;
 
 pub(crate) use decision::Receipt;
 pub(crate) use error::Error;
 pub(crate) use platform::{Machine, Platform, Task, lock};
+pub(crate) use retry::Retry;

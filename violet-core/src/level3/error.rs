@@ -116,7 +116,7 @@ impl From<level1::Error> for Fault {
             Below::NotPermitted(_) => (ErrorKind::Forbidden, "ask the user admin"),
             Below::NoContainer(_) => (
                 ErrorKind::Failed,
-                "a calendar's name is `Object.Group`; without a group it is in `local`",
+                "a calendar's name is `Object.Group`, and `violet container list` shows the groups",
             ),
             Below::Diverged(_) => (
                 ErrorKind::Failed,

@@ -6,31 +6,29 @@ use dfs_server::protocol::{Body, FileName, Lock, Placement};
 use tokio::sync::OnceCell;
 
 use super::Person;
-use super::protocol::Status;
+use crate::cluster::{Device, Node};
 use crate::level1::containers::Location;
-use crate::level1::network::Network;
-use crate::level1::transactions::Transactions;
-use crate::level2::{Buffers, Workspace};
 use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name, saved_views_file};
 use crate::level3::changes::Change;
 use crate::level3::error::{Error, Fault};
 use crate::level3::time::Zone;
 
 pub(crate) struct Backend {
-    pub(crate) transactions: Transactions,
-    pub(crate) buffers: Arc<Buffers>,
+    pub(crate) node: Arc<Node>,
+    /// How this client joins a cluster, if it can.
+    pub(super) device: Option<Arc<Device>>,
     furnished: OnceCell<()>,
 }
 
 impl Backend {
-    /// A backend whose container `local` is kept on the network's own server.
-    pub(crate) fn new(network: Arc<Network>, buffers: Buffers) -> Self {
-        let local = Location::planned(Placement::single(network.dialer().own_server()));
-        let transactions = Transactions::new(network);
-        transactions.containers.learn(LOCAL, local);
+    /// A backend whose container `local` is kept on the node's own server.
+    pub(crate) fn new(node: Arc<Node>, device: Option<Arc<Device>>) -> Self {
+        node.transactions
+            .containers
+            .learn(LOCAL, Location::planned(Placement::single(node.id())));
         Self {
-            transactions,
-            buffers: Arc::new(buffers),
+            node,
+            device,
             furnished: OnceCell::new(),
         }
     }
@@ -39,7 +37,7 @@ impl Backend {
     /// in it the saved views and a first calendar, in the zone of the first person to come.
     pub(crate) async fn furnish(&self, zone: &Zone) -> Result<(), Error> {
         let furnish = async || {
-            let placement = Placement::single(self.transactions.network.dialer().own_server());
+            let placement = Placement::single(self.node.id());
             let root = Body {
                 label: LOCAL.into(),
                 placement: Some(placement),
@@ -63,7 +61,7 @@ impl Backend {
             }
             Ok::<_, Fault>(())
         };
-        *self.furnished.get_or_try_init(furnish).await?;
+        self.furnished.get_or_try_init(furnish).await?;
         Ok(())
     }
 
@@ -74,10 +72,7 @@ impl Backend {
         body: Body,
         zone: &Zone,
     ) -> Result<Option<Calendars>, Fault> {
-        let mut workspace = Workspace::new(
-            self.transactions.begin(self.transactions.age()),
-            self.buffers.clone(),
-        );
+        let mut workspace = self.node.workspace(self.node.transactions.age());
         workspace.open(&[(file.clone(), Lock::Read)]).await?;
         if workspace.body(&file).is_some() {
             return Ok(None);
@@ -86,16 +81,10 @@ impl Backend {
         Ok(Some(Calendars::new(workspace, zone.clone())))
     }
 
+    /// The name that the person's events carry: the user's in the cluster, once there is one.
     pub(super) fn author(&self, person: &Person) -> String {
-        person.name.clone()
-    }
-
-    pub(super) fn status(&self) -> Status {
-        Status {
-            mode: "auto".into(),
-            servers: Vec::new(),
-            pending: 0,
-            conflicts: 0,
-        }
+        self.node
+            .user()
+            .map_or_else(|| person.name.clone(), |user| user.to_string())
     }
 }

@@ -5,8 +5,10 @@
 //! session differ only in when they commit, and in what they do with a draft that no longer applies.
 
 mod backend;
+mod backup;
 mod draft;
 mod importing;
+mod managing;
 mod outbox;
 mod planning;
 pub(crate) mod protocol;
@@ -15,17 +17,20 @@ mod transacting;
 
 use std::sync::Arc;
 
-use dfs_server::protocol::Age;
+use dfs_server::protocol::{Age, Right};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::backend::Backend;
 use self::draft::Draft;
 use self::importing::Imported;
 pub(crate) use self::outbox::Outbox;
+use self::planning::Parsed;
 use self::protocol::{Notice, Reply, Request, Screen, SessionKind};
-use self::transacting::{Intent, Retry};
+use self::transacting::Intent;
+use crate::level1::Retry;
 use crate::level3::answers::State;
-use crate::level3::calendars::Calendars;
+use crate::level3::calendars::{Calendars, Name};
+use crate::level3::changes::Change;
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::{Window, Zone};
 use crate::level3::views::Resolved;
@@ -104,7 +109,7 @@ impl Session {
 
     pub(crate) async fn handle(&mut self, request: Request) -> Result<Reply, Error> {
         if self.draft.is_empty() {
-            self.age = self.backend.transactions.age();
+            self.age = self.backend.node.transactions.age();
         }
         let (before, repaints) = (
             self.draft.revision(),
@@ -132,7 +137,25 @@ impl Session {
                 self.work = None;
                 Ok(Reply::Done)
             }
-            Request::Status => Ok(Reply::Status(self.backend.status())),
+            Request::Status => Ok(Reply::Status(self.backend.status().await)),
+            Request::Manage(management) => {
+                Ok(self.backend.manage(management, &*self.outbox).await?)
+            }
+            Request::Restore(backup) => {
+                let change = backup::read(std::mem::take(backup), &*self.outbox)?;
+                self.run(&request, Some(&Parsed { change, skipped: 0 }))
+                    .await
+            }
+            Request::Share {
+                user: Some(user),
+                right,
+                ..
+            } => {
+                if *right > Right::None {
+                    self.backend.require_user(user).await?;
+                }
+                self.run(&request, None).await
+            }
             Request::Watch { view, window } => {
                 let (view, window) = (view.take(), *window);
                 self.start_watching(Watch {
@@ -144,29 +167,34 @@ impl Session {
                 .await
             }
             Request::Import {
+                calendar,
                 files,
                 skip_invalid,
-                ..
             } => {
-                let imported = Imported::read(std::mem::take(files), *skip_invalid, &*self.outbox)?;
-                self.run(&request, Some(&imported)).await
+                let calendar = Name::parse(calendar)?;
+                let Imported { events, skipped } =
+                    Imported::read(std::mem::take(files), *skip_invalid, &*self.outbox)?;
+                self.run(
+                    &request,
+                    Some(&Parsed {
+                        change: Change::Import { calendar, events },
+                        skipped,
+                    }),
+                )
+                .await
             }
             _ => self.run(&request, None).await,
         }
     }
 
     /// Does a request, again and again until a transaction lasts.
-    async fn run(
-        &mut self,
-        request: &Request,
-        imported: Option<&Imported>,
-    ) -> Result<Reply, Error> {
+    async fn run(&mut self, request: &Request, parsed: Option<&Parsed>) -> Result<Reply, Error> {
         let mut retry = Retry::default();
         loop {
             let attempt = match request {
                 &Request::Overwrite { item } => self.overwrite(item, &retry).await,
                 request if questions::is_question(request) => self.ask(request, &retry).await,
-                request => self.change(request, imported, &retry).await,
+                request => self.change(request, parsed, &retry).await,
             };
             if let Some(result) = self.conclude(attempt, &mut retry).await {
                 return result;
@@ -191,7 +219,7 @@ impl Session {
     async fn change(
         &mut self,
         request: &Request,
-        imported: Option<&Imported>,
+        parsed: Option<&Parsed>,
         retry: &Retry,
     ) -> Result<Reply, Fault> {
         let state = if self.kind == SessionKind::Command {
@@ -202,7 +230,7 @@ impl Session {
         let (author, outbox) = (self.backend.author(&self.person), self.outbox.clone());
         let calendars = self.calendars(Intent::Write, retry).await?;
         let done =
-            planning::carry_out(calendars, &author, request, imported, state, &*outbox).await?;
+            planning::carry_out(calendars, &author, request, parsed, state, &*outbox).await?;
         if self.kind == SessionKind::Command {
             self.commit_work(&done.reply).await?;
         } else {

@@ -1,15 +1,22 @@
 //! Requests that change something: the change that each means, and its reply.
 
+use dfs_server::protocol::User;
 use views_grammar::saved_name;
 
 use super::Outbox;
-use super::importing::Imported;
 use super::protocol::{ImportReport, Notice, Progress, Reply, Request, Stage};
 use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name, Stored};
 use crate::level3::changes::{Applied, Change, Planned, Planner};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
+
+/// A change that was read from files before the transaction began.
+pub(super) struct Parsed {
+    pub(super) change: Change,
+    /// The invalid events that were left out.
+    pub(super) skipped: u64,
+}
 
 /// A change that has been applied to a transaction.
 pub(super) struct Done {
@@ -24,7 +31,7 @@ pub(super) async fn carry_out(
     calendars: &mut Calendars,
     author: &str,
     request: &Request,
-    imported: Option<&Imported>,
+    parsed: Option<&Parsed>,
     state: State,
     outbox: &dyn Outbox,
 ) -> Result<Done, Fault> {
@@ -50,8 +57,8 @@ pub(super) async fn carry_out(
             },
         });
     }
-    let (change, summary) = plan_other(request, imported, &calendars.zone)?;
-    if let Some(Imported { events, .. }) = imported {
+    let (change, summary) = plan_other(request, parsed, &calendars.zone)?;
+    if let Change::Import { events, .. } = &change {
         outbox.notice(Notice::Progress(Progress {
             stage: Stage::Storing,
             done: 0,
@@ -75,7 +82,7 @@ pub(super) async fn carry_out(
                 done: total,
                 total,
             }));
-            let skipped = imported.map_or(0, |imported| imported.skipped);
+            let skipped = parsed.map_or(0, |parsed| parsed.skipped);
             Reply::Imported(ImportReport {
                 calendar: name.to_string(),
                 added,
@@ -85,6 +92,7 @@ pub(super) async fn carry_out(
                 state,
             })
         }
+        Applied::Restored { restored, kept } => Reply::Restored { restored, kept },
         Applied::Events => Reply::Done,
     };
     Ok(Done {
@@ -151,16 +159,21 @@ async fn plan_events(
 
 fn plan_other(
     request: &Request,
-    imported: Option<&Imported>,
+    parsed: Option<&Parsed>,
     own_zone: &Zone,
 ) -> Result<(Change, String), Fault> {
-    Ok(match (request, imported) {
-        (Request::Import { calendar, .. }, Some(Imported { events, .. })) => (
-            Change::Import {
-                calendar: Name::parse(calendar)?,
-                events: events.clone(),
+    Ok(match (request, parsed) {
+        (Request::Import { calendar, .. }, Some(parsed)) => {
+            (parsed.change.clone(), format!("Import into {calendar}"))
+        }
+        (Request::Restore(_), Some(parsed)) => (parsed.change.clone(), "Restore a backup".into()),
+        (Request::Share { name, user, right }, _) => (
+            Change::Share {
+                name: Name::parse(name)?,
+                user: user.as_deref().map(User::new),
+                right: *right,
             },
-            format!("Import into {calendar}"),
+            format!("Share {name}"),
         ),
         (Request::CreateCalendar { name, zone }, _) => {
             let zone = zone.as_deref().map_or(Ok(own_zone.clone()), Zone::named);

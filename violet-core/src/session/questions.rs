@@ -10,10 +10,11 @@ use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::views::Resolved;
 
 pub(super) fn is_question(request: &Request) -> bool {
-    use Request::{Calendars, Check, Export, Free, List, Search, Views};
+    use Request::{Backup, Calendars, Check, Export, Free, List, Search, Views};
     matches!(
         request,
-        Calendars
+        Backup
+            | Calendars
             | Views
             | List { .. }
             | Search { .. }
@@ -59,7 +60,6 @@ pub(super) async fn answer(
         }
         Request::Calendars => {
             let names = calendars.all().await?;
-            calendars.workspace.txn().confirm().await?;
             let mut infos = Vec::new();
             for name in names {
                 infos.push(calendars.describe(&name).await?);
@@ -74,6 +74,7 @@ pub(super) async fn answer(
                 saved,
             }
         }
+        Request::Backup => Reply::Backup(super::backup::take(calendars).await?),
         Request::Check { calendar } => Reply::Checked(check(calendars, calendar.as_deref()).await?),
         _ => return Err(Error::new(ErrorKind::Usage, "that request is no question").into()),
     })
@@ -93,7 +94,14 @@ async fn check(calendars: &mut Calendars, only: Option<&str>) -> Result<Vec<Chec
         .filter(|name| calendars.right(name) >= Right::Read)
         .collect::<Vec<_>>()
     {
-        let verdict = async { calendars.calendar(name).await?.check().await };
+        let verdict = async {
+            calendars
+                .workspace
+                .txn()
+                .compare_replicas(name.file())
+                .await?;
+            calendars.calendar(name).await?.check().await
+        };
         let faults = match verdict.await {
             Ok(()) => Vec::new(),
             Err(Fault::Final(error)) if error.kind == ErrorKind::Failed => vec![error.message],

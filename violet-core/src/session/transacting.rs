@@ -1,24 +1,14 @@
 //! Beginning, retrying and committing a session's transactions.
 
-use std::time::Duration;
-
 use dfs_server::protocol::Lock;
-use tokio::time::{Instant, sleep};
 
 use super::Session;
 use super::protocol::{Reply, SessionKind};
+use crate::level1::Retry;
 use crate::level1::transactions::Ending;
 use crate::level2::Workspace;
 use crate::level3::calendars::Calendars;
 use crate::level3::error::{Error, ErrorKind, Fault};
-
-/// The aborts after which a request queues for what it reads, as a writer would.
-const INSIST_AFTER: u32 = 2;
-/// A request is given up when it has been aborted this often, and for this long.
-const MIN_ATTEMPTS: u32 = 8;
-const PATIENCE: Duration = Duration::from_secs(30);
-/// The longest of the random pauses between attempts.
-const MAX_PAUSE_MILLIS: u64 = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Intent {
@@ -26,17 +16,10 @@ pub(super) enum Intent {
     Write,
 }
 
-/// How one request's attempts have gone.
-#[derive(Default)]
-pub(super) struct Retry {
-    aborts: u32,
-    since: Option<Instant>,
-}
-
 impl Session {
     /// Begins a transaction, and registers to hear when what it has read goes out of date.
     pub(super) fn begin(&self, intent: Intent, retry: &Retry) -> Calendars {
-        let txn = self.backend.transactions.begin(self.age);
+        let txn = self.backend.node.transactions.begin(self.age);
         let outbox = self.outbox.clone();
         txn.register(move |ending| {
             if matches!(ending, Ending::Aborted(_)) {
@@ -44,7 +27,7 @@ impl Session {
             }
         });
         let mut calendars = Calendars::new(
-            Workspace::new(txn, self.backend.buffers.clone()),
+            Workspace::new(txn, self.backend.node.buffers.clone()),
             self.person.zone.clone(),
         );
         self.prepare(&mut calendars, intent, retry);
@@ -57,9 +40,7 @@ impl Session {
         } else {
             Lock::Read
         };
-        calendars
-            .workspace
-            .set_insistent(retry.aborts >= INSIST_AFTER);
+        calendars.workspace.set_insistent(retry.insists());
         calendars.workspace.txn().set_age(self.age);
     }
 
@@ -121,18 +102,8 @@ impl Session {
             Err(Fault::Aborted(why)) => why,
         };
         self.work = None;
-        retry.aborts += 1;
-        if retry.aborts >= MIN_ATTEMPTS
-            && retry.since.get_or_insert_with(Instant::now).elapsed() >= PATIENCE
-        {
-            return Some(Err(Fault::Aborted(why).into()));
-        }
-        if let Some(doublings) = retry.aborts.checked_sub(INSIST_AFTER + 1) {
-            let longest = MAX_PAUSE_MILLIS.min(2 << doublings.min(8));
-            let random = self.backend.transactions.network.platform().random_number();
-            sleep(Duration::from_millis(1 + random % longest)).await;
-        }
-        None
+        let goes_on = retry.pause(&**self.backend.node.platform()).await;
+        (!goes_on).then(|| Err(Fault::Aborted(why).into()))
     }
 
     /// A refusal is an answer too, so what it rests on must be current.
@@ -152,7 +123,7 @@ impl Session {
     /// Gives back the locks that were taken only to get a turn, or for a change that was refused.
     fn settle_locks(&mut self, retry: &Retry) {
         let Some(work) = &mut self.work else { return };
-        if retry.aborts >= INSIST_AFTER || self.draft.is_empty() {
+        if retry.insists() || self.draft.is_empty() {
             work.workspace.txn().yield_locks();
         }
     }

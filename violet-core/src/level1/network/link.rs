@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use dfs_server::Connection;
+use dfs_server::net::DialError;
 use dfs_server::protocol::{
     AbortReason, Lock, Refusal, Reply, Request, ServerId, Signal, Stamp, ToClient, ToServer, TxnId,
 };
@@ -18,7 +19,7 @@ use super::Dialer;
 use crate::level1::lock;
 
 /// How long a server may be silent, or take to accept a connection, before it counts as lost.
-const SILENCE_LIMIT: Duration = Duration::from_secs(2);
+pub(crate) const SILENCE_LIMIT: Duration = Duration::from_secs(2);
 /// How often a remote server is told that this client is alive.
 const HEARTBEAT: Duration = Duration::from_secs(2);
 
@@ -40,6 +41,15 @@ impl fmt::Display for Loss {
         let (Self::Unreachable(why) | Self::Broken(why) | Self::Rejected(why) | Self::Store(why)) =
             self;
         f.write_str(why)
+    }
+}
+
+impl From<DialError> for Loss {
+    fn from(error: DialError) -> Self {
+        match error {
+            DialError::Unreachable(why) => Self::Unreachable(why),
+            DialError::Rejected(why) => Self::Rejected(why),
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use dfs_server::protocol::{Principal, Reply, Request, ServerId};
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
-pub(crate) use self::link::{Failure, Link, Listener, Loss};
+pub(crate) use self::link::{Failure, Link, Listener, Loss, SILENCE_LIMIT};
 use super::{Platform, Task, lock};
 
 /// The least time between two attempts to reach one server.

@@ -69,7 +69,7 @@ impl Transaction {
         for (file, update) in updates {
             let root = self
                 .stat(file)
-                .map(|stat| stat.header.version.next(self.shared.id));
+                .map(|stat| stat.header.version.next(self.shared.id).number);
             if let Some((root, placement)) = root.zip(new_placement(update)) {
                 let location = Location {
                     root,

@@ -10,6 +10,7 @@
 mod committing;
 mod opening;
 mod reading;
+mod replicas;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, Weak};
@@ -18,6 +19,7 @@ use std::time::Duration;
 use dfs_server::protocol::{AbortReason, Age, FileName, Lock, ServerId, Signal, Stat, TxnId};
 
 pub(crate) use self::committing::{Announce, Update};
+pub(crate) use self::replicas::Replica;
 use super::containers::{Containers, Location};
 use super::network::{Link, Listener, Loss, Network};
 use super::{Error, Task, lock};

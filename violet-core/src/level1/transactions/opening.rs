@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use dfs_server::protocol::{FileName, Lock, Placement, Reply, Request, ServerId, Stat};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::{Ending, Suite, Transaction};
 use crate::level1::containers::Location;
@@ -15,6 +15,9 @@ use crate::level1::{Error, lock};
 /// A writer that has waited this long for a majority says that it is stalled: the locks that it
 /// holds on a minority may be just what an older one needs.
 const STALL_AFTER: Duration = Duration::from_millis(15);
+
+/// How long it may take to find out that unreachable servers are no longer the right ones.
+const DISCOVERY_LIMIT: Duration = Duration::from_millis(400);
 
 type Stats = BTreeMap<FileName, Stat>;
 
@@ -89,23 +92,44 @@ impl Transaction {
         if intends {
             self.start_working();
         }
+        // Discovery reads the container `system`, so that one must do without.
+        let discovery = self.manager.containers.discovery();
+        let discovery = discovery.filter(|_| {
+            files
+                .keys()
+                .any(|file| file.container() != FileName::SYSTEM)
+        });
+        let generation = discovery.as_ref().map(|discovery| discovery.generation());
         let mut locations = BTreeMap::new();
         for container in files
             .keys()
             .filter(|file| file.is_root())
             .map(FileName::container)
         {
-            let known = self.locations.get(container).cloned();
-            let location = known.or_else(|| self.manager.containers.locate(container));
+            let locate = || {
+                self.locations
+                    .get(container)
+                    .cloned()
+                    .or_else(|| self.manager.containers.locate(container))
+            };
+            if let (None, Some(discovery)) = (locate(), &discovery) {
+                discovery.refresh().await?;
+            }
             locations.insert(
                 container.to_owned(),
-                location.ok_or(Error::NoContainer(container.into()))?,
+                locate().ok_or(Error::NoContainer(container.into()))?,
             );
         }
         let answers = loop {
             let answers = self.gather(&files, &mut locations, intends).await;
             if std::mem::take(&mut lock(&self.shared.state).stalled) {
                 self.shared.show_life();
+            }
+            if let (Err(Error::Unavailable(why)), Some(discovery)) = (&answers, &discovery) {
+                drop(timeout(DISCOVERY_LIMIT, discovery.refresh()).await);
+                if Some(discovery.generation()) != generation {
+                    return Err(Error::Aborted(why.clone()));
+                }
             }
             if let Some(answers) = answers? {
                 break answers;
@@ -211,7 +235,7 @@ impl Transaction {
             let Some(assumed) = locations.get_mut(file.container()) else {
                 continue;
             };
-            if stat.header.version.number > assumed.root.number
+            if stat.header.version.number > assumed.root
                 && let Some(location) = Location::of(&stat.header)
             {
                 self.manager

@@ -6,10 +6,12 @@ mod index;
 mod name;
 mod saved;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use dfs_server::protocol::{FileName, Lock, Right};
+use tokio::time::timeout;
 
 pub(crate) use self::calendar::{Calendar, Stored};
 pub(crate) use self::index::EventKey;
@@ -23,6 +25,9 @@ use crate::level2::{OpenFile, Pages, Workspace};
 
 /// How alike two names must be for one to be suggested for the other.
 const SUGGESTION_LIKENESS: f64 = 0.8;
+
+/// How long a list of calendars waits for news of containers.
+const DISCOVERY_LIMIT: Duration = Duration::from_millis(400);
 
 /// One transaction's access to all calendars.
 pub(crate) struct Calendars {
@@ -132,18 +137,38 @@ impl Calendars {
             .is_some_and(|&first| key.serial() >= first)
     }
 
-    /// Every calendar that the user may see, locked, in order of group and name.
+    /// Every calendar that the user may see at one moment, locked, in order of group and name.
     pub(crate) async fn all(&mut self) -> Result<Vec<Name>, Fault> {
-        let mut files: Vec<_> = self.workspace.written().cloned().collect();
-        for container in self.workspace.txn().manager().containers.all().keys() {
-            if container != FileName::SYSTEM {
-                files.extend(self.workspace.txn().list(container).await?);
-            }
+        let containers = self.workspace.txn().manager().containers.clone();
+        if let Some(discovery) = containers.discovery() {
+            // Without the directory, the containers that were last heard of must do.
+            drop(timeout(DISCOVERY_LIMIT, discovery.refresh()).await);
         }
-        files.sort();
-        files.dedup();
-        let names: Vec<_> = files.iter().filter_map(Name::of_file).collect();
-        self.lock(&names, &[]).await?;
+        let mut names: BTreeSet<_> = self.workspace.written().filter_map(Name::of_file).collect();
+        // A list is not locked, so it is taken again until nothing has joined it.
+        for round in 0.. {
+            let known = names.len();
+            for container in containers
+                .all()
+                .keys()
+                .filter(|name| *name != FileName::SYSTEM)
+            {
+                names.extend(
+                    self.workspace
+                        .txn()
+                        .list(container)
+                        .await?
+                        .iter()
+                        .filter_map(Name::of_file),
+                );
+            }
+            if round > 0 && names.len() == known {
+                break;
+            }
+            self.lock(&names.iter().cloned().collect::<Vec<_>>(), &[])
+                .await?;
+            self.workspace.txn().confirm().await?;
+        }
         let visible = names.iter().filter(|name| self.right(name) > Right::None);
         Ok(visible
             .filter_map(|name| Some(name.respelt(&self.workspace.body(name.file())?.label)))

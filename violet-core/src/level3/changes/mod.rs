@@ -9,6 +9,7 @@ mod booking;
 mod calendars;
 mod events;
 mod planning;
+mod restoring;
 mod saved;
 
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::events::EventChanges;
 pub(crate) use self::planning::{Planned, Planner};
+pub(crate) use self::restoring::Archived;
 use super::answers::{CalendarInfo, SavedView};
 use super::calendars::{Calendars, Name, Stored};
 use super::error::Fault;
@@ -58,6 +60,11 @@ pub(crate) enum Change {
     DeleteView {
         name: String,
     },
+    /// Fills the calendars that are missing or empty, and saves the views that are missing.
+    Restore {
+        calendars: Vec<Archived>,
+        views: Vec<SavedView>,
+    },
 }
 
 /// What applying a change did.
@@ -67,6 +74,10 @@ pub(crate) enum Applied {
     Imported(Name, Stored),
     Calendar(CalendarInfo),
     View(SavedView),
+    Restored {
+        restored: Vec<CalendarInfo>,
+        kept: Vec<String>,
+    },
 }
 
 impl Change {
@@ -102,6 +113,10 @@ impl Change {
                 Applied::Calendar(calendars::share(all, name, user.as_ref(), *right).await?)
             }
             Self::SaveView { name, view } => Applied::View(saved::save(all, name, view).await?),
+            Self::Restore { calendars, views } => {
+                let (restored, kept) = restoring::restore(all, calendars, views).await?;
+                Applied::Restored { restored, kept }
+            }
             Self::DeleteView { name } => Applied::View(saved::delete(all, name).await?),
         })
     }

@@ -1,10 +1,14 @@
 //! The one vocabulary of every front end: a [`Request`] gets one [`Reply`] or one error, and
 //! [`Notice`]s arrive unasked.
 
+mod backup;
+mod management;
 mod notice;
 mod reply;
 mod request;
 
+pub use backup::{Backup, BackupCalendar};
+pub use management::Management;
 pub use notice::{DraftItem, Notice, Progress, Screen, Stage};
 pub use reply::{ImportReport, Reply, Status};
 pub use request::{ImportFile, Request, SessionKind};

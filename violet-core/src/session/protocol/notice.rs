@@ -52,11 +52,13 @@ pub struct Progress {
     pub total: u64,
 }
 
-/// A stage of an import.
+/// A stage of a long request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Stage {
     /// Reading the files, counted in bytes.
     Reading,
     /// Storing and committing, counted in events.
     Storing,
+    /// Copying a container to its new servers, counted in calendars.
+    Moving,
 }

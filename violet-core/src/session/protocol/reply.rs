@@ -1,7 +1,10 @@
 //! What a request is answered with.
 
+use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
+use super::Backup;
+use crate::cluster::{ContainerInfo, ReplicaInfo, ServerInfo, UserInfo};
 use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
 
@@ -41,6 +44,30 @@ pub enum Reply {
     Exported(String),
     /// One report for each calendar.
     Checked(Vec<CheckReport>),
+    /// A snapshot.
+    Backup(Backup),
+    /// The calendars that were filled, and the names of those that had events and were left alone.
+    Restored {
+        restored: Vec<CalendarInfo>,
+        kept: Vec<String>,
+    },
+    /// This client is now a device of `user`.
+    Joined { user: String, servers: Vec<String> },
+    /// An invitation, which is a secret, and when it expires.
+    Invitation {
+        text: String,
+        expires: DateTime<Utc>,
+    },
+    /// The users, by name.
+    Users(Vec<UserInfo>),
+    /// The servers that are not retired, by name.
+    Servers(Vec<ServerInfo>),
+    /// The container that was created or set.
+    Container(ContainerInfo),
+    /// The shared containers, by name.
+    Containers(Vec<ContainerInfo>),
+    /// A calendar's representatives, by server.
+    Replicas(Vec<ReplicaInfo>),
     /// How the client stands.
     Status(Status),
     /// The session's changes are in this state now.
@@ -70,7 +97,9 @@ pub struct Status {
     /// How reads and commits reach the servers.
     pub mode: String,
     /// The shared servers that this client has joined.
-    pub servers: Vec<String>,
+    pub servers: Vec<ServerInfo>,
+    /// The user that it is there, if it has joined any.
+    pub user: Option<String>,
     /// Transactions that are acknowledged but not yet committed.
     pub pending: u64,
     /// Transactions that are parked on a conflict.

@@ -1,7 +1,9 @@
 //! What a front end may ask.
 
+use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
+use super::{Backup, Management};
 use crate::level3::answers::FreeQuery;
 use crate::level3::events::{Fields, Scope};
 use crate::level3::time::{Moment, Window};
@@ -29,6 +31,12 @@ pub enum Request {
     DeleteCalendar { name: String },
     /// Renames a calendar, in saved views too. Replies `Calendar`.
     RenameCalendar { old: String, new: String },
+    /// Gives a user, or with `None` everyone, a right to a calendar. Replies `Calendar`.
+    Share {
+        name: String,
+        user: Option<String>,
+        right: Right,
+    },
     /// Replies `Calendars`.
     Calendars,
     /// Gives a view a name, for use as `@name`. Replies `View`.
@@ -99,6 +107,12 @@ pub enum Request {
     },
     /// Verifies one calendar, or all. Replies `Checked`.
     Check { calendar: Option<String> },
+    /// Replies `Backup`: all that the user may read, as it was at one moment.
+    Backup,
+    /// Fills the calendars that are missing or empty, in one transaction. Replies `Restored`.
+    Restore(Backup),
+    /// Something about the cluster itself. It is no part of the session's transaction.
+    Manage(Management),
     /// Replies `Status`.
     Status,
     /// Commits the session's changes. Replies `Committed`.

@@ -1,0 +1,114 @@
+//! What a process last saw of the directory.
+
+use std::collections::BTreeMap;
+
+use dfs_server::net::Fingerprint;
+use dfs_server::protocol::{Principal, ServerId, User};
+use serde::{Deserialize, Serialize};
+
+use super::directory::{ContainerEntry, Directory, ServerEntry, UserEntry};
+use crate::level1::Error;
+use crate::level1::containers::Location;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Known {
+    pub(super) atlas: Atlas,
+    /// The version of the directory that `devices` is from.
+    pub(super) devices_version: u64,
+    /// Only servers keep these.
+    pub(super) devices: BTreeMap<Fingerprint, User>,
+}
+
+/// How to reach everything. A server tells this to each client that connects, so one that has been
+/// away finds its way from any server that it still knows.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Atlas {
+    /// The version of the directory that `servers` is from.
+    pub(super) version: u64,
+    pub(super) servers: BTreeMap<ServerId, ServerEntry>,
+    pub(super) containers: BTreeMap<String, Location>,
+}
+
+impl Known {
+    pub(super) async fn read(
+        directory: &mut Directory<'_>,
+        version: u64,
+        with_devices: bool,
+    ) -> Result<Self, Error> {
+        let servers = directory
+            .all::<ServerEntry>()
+            .await?
+            .into_iter()
+            .map(|(id, entry)| (ServerId(id), entry))
+            .collect();
+        let containers = directory
+            .all::<ContainerEntry>()
+            .await?
+            .into_iter()
+            .map(|(name, entry)| (name, entry.0))
+            .collect();
+        let mut devices = BTreeMap::new();
+        if with_devices {
+            for (name, entry) in directory.all::<UserEntry>().await? {
+                devices.extend(entry.devices.into_iter().map(|key| (key, User::new(&name))));
+            }
+        }
+        Ok(Self {
+            atlas: Atlas {
+                version,
+                servers,
+                containers,
+            },
+            devices_version: version,
+            devices,
+        })
+    }
+
+    pub(super) fn of_atlas(atlas: Atlas) -> Self {
+        Self {
+            atlas,
+            ..Self::default()
+        }
+    }
+
+    /// Takes whatever is later in `other`, and returns whether anything was.
+    pub(crate) fn merge(&mut self, other: Self) -> bool {
+        let mut changed = false;
+        if other.atlas.version > self.atlas.version {
+            (self.atlas.version, self.atlas.servers, changed) =
+                (other.atlas.version, other.atlas.servers, true);
+        }
+        if other.devices_version > self.devices_version {
+            (self.devices_version, self.devices, changed) =
+                (other.devices_version, other.devices, true);
+        }
+        for (name, location) in other.atlas.containers {
+            if self
+                .atlas
+                .containers
+                .get(&name)
+                .is_none_or(|old| old.root < location.root)
+            {
+                self.atlas.containers.insert(name, location);
+                changed = true;
+            }
+        }
+        changed
+    }
+
+    /// The servers that are not retired.
+    pub(super) fn servers(&self) -> impl Iterator<Item = (ServerId, &ServerEntry)> {
+        self.atlas
+            .servers
+            .iter()
+            .filter(|(_, entry)| !entry.is_retired)
+            .map(|(id, entry)| (*id, entry))
+    }
+
+    pub(super) fn holder_of(&self, key: Fingerprint) -> Option<Principal> {
+        match self.atlas.servers.get(&key.into()) {
+            Some(server) => (!server.is_retired).then_some(Principal::Server(key.into())),
+            None => self.devices.get(&key).cloned().map(Principal::User),
+        }
+    }
+}

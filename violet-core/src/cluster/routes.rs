@@ -1,0 +1,186 @@
+//! From a server's identity to a connection.
+
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+
+use dfs_server::net::{Caller, DialError};
+use dfs_server::protocol::{Principal, ServerId, User};
+use dfs_server::{Connection, Host};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use tokio::sync::watch;
+
+use super::known::Known;
+use crate::level1::containers::Containers;
+use crate::level1::lock;
+use crate::level1::network::{Dialer, Loss};
+use crate::level3::calendars::LOCAL;
+
+/// How other processes are reached: TLS, or a simulated network.
+pub(crate) trait Transport: Send + Sync + 'static {
+    /// Opens a connection, and returns it with the server's news.
+    fn connect<'a>(
+        &'a self,
+        server: ServerId,
+        address: &'a str,
+    ) -> BoxFuture<'a, Result<(Connection, Vec<u8>), DialError>>;
+
+    /// Hands the server an application for membership.
+    fn apply<'a>(
+        &'a self,
+        server: ServerId,
+        address: &'a str,
+        application: Vec<u8>,
+    ) -> BoxFuture<'a, Result<Vec<u8>, DialError>>;
+}
+
+impl Transport for Caller {
+    fn connect<'a>(
+        &'a self,
+        server: ServerId,
+        address: &'a str,
+    ) -> BoxFuture<'a, Result<(Connection, Vec<u8>), DialError>> {
+        Caller::connect(self, server, address).boxed()
+    }
+
+    fn apply<'a>(
+        &'a self,
+        server: ServerId,
+        address: &'a str,
+        application: Vec<u8>,
+    ) -> BoxFuture<'a, Result<Vec<u8>, DialError>> {
+        Caller::apply(self, server, address, application).boxed()
+    }
+}
+
+/// What a process needs to take part in a cluster.
+#[derive(Clone)]
+pub(crate) struct Membership {
+    /// The cluster's identity: that of the server that founded it.
+    pub(crate) cluster: ServerId,
+    pub(crate) principal: Principal,
+    pub(crate) transport: Arc<dyn Transport>,
+    /// Keeps what is known of the directory for the next start.
+    pub(crate) remember: Arc<dyn Fn(&Known) + Send + Sync>,
+}
+
+pub(super) struct Routes {
+    this: Weak<Self>,
+    pub(super) host: Host,
+    pub(super) containers: OnceLock<Arc<Containers>>,
+    pub(super) membership: Mutex<Option<Membership>>,
+    /// What is known, and how often that has changed.
+    pub(super) known: watch::Sender<(Known, u64)>,
+}
+
+impl Routes {
+    pub(super) fn new(host: Host) -> Arc<Self> {
+        let (containers, membership, known) = Default::default();
+        Arc::new_cyclic(|this| Self {
+            this: this.clone(),
+            host,
+            containers,
+            membership,
+            known,
+        })
+    }
+
+    pub(super) fn membership(&self) -> Option<Membership> {
+        lock(&self.membership).clone()
+    }
+
+    /// Takes in news of the directory.
+    pub(super) fn learn(&self, mut news: Known) {
+        news.atlas.containers.remove(LOCAL);
+        // The lock keeps an older state from being remembered after a newer one.
+        let membership = lock(&self.membership);
+        let merge = |(known, generation): &mut (Known, u64)| {
+            let changed = known.merge(news);
+            *generation += u64::from(changed);
+            changed
+        };
+        if !self.known.send_if_modified(merge) {
+            return;
+        }
+        let known = self.known.borrow().0.clone();
+        for (name, location) in &known.atlas.containers {
+            self.containers
+                .get()
+                .inspect(|containers| containers.learn(name, location.clone()));
+        }
+        self.host.set_retired(
+            known
+                .atlas
+                .servers
+                .iter()
+                .filter(|(_, entry)| entry.is_retired)
+                .map(|(id, _)| *id)
+                .collect(),
+        );
+        membership
+            .as_ref()
+            .inspect(|membership| (membership.remember)(&known));
+    }
+
+    /// Connects to another process, and takes in its news.
+    pub(super) async fn call(&self, server: ServerId) -> Result<Connection, Loss> {
+        let entry = self.known.borrow().0.atlas.servers.get(&server).cloned();
+        let (Some(entry), Some(membership)) = (entry, self.membership()) else {
+            return Err(Loss::Unreachable("its address is not known".into()));
+        };
+        if entry.is_retired {
+            return Err(Loss::Unreachable("it is retired".into()));
+        }
+        let (connection, news) = membership.transport.connect(server, &entry.address).await?;
+        if let Ok(atlas) = postcard::from_bytes(&news) {
+            self.learn(Known::of_atlas(atlas));
+        }
+        Ok(connection)
+    }
+}
+
+impl Dialer for Routes {
+    fn dial(&self, server: ServerId) -> BoxFuture<'static, Result<Connection, Loss>> {
+        let this = self.this.upgrade();
+        let dial = async move {
+            let this = this.ok_or(Loss::Broken("stopping".into()))?;
+            if server != this.host.id() {
+                return this.call(server).await;
+            }
+            this.host
+                .connect(Principal::Server(server))
+                .await
+                .map_err(|error| Loss::Store(error.to_string()))
+        };
+        dial.boxed()
+    }
+
+    fn name(&self, server: ServerId) -> String {
+        let name = self
+            .known
+            .borrow()
+            .0
+            .atlas
+            .servers
+            .get(&server)
+            .map(|entry| entry.name.clone());
+        name.unwrap_or_else(|| {
+            if server == self.host.id() {
+                LOCAL.into()
+            } else {
+                format!("{server:?}")
+            }
+        })
+    }
+
+    fn principal(&self) -> Principal {
+        lock(&self.membership)
+            .as_ref()
+            .map_or(Principal::User(User::new("")), |membership| {
+                membership.principal.clone()
+            })
+    }
+
+    fn own_server(&self) -> ServerId {
+        self.host.id()
+    }
+}

@@ -1,0 +1,312 @@
+//! The work beside a server that needs other servers.
+//!
+//! A keeper settles the transactions that its server holds in doubt, fetches the changed pages of
+//! its obsolete files, and reports its floor so that deciders can drop old decisions.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use dfs_server::Chore;
+use dfs_server::protocol::{
+    Cursor, FileName, Header, Reply, Request, ServerId, Stamp, Ticket, TxnId,
+};
+use futures_util::future::{join_all, select_ok};
+use futures_util::stream::{self, FuturesUnordered};
+use futures_util::{FutureExt, StreamExt};
+use tokio::sync::mpsc;
+use tokio::time::sleep;
+
+use super::network::{Failure, Network};
+use super::{decision, lock};
+
+/// How often peers are asked what has changed.
+const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
+/// How often the floor is raised and reported.
+const REPORT_INTERVAL: Duration = Duration::from_secs(5);
+/// The files that are repaired at once in the background.
+const CONCURRENT_REPAIRS: usize = 8;
+const FILES_PER_PEEK: usize = 1024;
+
+/// The other servers of the cluster, as they are known now.
+pub(crate) type Peers = Arc<dyn Fn() -> Vec<ServerId> + Send + Sync>;
+
+pub(crate) struct Keeper {
+    network: Arc<Network>,
+    own: ServerId,
+    peers: Peers,
+    busy: Mutex<BTreeSet<Job>>,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Job {
+    Settle(TxnId),
+    Repair(FileName),
+}
+
+/// A peer has heard of a higher mark from this server than it has now.
+#[derive(Debug)]
+pub(crate) struct RolledBack {
+    pub(crate) witness: ServerId,
+}
+
+impl Keeper {
+    pub(crate) fn new(network: Arc<Network>, peers: Peers) -> Self {
+        Self {
+            own: network.dialer().own_server(),
+            network,
+            peers,
+            busy: Mutex::default(),
+        }
+    }
+
+    /// Does the server's chores as they come, several at a time.
+    pub(crate) async fn do_chores(&self, mut chores: mpsc::Receiver<Chore>) {
+        stream::poll_fn(|context| chores.poll_recv(context))
+            .for_each_concurrent(None, async |chore| match chore {
+                Chore::Settle(ticket) => {
+                    self.once(Job::Settle(ticket.txn), self.settle(&ticket))
+                        .await
+                }
+                Chore::Repair(file, version) => self.repair_once(file, version).await,
+            })
+            .await;
+    }
+
+    /// Runs `work` unless the same job is running. Whoever needs it done asks again.
+    async fn once(&self, job: Job, work: impl Future<Output = ()>) {
+        if lock(&self.busy).insert(job.clone()) {
+            work.await;
+            lock(&self.busy).remove(&job);
+        }
+    }
+
+    async fn settle(&self, ticket: &Arc<Ticket>) {
+        match decision::settle(&self.network, ticket, true).await {
+            Ok(decision) => {
+                tracing::debug!(txn = ?ticket.txn, "settled a transaction in doubt");
+                drop(
+                    self.network
+                        .call(
+                            self.own,
+                            Request::Decide {
+                                txn: ticket.txn,
+                                decision,
+                            },
+                        )
+                        .await,
+                );
+            }
+            Err(error) => tracing::warn!(txn = ?ticket.txn, %error, "a transaction stays in doubt"),
+        }
+    }
+
+    async fn repair_once(&self, file: FileName, version: u64) {
+        let repair = async {
+            if let Err(failure) = self.repair(&file, version).await {
+                tracing::debug!(%file, %failure, "a repair must be tried again");
+            }
+        };
+        self.once(Job::Repair(file.clone()), repair).await;
+    }
+
+    /// Fetches the pages that changed from the first peer to show at least `version`.
+    async fn repair(&self, file: &FileName, version: u64) -> Result<(), Failure> {
+        let base = self
+            .peek(self.own, vec![file.clone()])
+            .await?
+            .pop()
+            .unwrap_or_default()
+            .version;
+        let offers = (self.peers)().into_iter().map(|peer| {
+            let offer = async move {
+                let header = self
+                    .peek(peer, vec![file.clone()])
+                    .await?
+                    .pop()
+                    .unwrap_or_default();
+                let behind = dfs_server::protocol::Refusal::Behind(file.clone());
+                if header.version.number >= version {
+                    Ok(peer)
+                } else {
+                    Err(Failure::Refused(behind))
+                }
+            };
+            offer.boxed()
+        });
+        let offers: Vec<_> = offers.collect();
+        if base.number >= version || offers.is_empty() {
+            return Ok(());
+        }
+        let (source, _) = select_ok(offers).await?;
+        let (mut after, mut pages) = (Cursor::after(base.number), BTreeMap::new());
+        let header = loop {
+            let Reply::Pulled {
+                pages: more,
+                header,
+            } = self
+                .network
+                .call(
+                    source,
+                    Request::Pull {
+                        file: file.clone(),
+                        after,
+                    },
+                )
+                .await?
+            else {
+                return Err(Failure::wrong_reply());
+            };
+            for page in more {
+                after = after.max(Cursor {
+                    written: page.written,
+                    number: page.number,
+                });
+                pages.insert(page.number, page);
+            }
+            if let Some(header) = header {
+                break Box::new(header);
+            }
+        };
+        pages.split_off(&header.body.as_ref().map_or(0, |body| body.size));
+        let install = Request::Install {
+            file: file.clone(),
+            base,
+            header,
+            pages: pages.into_values().collect(),
+        };
+        self.network.call(self.own, install).await.map(drop)
+    }
+
+    async fn peek(&self, server: ServerId, files: Vec<FileName>) -> Result<Vec<Header>, Failure> {
+        match self.network.call(server, Request::Peek { files }).await? {
+            Reply::Opened(stats) => Ok(stats.into_iter().map(|stat| stat.header).collect()),
+            _ => Err(Failure::wrong_reply()),
+        }
+    }
+
+    /// Keeps this server's files, and the roots of all containers, as new as any peer's.
+    pub(crate) async fn repair_in_background(&self) {
+        // The highest versions heard of, for files that may be older here.
+        let heard = Mutex::new(BTreeMap::new());
+        let surveys = async {
+            let (mut running, mut surveys) = (BTreeSet::new(), FuturesUnordered::new());
+            loop {
+                // A frozen peer must not hold up news from the others.
+                for peer in (self.peers)()
+                    .into_iter()
+                    .filter(|&peer| running.insert(peer))
+                {
+                    surveys.push(self.survey(peer, &heard).map(move |()| peer));
+                }
+                let finish = async {
+                    while let Some(peer) = surveys.next().await {
+                        running.remove(&peer);
+                    }
+                    std::future::pending::<()>().await;
+                };
+                drop(tokio::time::timeout(SURVEY_INTERVAL, finish).await);
+            }
+        };
+        let repairs = async {
+            loop {
+                sleep(SURVEY_INTERVAL / 2).await;
+                let obsolete = self.obsolete(&heard).await.unwrap_or_default();
+                let repair = |(file, version)| self.repair_once(file, version);
+                stream::iter(obsolete)
+                    .for_each_concurrent(CONCURRENT_REPAIRS, repair)
+                    .await;
+            }
+        };
+        futures_util::future::join(surveys, repairs).await;
+    }
+
+    async fn survey(&self, peer: ServerId, heard: &Mutex<BTreeMap<FileName, u64>>) {
+        while let Ok(Reply::Versions(versions)) = self.network.call(peer, Request::Survey).await
+            && !versions.is_empty()
+        {
+            let mut heard = lock(heard);
+            for (file, version) in versions {
+                let highest = heard.entry(file).or_default();
+                *highest = version.max(*highest);
+            }
+        }
+    }
+
+    /// The files heard of that are older here and belong here. Those that are not older are
+    /// forgotten; those of other containers are kept, in case one moves here.
+    async fn obsolete(
+        &self,
+        heard: &Mutex<BTreeMap<FileName, u64>>,
+    ) -> Result<Vec<(FileName, u64)>, Failure> {
+        let roots: BTreeSet<_> = lock(heard).keys().map(FileName::root).collect();
+        if roots.is_empty() {
+            return Ok(Vec::new());
+        }
+        let headers = self.peek(self.own, roots.iter().cloned().collect()).await?;
+        let is_here = |header: &Header| {
+            header
+                .body
+                .iter()
+                .flat_map(|body| &body.placement)
+                .any(|at| at.includes(self.own))
+        };
+        let here: BTreeSet<_> = roots
+            .iter()
+            .zip(&headers)
+            .filter(|(_, header)| is_here(header))
+            .map(|(root, _)| root)
+            .collect();
+        let wanted = |file: &&FileName| file.is_root() || here.contains(&file.root());
+        let files: Vec<_> = lock(heard).keys().filter(wanted).cloned().collect();
+        let mut obsolete = Vec::new();
+        for files in files.chunks(FILES_PER_PEEK) {
+            let headers = self.peek(self.own, files.to_vec()).await?;
+            let mut heard = lock(heard);
+            for (file, header) in files.iter().zip(headers) {
+                match heard.get(file) {
+                    Some(&version) if version > header.version.number => {
+                        obsolete.push((file.clone(), version))
+                    }
+                    _ => drop(heard.remove(file)),
+                }
+            }
+        }
+        Ok(obsolete)
+    }
+
+    /// Reports the floor again and again, and returns only if this server turns out to have lost
+    /// part of its past.
+    pub(crate) async fn keep_reporting(&self) -> RolledBack {
+        loop {
+            sleep(REPORT_INTERVAL).await;
+            if let Err(rolled_back) = self.report().await {
+                return rolled_back;
+            }
+        }
+    }
+
+    /// Raises the floor, and tells it to every peer in reach.
+    pub(crate) async fn report(&self) -> Result<(), RolledBack> {
+        let peers = (self.peers)();
+        let Ok(Reply::Floor(floor)) = self.network.call(self.own, Request::RaiseFloor).await else {
+            return Ok(());
+        };
+        let report = |&peer| {
+            self.network.call(
+                peer,
+                Request::Report {
+                    server: self.own,
+                    floor: floor.clone(),
+                },
+            )
+        };
+        let is_ahead = |mark: &Stamp| *mark > floor.mark;
+        for (&witness, reply) in peers.iter().zip(join_all(peers.iter().map(report)).await) {
+            if matches!(&reply, Ok(Reply::Mark(mark)) if is_ahead(mark)) {
+                return Err(RolledBack { witness });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,76 @@
+//! Putting back what a backup holds, without overwriting anything.
+
+use std::sync::Arc;
+
+use dfs_server::protocol::{Body, Right, Rights};
+use serde::{Deserialize, Serialize};
+
+use super::calendars::create;
+use crate::level3::answers::{CalendarInfo, SavedView};
+use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name};
+use crate::level3::error::Fault;
+use crate::level3::events::Event;
+use crate::level3::time::Zone;
+
+/// One calendar of a backup.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Archived {
+    pub(crate) name: Name,
+    pub(crate) zone: Zone,
+    pub(crate) rights: Rights,
+    pub(crate) events: Arc<[Event]>,
+}
+
+/// Returns the calendars that were filled, and the names of those that were left alone.
+pub(super) async fn restore(
+    all: &mut Calendars,
+    archive: &[Archived],
+    views: &[SavedView],
+) -> Result<(Vec<CalendarInfo>, Vec<String>), Fault> {
+    all.lock(
+        &[],
+        &archive
+            .iter()
+            .map(|calendar| calendar.name.clone())
+            .collect::<Vec<_>>(),
+    )
+    .await?;
+    let (mut restored, mut kept) = (Vec::new(), Vec::new());
+    for Archived {
+        name,
+        zone,
+        rights,
+        events,
+    } in archive
+    {
+        if all.workspace.body(name.file()).is_none() {
+            create(all, name, zone).await?;
+            // Whoever restores a calendar owns it, beside those who did.
+            if let Some(made) = all
+                .workspace
+                .body(name.file())
+                .filter(|_| name.file().container() != LOCAL)
+            {
+                let mut body = Body {
+                    rights: rights.clone(),
+                    ..made.clone()
+                };
+                body.rights.users.extend(made.rights.users.clone());
+                all.workspace.set_body(name.file(), Some(body));
+            }
+        } else if all.right(name) < Right::Write || all.calendar(name).await?.len() > 0 {
+            kept.push(name.to_string());
+            continue;
+        }
+        all.calendar_to_write(name).await?.put(events).await?;
+        restored.push(all.describe(name).await?);
+    }
+    for SavedView { name, view } in views {
+        let is_set =
+            all.saved_view(name).await?.is_some() || (name.is_empty() && view == DEFAULT_CALENDAR);
+        if !is_set {
+            all.set_saved_view(name, Some(view.clone())).await?;
+        }
+    }
+    Ok((restored, kept))
+}

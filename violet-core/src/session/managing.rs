@@ -1,0 +1,96 @@
+//! Requests about the cluster, which run in transactions of their own.
+
+use dfs_server::protocol::{Right, User};
+
+use super::protocol::{Management, Notice, Progress, Reply, Stage, Status};
+use super::{Backend, Outbox};
+use crate::cluster::{Invitee, Issued};
+use crate::level3::calendars::Name;
+use crate::level3::error::Fault;
+
+impl Backend {
+    pub(super) async fn manage(
+        &self,
+        request: &Management,
+        outbox: &dyn Outbox,
+    ) -> Result<Reply, Fault> {
+        let node = &self.node;
+        let warn = |warning| outbox.notice(Notice::Warning(warning));
+        let progress = |done, total| {
+            outbox.notice(Notice::Progress(Progress {
+                stage: Stage::Moving,
+                done,
+                total,
+            }))
+        };
+        let invitation = |Issued { text, expires }| Reply::Invitation { text, expires };
+        Ok(match request {
+            Management::Join { invitation } => {
+                let device = self
+                    .device
+                    .as_ref()
+                    .ok_or(Fault::failed("this client cannot join", "use the agent"))?;
+                let user = device.join(node, invitation).await?;
+                Reply::Joined {
+                    user: user.to_string(),
+                    servers: node.server_names(),
+                }
+            }
+            Management::InviteUser { name, lasts } => {
+                invitation(node.invite(&Invitee::user(name)?, *lasts).await?)
+            }
+            Management::InviteServer { name, lasts } => {
+                invitation(node.invite(&Invitee::server(name)?, *lasts).await?)
+            }
+            Management::Users => Reply::Users(node.users().await?),
+            Management::RemoveUser { name } => node
+                .remove_user(&User::new(name))
+                .await
+                .map(|()| Reply::Done)?,
+            Management::Servers => Reply::Servers(node.servers().await),
+            Management::RetireServer { name } => node.retire(name).await.map(|()| Reply::Done)?,
+            Management::CreateContainer {
+                name,
+                votes,
+                everyone,
+            } => Reply::Container(
+                node.create_container(name, votes, everyone.unwrap_or(Right::Busy))
+                    .await?,
+            ),
+            Management::SetContainer {
+                name,
+                votes,
+                everyone,
+            } => Reply::Container(
+                node.set_container(name, votes.as_deref(), *everyone, &progress)
+                    .await?,
+            ),
+            Management::Containers => Reply::Containers(node.containers(&warn).await?),
+            Management::Replicas { calendar } => {
+                Reply::Replicas(node.replicas(&Name::parse(calendar)?, &warn).await?)
+            }
+        })
+    }
+
+    /// Refuses a name that is no user's, which is most likely misspelt.
+    pub(super) async fn require_user(&self, name: &str) -> Result<(), Fault> {
+        if self.node.user().is_none() || self.node.knows_user(&User::new(name)).await? {
+            return Ok(());
+        }
+        Err(Fault::failed(
+            format!("there is no user named {name}"),
+            "`violet user list` shows the users",
+        ))
+    }
+
+    pub(super) async fn status(&self) -> Status {
+        let user = self.node.user().map(|user| user.to_string());
+        Status {
+            mode: "auto".into(),
+            servers: self.node.servers().await,
+            user,
+            pending: 0,
+            conflicts: 0,
+        }
+    }
+}

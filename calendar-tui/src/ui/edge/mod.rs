@@ -38,6 +38,7 @@ pub(crate) fn run(view: Option<String>, date: Option<NaiveDate>) -> Result<(), E
         let error = Error::new(ErrorKind::Usage, "the calendar screen needs a terminal");
         return Err(error.hint("use `violet list` to print events, or see `violet --help`"));
     }
+    crate::settings::Settings::load()?;
     let person = Person::from_env()?;
     let clock = Clock {
         zone: person.zone.clone(),

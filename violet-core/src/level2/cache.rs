@@ -183,3 +183,27 @@ impl Buffers {
         cache.young.len() + cache.old.len()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use dfs_server::protocol::PageKind;
+
+    use super::*;
+
+    #[test]
+    fn the_cache_stays_within_its_capacity_and_keeps_a_page_in_use() {
+        let (buffers, file) = (Buffers::with_capacity(8), FileName::new("local", "work"));
+        buffers.admit(&file, Version::default(), 100);
+        for number in 0..100 {
+            let stored = Stored {
+                number,
+                written: 0,
+                page: Page::new(PageKind::Outline, &[]).unwrap(),
+            };
+            buffers.put(&file, 0, [stored].into_iter());
+            let mut found = [None];
+            buffers.get(&file, 0, &[0], &mut found);
+            assert!(found[0].is_some() && buffers.len() <= 8, "at page {number}");
+        }
+    }
+}

@@ -4,11 +4,11 @@ use std::io::{self, IsTerminal, Write};
 
 use clap::Subcommand;
 use serde_json::json;
-use violet_core::{CalendarInfo, Error, Reply, Request};
+use violet_core::{CalendarInfo, Error, Reply, Request, Right};
 
 use super::context::Context;
 use super::failure::{failed, misuse, unexpected};
-use super::values;
+use super::{sharing, values};
 use crate::output::{Answer, Tone, phrase};
 
 #[derive(Subcommand)]
@@ -36,8 +36,24 @@ pub(super) enum Command {
         /// Its new name
         new: String,
     },
-    /// List the calendars
+    /// List the calendars that you may see, with your right to each
     List,
+    /// Give a user, or everyone, a right to a shared calendar
+    #[command(after_help = sharing::RIGHTS)]
+    Share {
+        /// The calendar
+        name: String,
+        /// A user, or `everyone` for all who are not named
+        user: String,
+        /// none, busy, read, write or owner
+        #[arg(value_parser = values::right)]
+        right: Right,
+    },
+    /// Show each server's copy of a calendar
+    Replicas {
+        /// The calendar
+        name: String,
+    },
 }
 
 impl Command {
@@ -67,6 +83,8 @@ impl Command {
                 Ok(Answer::sentence(json!(info), opening + &info.name))
             }
             Self::List => Ok(listing(&all(context)?)),
+            Self::Share { name, user, right } => sharing::share(name, &user, right, context),
+            Self::Replicas { name } => sharing::replicas(name, context),
         }
     }
 }
@@ -93,6 +111,7 @@ fn listing(calendars: &[CalendarInfo]) -> Answer {
     let rows = calendars.iter().map(|info| {
         vec![
             (Tone::Strong, info.name.clone()),
+            (Tone::Plain, info.right.to_string()),
             (Tone::Plain, phrase::count(info.events, "event")),
             (Tone::Faint, info.zone.clone()),
         ]

@@ -1,7 +1,9 @@
 //! What a command runs in: the person's zone, and a session that opens on first use.
 
 use chrono::{NaiveDateTime, Utc};
-use violet_core::{Client, Error, Home, Notice, Person, Reply, Request, SessionKind, Zone};
+use violet_core::{
+    Client, Error, Home, Management, Notice, Person, Reply, Request, SessionKind, Zone,
+};
 
 use super::progress::Meter;
 use crate::output::report;
@@ -47,6 +49,10 @@ impl Context {
             None => Client::connect(&Home::from_env()?, self.kind, self.person.clone())?,
         };
         Ok(self.client.insert(client))
+    }
+
+    pub(super) fn manage(&mut self, request: Management) -> Result<Reply, Error> {
+        self.call(&Request::Manage(request))
     }
 
     /// Asks the agent, showing its warnings and progress meanwhile.

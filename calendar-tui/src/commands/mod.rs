@@ -10,6 +10,7 @@ mod batch;
 mod calendar;
 mod changed;
 mod check;
+mod cluster;
 mod context;
 mod delete;
 mod edit;
@@ -22,6 +23,7 @@ mod list;
 mod open;
 mod progress;
 mod search;
+mod sharing;
 mod status;
 mod step;
 mod usage;
@@ -79,6 +81,10 @@ enum Command {
     /// Run commands from standard input as transactions
     #[command(after_help = batch::EXAMPLES)]
     Batch,
+    #[command(flatten)]
+    Cluster(cluster::Command),
+    /// Run a shared server, in the foreground
+    Server(cluster::server::Args),
     /// See or stop the background process that holds the calendars
     #[command(subcommand)]
     Agent(agent::Command),
@@ -96,6 +102,10 @@ pub(crate) fn main() -> ExitCode {
         Err(help) => help.print().map_err(Failure::Output),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn is_command(word: &str) -> bool {
+    Command::has_subcommand(word)
 }
 
 fn run(cli: Cli) -> Result<(), Failure> {
@@ -117,6 +127,8 @@ fn run(cli: Cli) -> Result<(), Failure> {
         }
         Command::Watch(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
+        Command::Cluster(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
+        Command::Server(args) => Ok(args.run(output)?),
         Command::Agent(command) => command.run(output),
     }
 }

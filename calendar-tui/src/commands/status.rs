@@ -3,6 +3,7 @@
 use serde_json::json;
 use violet_core::{Error, Reply, Request};
 
+use super::cluster::servers;
 use super::context::Context;
 use super::failure::unexpected;
 use crate::output::{Answer, Tone};
@@ -14,7 +15,10 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     let servers = if status.servers.is_empty() {
         "none: all calendars are on this machine".to_owned()
     } else {
-        let names = status.servers.iter().map(|server| server.name.as_str());
+        let names = status.servers.iter().map(|server| match server.response {
+            Ok(_) => server.name.clone(),
+            Err(_) => format!("{} (unreachable)", server.name),
+        });
         names.collect::<Vec<_>>().join(", ")
     };
     let facts = [
@@ -23,6 +27,12 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
         ("pending", status.pending.to_string()),
         ("conflicts", status.conflicts.to_string()),
     ];
-    let rows = facts.map(|(label, value)| vec![(Tone::Faint, label.into()), (Tone::Plain, value)]);
-    Ok(Answer::table(json!(status), rows.into()))
+    let user = status.user.clone().map(|user| ("user", user));
+    let row = |(label, value): (&str, _)| vec![(Tone::Faint, label.into()), (Tone::Plain, value)];
+    let mut json = json!(status);
+    json["servers"] = servers::to_json(&status.servers);
+    Ok(Answer::table(
+        json,
+        user.into_iter().chain(facts).map(row).collect(),
+    ))
 }

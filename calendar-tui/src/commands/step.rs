@@ -25,7 +25,7 @@ pub(super) enum Step {
     Import(import::Args),
     /// Write a view as iCalendar
     Export(export::Args),
-    /// Create, delete, rename and list calendars
+    /// Create, share, rename, delete and list calendars
     #[command(subcommand)]
     Calendar(calendar::Command),
     /// Save views under a name, and choose the default

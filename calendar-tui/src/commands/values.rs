@@ -2,7 +2,7 @@
 
 use chrono::{NaiveDate, NaiveDateTime};
 use views_grammar::{CalendarName, ParseError, View};
-use violet_core::{Error, Length, Moment, Scope, Window, Zone};
+use violet_core::{Error, Length, Moment, Right, Scope, Window, Zone};
 
 use super::context::Context;
 use super::failure::misuse;
@@ -45,6 +45,20 @@ fn syntax(what: &str, error: &ParseError) -> Error {
 
 pub(super) fn zone(name: &str) -> Result<Zone, Error> {
     Zone::named(name).map_err(|error| misuse(format!("--zone: {error}")))
+}
+
+pub(super) fn right(text: &str) -> Result<Right, &'static str> {
+    let rights = [
+        Right::None,
+        Right::Busy,
+        Right::Read,
+        Right::Write,
+        Right::Owner,
+    ];
+    let found = rights
+        .into_iter()
+        .find(|right| right.to_string().eq_ignore_ascii_case(text));
+    found.ok_or("the rights are none, busy, read, write and owner")
 }
 
 /// Names the flag in the error for its value.

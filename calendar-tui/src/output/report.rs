@@ -10,8 +10,13 @@ use super::tone::{Tone, takes_colour};
 pub(crate) fn error(error: &Error) {
     let _ = labelled(Tone::Fault, "error: ", &error.message);
     if let Some(hint) = &error.hint {
-        let _ = labelled(Tone::Accent, "hint: ", hint);
+        self::hint(hint);
     }
+}
+
+/// Prints `hint: …`.
+pub(crate) fn hint(message: &str) {
+    let _ = labelled(Tone::Accent, "hint: ", message);
 }
 
 /// Prints `warning: …`.

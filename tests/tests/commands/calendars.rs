@@ -21,9 +21,9 @@ fn names_keep_their_spelling_and_match_in_any_case() {
         json!([["Büro-4.local"]])
     );
     insta::assert_snapshot!(user.ok("calendar list"), @r"
-    Büro-4.local    1 event   UTC
-    Personal.local  0 events  UTC
-    work.local      0 events  UTC
+    Büro-4.local    owner  1 event   UTC
+    Personal.local  owner  0 events  UTC
+    work.local      owner  0 events  UTC
     ");
 }
 

@@ -145,7 +145,7 @@ impl Batch {
             "violet" => {
                 misuse("a line of a batch does not begin with `violet`").hint("leave that word out")
             }
-            name @ ("watch" | "batch" | "agent") => {
+            name if self.parser.find_subcommand(name).is_none() && super::is_command(name) => {
                 misuse(format!("`{name}` cannot be part of a batch"))
                     .hint(format!("run `violet {name}` by itself"))
             }

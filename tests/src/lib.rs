@@ -10,11 +10,15 @@
 )]
 
 mod binary;
+mod cluster;
 mod home;
 mod live;
 mod run;
+mod server;
 
 pub use binary::binary;
+pub use cluster::Cluster;
 pub use home::Home;
 pub use live::Live;
 pub use run::{DEADLINE, Run, run, wait_until};
+pub use server::{Server, signal};

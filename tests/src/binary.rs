@@ -18,7 +18,15 @@ fn build() -> PathBuf {
     let output = this.ancestors().nth(2).expect("a profile's folder");
     let target = output.parent().expect("a target folder");
     let profile = output.file_name().filter(|name| *name != "debug");
-    let built = Command::new(std::env::var_os("CARGO").unwrap_or(env!("CARGO").into()))
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or(env!("CARGO").into()));
+    // Cargo sets these for a test. Build scripts watch them, and would have everything built again.
+    for (name, _) in std::env::vars_os() {
+        let is = |prefix: &str| name.as_encoded_bytes().starts_with(prefix.as_bytes());
+        if is("CARGO_PKG_") || is("CARGO_MANIFEST_") {
+            cargo.env_remove(name);
+        }
+    }
+    let built = cargo
         .current_dir(env!("CARGO_MANIFEST_DIR"))
         // `--examples` selects the features that `cargo test --workspace` does, so that the
         // dependencies which that has built are used again.

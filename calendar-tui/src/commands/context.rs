@@ -64,7 +64,7 @@ impl Context {
         let reply = self.client()?.call(request, &mut |notice| match notice {
             Notice::Warning(warning) => meter.aside(|| report::warning(&warning)),
             Notice::Progress(progress) => meter.show(progress),
-            Notice::Screen(_) => {}
+            _ => {}
         })?;
         self.has_changes |= matches!(
             reply,

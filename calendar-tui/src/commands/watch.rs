@@ -55,7 +55,7 @@ impl Args {
                     report::warning(&warning);
                     continue;
                 }
-                Some(Notice::Progress(_)) => continue,
+                Some(_) => continue,
             };
             match &shown {
                 Some(Answer::Agenda(agenda)) if agenda.rows == rows => continue,

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use views_grammar::ParseError;
 
 use super::events::{EventError, TooMany};
+use super::refusal::Refusal;
 use crate::level1;
 
 /// Why a request failed, and what to try.
@@ -16,6 +17,8 @@ pub struct Error {
     pub message: String,
     /// The next step.
     pub hint: Option<String>,
+    /// What stood in the way of a change, where a front end can offer a way out.
+    pub refusal: Option<Box<Refusal>>,
 }
 
 /// The kinds of failure that call for different next moves.
@@ -56,6 +59,7 @@ impl Error {
             kind,
             message: message.into(),
             hint: None,
+            refusal: None,
         }
     }
 
@@ -63,6 +67,25 @@ impl Error {
     #[must_use]
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
+        self
+    }
+
+    pub(crate) fn because(mut self, refusal: Refusal) -> Self {
+        self.refusal = Some(Box::new(refusal));
+        self
+    }
+
+    /// Drops the clauses of the hint that name a command or a flag, for a person who is not at a
+    /// shell.
+    pub(crate) fn without_commands(mut self) -> Self {
+        let names_one = |clause: &&str| {
+            let mut words = clause.split(' ');
+            words.any(|word| word == "`violet" || word.trim_start_matches('`').starts_with("--"))
+        };
+        self.hint = self.hint.and_then(|hint| {
+            let kept: Vec<_> = hint.split("; ").filter(|one| !names_one(one)).collect();
+            (!kept.is_empty()).then(|| kept.join("; "))
+        });
         self
     }
 }
@@ -111,12 +134,12 @@ impl From<level1::Error> for Fault {
             ),
             Below::Forbidden(..) => (
                 ErrorKind::Forbidden,
-                "ask its owner to run `violet calendar share`",
+                "ask its owner; `violet calendar share` gives rights",
             ),
             Below::NotPermitted(_) => (ErrorKind::Forbidden, "ask the user admin"),
             Below::NoContainer(_) => (
                 ErrorKind::Failed,
-                "a calendar's name is `Object.Group`, and `violet container list` shows the groups",
+                "a calendar's name is `Object.Group`; `violet container list` shows the groups",
             ),
             Below::Diverged(_) => (
                 ErrorKind::Failed,

@@ -9,6 +9,7 @@ pub(crate) mod calendars;
 pub(crate) mod changes;
 pub(crate) mod error;
 pub(crate) mod events;
+pub(crate) mod refusal;
 pub(crate) mod time;
 pub(crate) mod tuples;
 pub(crate) mod views;

@@ -8,8 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::protocol::DraftItem;
 use crate::level1::transactions::Transaction;
 use crate::level3::calendars::Calendars;
-use crate::level3::changes::Change;
+use crate::level3::changes::{Booked, Change, Effect};
 use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::events::Editor;
+use crate::level3::refusal::Refusal;
+use crate::level3::time::Moment;
 
 /// The format of a saved draft. It is its first byte.
 const FORMAT: u8 = 1;
@@ -33,19 +36,41 @@ struct Item {
     summary: String,
     change: Change,
     #[serde(skip)]
-    conflict: Option<String>,
+    conflict: Option<Error>,
+    /// What it did when it was last applied.
+    #[serde(skip)]
+    effect: Effect,
 }
 
 impl Item {
     /// Applies the change, or notes why it conflicts.
     async fn apply(&mut self, calendars: &mut Calendars) -> Result<(), Fault> {
         self.conflict = match self.change.apply(calendars).await {
-            Ok(_) => None,
-            Err(Fault::Final(error)) if error.kind != ErrorKind::Unavailable => Some(error.message),
+            Ok(applied) => {
+                self.effect = applied.into_effect();
+                None
+            }
+            Err(Fault::Final(error)) if error.kind != ErrorKind::Unavailable => Some(error),
             Err(passing) => return Err(passing),
         };
         Ok(())
     }
+
+    fn refusal(&self) -> Option<&Refusal> {
+        self.conflict.as_ref()?.refusal.as_deref()
+    }
+
+    fn can_overwrite(&self) -> bool {
+        matches!(self.refusal(), Some(Refusal::Edited { .. }))
+    }
+}
+
+/// How the person mends an item that conflicts.
+pub(super) enum Remedy {
+    /// It replaces whatever is there.
+    Overwrite,
+    /// It books another time.
+    Reschedule(Moment, Editor),
 }
 
 impl Draft {
@@ -57,7 +82,7 @@ impl Draft {
         self.revision
     }
 
-    pub(super) fn push(&mut self, change: Change, summary: String) {
+    pub(super) fn push(&mut self, change: Change, summary: String, effect: Effect) {
         self.last_id += 1;
         self.revision += 1;
         self.items.push(Item {
@@ -65,7 +90,36 @@ impl Draft {
             summary,
             change,
             conflict: None,
+            effect,
         });
+    }
+
+    /// Takes out the latest change, with its summary.
+    pub(super) fn pop(&mut self) -> Option<(Change, String)> {
+        let item = self.items.pop()?;
+        self.revision += 1;
+        Some((item.change, item.summary))
+    }
+
+    /// What the whole draft does, in a line and in full. Its bookings are noted in `booked`.
+    pub(super) fn net_effect(&self, booked: &mut Booked) -> (String, Effect) {
+        let mut effect = Effect::default();
+        for item in &self.items {
+            booked.note(&item.effect);
+            effect.extend(&item.effect);
+        }
+        let is_edit = |item: &&Item| matches!(item.change, Change::Events(_));
+        let mut named: Vec<_> = self.items.iter().filter(is_edit).collect();
+        if named.is_empty() {
+            named.extend(&self.items);
+        }
+        let summary = match named[..] {
+            [] => String::new(),
+            [only] => only.summary.clone(),
+            [first, _] => format!("{} and 1 more change", first.summary),
+            [first, ..] => format!("{} and {} more changes", first.summary, named.len() - 1),
+        };
+        (summary, effect)
     }
 
     pub(super) fn clear(&mut self) {
@@ -85,10 +139,11 @@ impl Draft {
         Ok(())
     }
 
-    /// Bases an item on what those before it leave in a new transaction, if it then applies.
-    pub(super) async fn overwrite(
+    /// Mends an item, if it then applies after those before it in a new transaction.
+    pub(super) async fn mend(
         &mut self,
         id: u64,
+        remedy: &Remedy,
         calendars: &mut Calendars,
     ) -> Result<(), Fault> {
         let position = self.position(id)?;
@@ -99,7 +154,17 @@ impl Draft {
             other.apply(calendars).await?;
         }
         let mut change = item.change.clone();
-        change.rebase(calendars).await?;
+        match (remedy, item.refusal()) {
+            (Remedy::Overwrite, _) => change.rebase(calendars).await?,
+            (Remedy::Reschedule(start, by), Some(Refusal::Taken(taken))) => {
+                change.reschedule(taken, *start, by)?
+            }
+            (Remedy::Reschedule(..), _) => {
+                return Err(
+                    Error::new(ErrorKind::Failed, "the time of that change is not taken").into(),
+                );
+            }
+        }
         change.apply(calendars).await?;
         item.change = change;
         self.revision += 1;
@@ -149,15 +214,19 @@ impl Draft {
         }
         if let Some(conflict) = self.first_conflict().filter(|_| strict) {
             calendars.workspace.txn().confirm().await?;
-            self.doom(Error::new(ErrorKind::Refused, conflict).hint("nothing was changed"));
+            self.doom(conflict.hint("nothing was changed"));
         }
         self.check_doom()
     }
 
-    pub(super) fn first_conflict(&self) -> Option<String> {
-        self.items
-            .iter()
-            .find_map(|item| Some(format!("{}: {}", item.summary, item.conflict.as_ref()?)))
+    pub(super) fn first_conflict(&self) -> Option<Error> {
+        self.items.iter().find_map(|item| {
+            let conflict = item.conflict.as_ref()?;
+            Some(Error {
+                refusal: conflict.refusal.clone(),
+                ..Error::new(ErrorKind::Refused, format!("{}: {conflict}", item.summary))
+            })
+        })
     }
 
     /// Fails every request until the transaction is ended.
@@ -186,7 +255,9 @@ impl Draft {
         let describe = |item: &Item| DraftItem {
             id: item.id,
             summary: item.summary.clone(),
-            conflict: item.conflict.clone(),
+            conflict: item.conflict.as_ref().map(Error::to_string),
+            refusal: item.refusal().cloned(),
+            can_overwrite: item.can_overwrite(),
         };
         self.items.iter().map(describe).collect()
     }

@@ -7,7 +7,10 @@
 mod backend;
 mod backup;
 mod draft;
+mod history;
 mod importing;
+#[cfg(test)]
+mod interactive_tests;
 mod managing;
 mod outbox;
 mod planning;
@@ -21,7 +24,8 @@ use dfs_server::protocol::{Age, Right};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::backend::Backend;
-use self::draft::Draft;
+use self::draft::{Draft, Remedy};
+use self::history::{Direction, History};
 use self::importing::Imported;
 pub(crate) use self::outbox::Outbox;
 use self::planning::Parsed;
@@ -31,7 +35,9 @@ use crate::level1::Retry;
 use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::changes::Change;
-use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::error::{Error, Fault};
+use crate::level3::events::Editor;
+use crate::level3::refusal::Refusal;
 use crate::level3::time::{Window, Zone};
 use crate::level3::views::Resolved;
 
@@ -54,7 +60,10 @@ pub(crate) struct Session {
     /// The priority of the draft, or of the request under way.
     age: Age,
     draft: Draft,
+    history: History,
     watch: Option<Watch>,
+    /// Whether the last screen came from the current transaction.
+    is_painted: bool,
 }
 
 #[derive(Clone)]
@@ -82,7 +91,9 @@ impl Session {
             work: None,
             age: Age::default(),
             draft: Draft::default(),
+            history: History::default(),
             watch: None,
+            is_painted: false,
         }
     }
 
@@ -116,22 +127,36 @@ impl Session {
             !matches!(request, Request::Watch { .. }),
         );
         let reply = self.dispatch(request).await;
-        if repaints && self.watch.is_some() && (self.draft.revision() != before || self.is_stale())
+        if repaints
+            && self.watch.is_some()
+            && (self.draft.revision() != before || self.is_screen_stale())
         {
             self.repaint().await;
         }
         self.rest();
-        reply
+        reply.map_err(|error| self.reword(error))
+    }
+
+    fn reword(&self, error: Error) -> Error {
+        match self.kind {
+            SessionKind::Interactive => error.without_commands(),
+            SessionKind::Command | SessionKind::Batch => error,
+        }
     }
 
     async fn dispatch(&mut self, mut request: Request) -> Result<Reply, Error> {
         match &mut request {
             Request::Abort => {
+                if !self.draft.is_empty() {
+                    self.history.forget_undone();
+                }
                 self.draft.clear();
                 self.work = None;
                 Ok(Reply::Done)
             }
             Request::Commit => self.commit().await,
+            Request::Undo => self.travel(Direction::Undo).await,
+            Request::Redo => self.travel(Direction::Redo).await,
             Request::Discard { item } => {
                 self.draft.discard(*item)?;
                 self.work = None;
@@ -192,7 +217,16 @@ impl Session {
         let mut retry = Retry::default();
         loop {
             let attempt = match request {
-                &Request::Overwrite { item } => self.overwrite(item, &retry).await,
+                &Request::Overwrite { item } => self.mend(item, &Remedy::Overwrite, &retry).await,
+                &Request::Reschedule { item, start } => {
+                    let by = Editor {
+                        author: self.backend.author(&self.person),
+                        zone: self.person.zone.clone(),
+                        now: self.backend.node.platform().now(),
+                    };
+                    self.mend(item, &Remedy::Reschedule(start, by), &retry)
+                        .await
+                }
                 request if questions::is_question(request) => self.ask(request, &retry).await,
                 request => self.change(request, parsed, &retry).await,
             };
@@ -234,7 +268,8 @@ impl Session {
         if self.kind == SessionKind::Command {
             self.commit_work(&done.reply).await?;
         } else {
-            self.draft.push(done.change, done.summary);
+            self.draft.push(done.change, done.summary, done.effect);
+            self.history.forget_undone();
         }
         Ok(done.reply)
     }
@@ -257,19 +292,28 @@ impl Session {
     async fn commit_draft(&mut self, reply: &Reply, retry: &Retry) -> Result<(), Fault> {
         self.calendars(Intent::Write, retry).await?;
         if let Some(conflict) = self.draft.first_conflict() {
-            let error = Error::new(ErrorKind::Refused, conflict);
-            return Err(error
-                .hint("nothing was committed; discard that change, or let it overwrite the other")
+            let hint = match conflict.refusal.as_deref() {
+                Some(Refusal::Edited { .. }) => {
+                    "discard that change, or let it overwrite the other"
+                }
+                Some(Refusal::Taken(_)) => "discard that change, or give it another time",
+                _ => "discard that change",
+            };
+            return Err(conflict
+                .hint(format!("nothing was committed; {hint}"))
                 .into());
         }
-        self.commit_work(reply).await
+        let back = self.way_back().await?;
+        self.commit_work(reply).await?;
+        back.into_iter().for_each(|step| self.history.record(step));
+        Ok(())
     }
 
-    /// Rebases one item on what the items before it leave, and applies the whole draft again.
-    async fn overwrite(&mut self, item: u64, retry: &Retry) -> Result<Reply, Fault> {
+    /// Mends one item. The whole draft is then applied again.
+    async fn mend(&mut self, item: u64, remedy: &Remedy, retry: &Retry) -> Result<Reply, Fault> {
         self.work = None;
         let mut calendars = self.begin(Intent::Write, retry);
-        self.draft.overwrite(item, &mut calendars).await?;
+        self.draft.mend(item, remedy, &mut calendars).await?;
         Ok(Reply::Done)
     }
 
@@ -308,9 +352,14 @@ impl Session {
             .is_none_or(|work| work.workspace.txn().check().is_err())
     }
 
+    /// A request may have replaced the aborted transaction that the screen came from.
+    fn is_screen_stale(&mut self) -> bool {
+        !self.is_painted || self.is_stale()
+    }
+
     /// Repaints the watched view if what it shows may be out of date.
     pub(crate) async fn refresh(&mut self) {
-        if self.watch.is_some() && (self.is_stale() || self.needs_retry()) {
+        if self.watch.is_some() && (self.is_screen_stale() || self.needs_retry()) {
             self.repaint().await;
             self.rest();
         }
@@ -339,11 +388,11 @@ impl Session {
                 break rows;
             }
         };
-        watch.needs_retry = rows.is_err();
+        (watch.needs_retry, self.is_painted) = (rows.is_err(), true);
         Screen {
             view: watch.printed.clone(),
             window: watch.window,
-            rows,
+            rows: rows.map_err(|error| self.reword(error)),
             draft: self.draft.describe(),
         }
     }

@@ -7,7 +7,7 @@ use super::Outbox;
 use super::protocol::{ImportReport, Notice, Progress, Reply, Request, Stage};
 use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name, Stored};
-use crate::level3::changes::{Applied, Change, Planned, Planner};
+use crate::level3::changes::{Applied, Change, Effect, Planned, Planner};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
 
@@ -23,6 +23,7 @@ pub(super) struct Done {
     pub(super) change: Change,
     /// The change in a line.
     pub(super) summary: String,
+    pub(super) effect: Effect,
     pub(super) reply: Reply,
 }
 
@@ -43,11 +44,12 @@ pub(super) async fn carry_out(
             when,
             calendars: names,
         } = planned;
-        change.apply(calendars).await?;
+        let effect = change.apply(calendars).await?.into_effect();
         let summary = format!("{verb} \"{title}\" in {}", names.join(", "));
         return Ok(Done {
             change,
             summary,
+            effect,
             reply: Reply::Changed {
                 uid,
                 state,
@@ -93,11 +95,12 @@ pub(super) async fn carry_out(
             })
         }
         Applied::Restored { restored, kept } => Reply::Restored { restored, kept },
-        Applied::Events => Reply::Done,
+        Applied::Events(_) => Reply::Done,
     };
     Ok(Done {
         change,
         summary,
+        effect: Effect::default(),
         reply,
     })
 }

@@ -60,6 +60,7 @@ impl Session {
                 calendars
             }
             None => {
+                self.is_painted = false;
                 let mut calendars = self.begin(intent, retry);
                 self.draft
                     .replay(&mut calendars, self.kind == SessionKind::Batch)

@@ -14,7 +14,10 @@ impl Model {
         match notice {
             Notice::Screen(screen) => self.show(screen),
             Notice::Warning(text) => self.warn(text),
-            Notice::Progress(_) => {}
+            Notice::Progress(_)
+            | Notice::Presence(_)
+            | Notice::Recovered { .. }
+            | Notice::Alarm(_) => {}
         }
     }
 

@@ -330,5 +330,7 @@ pub fn item(id: u64, summary: &str, conflict: Option<&str>) -> DraftItem {
         id,
         summary: summary.into(),
         conflict: conflict.map(Into::into),
+        refusal: None,
+        can_overwrite: conflict.is_some(),
     }
 }

@@ -19,6 +19,7 @@ pub(crate) use self::name::{LOCAL, Name, fold};
 pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};
 use super::answers::CalendarInfo;
 use super::error::{Error, ErrorKind, Fault};
+use super::refusal::Refusal;
 use super::time::Zone;
 use crate::level1;
 use crate::level2::{OpenFile, Pages, Workspace};
@@ -82,8 +83,31 @@ impl Calendars {
             return Ok(name);
         }
         let message = format!("you have the right `{right}` on {name}, and this needs `{needed}`");
-        let hint = format!("its owner can run `violet calendar share {name} USER {needed}`");
+        let hint = format!("ask its owner; `violet calendar share {name} USER {needed}` gives it");
         Err(Error::new(ErrorKind::Forbidden, message).hint(hint).into())
+    }
+
+    /// Refuses unless the user may write all of these locked calendars.
+    pub(crate) async fn require_writable(&mut self, names: &[Name]) -> Result<(), Fault> {
+        let (mut calendars, mut rest, mut first) = (Vec::new(), Vec::new(), None);
+        for name in names.iter().collect::<BTreeSet<_>>() {
+            let spelt = self.require(name, Right::None).await?.to_string();
+            match self.require(name, Right::Write).await {
+                Ok(_) => rest.push(spelt),
+                Err(Fault::Final(error)) => {
+                    calendars.push(spelt);
+                    first.get_or_insert(error);
+                }
+                Err(aborted) => return Err(aborted),
+            }
+        }
+        let Some(mut error) = first else {
+            return Ok(());
+        };
+        if calendars.len() > 1 {
+            error.message = format!("this needs the right `write` on {}", calendars.join(", "));
+        }
+        Err(error.because(Refusal::ReadOnly { calendars, rest }).into())
     }
 
     async fn missing(&mut self, name: &Name) -> Fault {

@@ -11,6 +11,7 @@ use dfs_server::protocol::Right;
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::{Budget, Event};
+use crate::level3::refusal::{Refusal, Taken};
 use crate::level3::time::{Window, Zone};
 use crate::level3::views::busy_times;
 
@@ -23,16 +24,25 @@ const FINITE_YEARS: i64 = 100;
 const GROUP_SPAN: TimeDelta = TimeDelta::days(7);
 
 /// One event of one calendar, before and after the change.
+#[derive(Clone, Debug)]
 pub(super) struct Booking {
     pub(super) calendar: Name,
     pub(super) before: Option<Event>,
     pub(super) after: Option<Event>,
 }
 
+/// Whether an event's own copy in a calendar that the change leaves alone is in its way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Copies {
+    AreBusy,
+    AreIgnored,
+}
+
 pub(super) async fn check(
     calendars: &mut Calendars,
     bookings: &[Booking],
     free_in: &[Name],
+    copies: Copies,
 ) -> Result<(), Fault> {
     let Some(horizon) = horizon(bookings, calendars.now()).filter(|_| !free_in.is_empty()) else {
         return Ok(());
@@ -43,7 +53,7 @@ pub(super) async fn check(
         .map(|booking| &booking.calendar)
         .collect();
     let mut claims = Vec::<(&Name, Zone, Vec<Window>)>::new();
-    let mut taken = Vec::new();
+    let (mut clashes, mut is_one_of_several) = (Vec::new(), false);
     for name in free_in {
         let name = calendars.require(name, Right::Busy).await?;
         let mut wanted = BTreeSet::new();
@@ -63,6 +73,7 @@ pub(super) async fn check(
                 .any(|claim| claim.0 == target && claim.1 == zone)
             {
                 let times = newly_taken(bookings, target, horizon, &zone, &calendars.zone)?;
+                is_one_of_several |= times.len() > 1;
                 claims.push((target, zone.clone(), times));
             }
             wanted.extend(
@@ -73,23 +84,40 @@ pub(super) async fn check(
             );
         }
         let wanted: Vec<_> = wanted.into_iter().collect();
-        if let Some(busy) = first_clash(calendars, &name, bookings, &wanted).await? {
-            taken.push(format!(
-                "{name} is busy {}",
-                describe(busy, &calendars.zone)
-            ));
-        }
+        let clash = first_clash(calendars, &name, bookings, copies, &wanted).await?;
+        clashes.extend(clash.map(|clash| (name.to_string(), clash)));
     }
-    if taken.is_empty() {
+    let Some(wanted) = clashes.iter().map(|(_, clash)| clash.wanted).min() else {
         return Ok(());
-    }
-    let error = Error::new(
-        ErrorKind::Refused,
-        format!("that time is taken: {}", taken.join("; ")),
+    };
+    let by: Vec<_> = clashes
+        .into_iter()
+        .map(|(name, clash)| (name, clash.busy))
+        .collect();
+    let busy = by
+        .iter()
+        .map(|(name, time)| format!("{name} is busy {}", describe(*time, &calendars.zone)));
+    let message = format!(
+        "that time is taken: {}",
+        busy.collect::<Vec<_>>().join("; ")
     );
-    Err(error
+    let names: Vec<_> = free_in.iter().map(Name::to_string).collect();
+    let view = format!("{{{}}}", names.join(" ∪ "));
+    Err(Error::new(ErrorKind::Refused, message)
         .hint("`violet free` finds a time that suits everyone")
+        .because(Refusal::Taken(Taken {
+            view,
+            wanted,
+            is_one_of_several,
+            by,
+        }))
         .into())
+}
+
+/// A wanted time, and the busy time that overlaps it.
+struct Clash {
+    wanted: Window,
+    busy: Window,
 }
 
 /// The stretch that holds the occurrences to check.
@@ -178,12 +206,14 @@ async fn first_clash(
     calendars: &mut Calendars,
     name: &Name,
     bookings: &[Booking],
+    copies: Copies,
     mut wanted: &[Window],
-) -> Result<Option<Window>, Fault> {
+) -> Result<Option<Clash>, Fault> {
     let mut own = Vec::new();
+    let owns_all = copies == Copies::AreIgnored && calendars.right(name) >= Right::Read;
     for event in bookings
         .iter()
-        .filter(|booking| booking.calendar == *name)
+        .filter(|booking| owns_all || booking.calendar == *name)
         .flat_map(|booking| &booking.after)
     {
         own.extend(calendars.calendar(name).await?.key_of(event.uid()).await?);
@@ -205,7 +235,10 @@ async fn first_clash(
         );
         while let (Some(&taken), Some(&&time)) = (busy.peek(), times.peek()) {
             if overlap(taken, time) {
-                return Ok(Some(taken));
+                return Ok(Some(Clash {
+                    wanted: time,
+                    busy: taken,
+                }));
             }
             if taken.from <= time.from {
                 busy.next();

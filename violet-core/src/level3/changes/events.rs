@@ -3,10 +3,13 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
-use super::booking::{self, Booking};
+use super::booking::{self, Booking, Copies};
+use super::effect::Effect;
 use crate::level3::calendars::{Calendars, Name};
-use crate::level3::error::Fault;
-use crate::level3::events::{Event, merge};
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::events::{Budget, Editor, Event, Fields, Scope, merge};
+use crate::level3::refusal::{Refusal, Taken};
+use crate::level3::time::{Moment, When};
 use crate::level3::views::{Part, Resolved};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,12 +57,32 @@ impl EventChange {
                 format!("someone else has put an event with the UID {uid} in {calendar}")
             }
         };
-        Err(Fault::refused(conflict))
+        let calendar = calendar.to_string();
+        Err(Error::new(ErrorKind::Refused, conflict)
+            .because(Refusal::Edited { calendar })
+            .into())
     }
 }
 
+/// Makes all the changes, and then checks their conditions.
+pub(super) async fn apply(
+    calendars: &mut Calendars,
+    parts: &[EventChanges],
+    copies: Copies,
+) -> Result<Effect, Fault> {
+    let (mut written, mut effect) = (Vec::new(), Effect::default());
+    for part in parts {
+        written.push(part.write(calendars).await?);
+    }
+    for (part, bookings) in parts.iter().zip(written) {
+        booking::check(calendars, &bookings, &part.free_in, copies).await?;
+        effect.record(&bookings, &part.free_in);
+    }
+    Ok(effect)
+}
+
 impl EventChanges {
-    pub(super) async fn apply(&self, calendars: &mut Calendars) -> Result<(), Fault> {
+    pub(super) async fn write(&self, calendars: &mut Calendars) -> Result<Vec<Booking>, Fault> {
         if let Some((view, parts)) = &self.through
             && Resolved::parts_of(calendars, view.as_deref()).await? != *parts
         {
@@ -68,14 +91,10 @@ impl EventChanges {
             ));
         }
         self.lock(calendars).await?;
+        calendars.require_writable(&self.names(true)).await?;
         let mut bookings = Vec::new();
         for change in &self.changes {
-            let needed = if change.writes() {
-                Right::Write
-            } else {
-                Right::Read
-            };
-            let name = calendars.require(&change.calendar, needed).await?;
+            let name = calendars.require(&change.calendar, Right::Read).await?;
             let mut calendar = calendars.calendar_to_write(&name).await?;
             let before = calendar.find(&change.uid).await?;
             let after = change.merge(before.as_ref())?;
@@ -89,24 +108,57 @@ impl EventChanges {
                 after,
             });
         }
-        booking::check(calendars, &bookings, &self.free_in).await
+        Ok(bookings)
+    }
+
+    /// The calendars that are written, or those that are only read.
+    fn names(&self, written: bool) -> Vec<Name> {
+        let changes = self
+            .changes
+            .iter()
+            .filter(|change| change.writes() == written);
+        changes.map(|change| change.calendar.clone()).collect()
     }
 
     async fn lock(&self, calendars: &mut Calendars) -> Result<(), Fault> {
-        let (written, read): (Vec<_>, Vec<_>) =
-            self.changes.iter().partition(|change| change.writes());
-        let names = |changes: Vec<&EventChange>| {
-            changes
-                .into_iter()
-                .map(|change| change.calendar.clone())
-                .collect::<Vec<_>>()
+        let read = [self.names(false), self.free_in.clone()].concat();
+        calendars.lock(&read, &self.names(true)).await
+    }
+
+    /// One occurrence moves if the change takes that time alone, and otherwise its whole series.
+    pub(super) fn reschedule(
+        &mut self,
+        taken: &Taken,
+        start: Moment,
+        by: &Editor,
+    ) -> Result<(), Fault> {
+        let fields = Fields {
+            start: Some(start),
+            ..Fields::default()
         };
-        calendars
-            .lock(
-                &[names(read), self.free_in.clone()].concat(),
-                &names(written),
-            )
-            .await
+        for event in self.changes.iter_mut().flat_map(|change| &mut change.new) {
+            let mut found = Vec::new();
+            event
+                .schedule()
+                .occurrences(taken.wanted, &by.zone, &mut Budget::new(), &mut found)?;
+            let distance = |when| (by.zone.bounds(when).from - taken.wanted.from).abs();
+            let at = match found
+                .iter()
+                .map(|one| one.when)
+                .min_by_key(|&when| distance(when))
+            {
+                Some(When::Timed { start, .. }) => Moment::Utc(start),
+                Some(When::AllDay { start, .. }) => Moment::Date(start),
+                None => continue,
+            };
+            let scope = if taken.is_one_of_several {
+                Scope::Every(at)
+            } else {
+                Scope::Only(at)
+            };
+            *event = event.edit(scope, &fields, by, event.uid())?.event;
+        }
+        Ok(())
     }
 
     pub(super) async fn rebase(&mut self, calendars: &mut Calendars) -> Result<(), Fault> {

@@ -7,6 +7,7 @@
 
 mod booking;
 mod calendars;
+mod effect;
 mod events;
 mod planning;
 mod restoring;
@@ -17,14 +18,17 @@ use std::sync::Arc;
 use dfs_server::protocol::{Right, User};
 use serde::{Deserialize, Serialize};
 
+use self::booking::Copies;
+pub(crate) use self::effect::{Booked, Effect};
 pub(crate) use self::events::EventChanges;
 pub(crate) use self::planning::{Planned, Planner};
 pub(crate) use self::restoring::Archived;
 use super::answers::{CalendarInfo, SavedView};
 use super::calendars::{Calendars, Name, Stored};
 use super::error::Fault;
-use super::events::Event;
-use super::time::Zone;
+use super::events::{Editor, Event};
+use super::refusal::Taken;
+use super::time::{Moment, Zone};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Change {
@@ -65,12 +69,14 @@ pub(crate) enum Change {
         calendars: Vec<Archived>,
         views: Vec<SavedView>,
     },
+    /// An undo or redo: changes to different events, whose conditions are checked once all of them are made.
+    Together(Vec<EventChanges>),
 }
 
 /// What applying a change did.
 #[derive(Debug)]
 pub(crate) enum Applied {
-    Events,
+    Events(Effect),
     Imported(Name, Stored),
     Calendar(CalendarInfo),
     View(SavedView),
@@ -78,6 +84,16 @@ pub(crate) enum Applied {
         restored: Vec<CalendarInfo>,
         kept: Vec<String>,
     },
+}
+
+impl Applied {
+    /// What became of single events. Imports and changes to whole calendars leave no trace in it.
+    pub(crate) fn into_effect(self) -> Effect {
+        match self {
+            Self::Events(effect) => effect,
+            _ => Effect::default(),
+        }
+    }
 }
 
 impl Change {
@@ -93,7 +109,12 @@ impl Change {
 
     async fn attempt(&self, all: &mut Calendars) -> Result<Applied, Fault> {
         Ok(match self {
-            Self::Events(changes) => changes.apply(all).await.map(|()| Applied::Events)?,
+            Self::Events(changes) => Applied::Events(
+                events::apply(all, std::slice::from_ref(changes), Copies::AreBusy).await?,
+            ),
+            Self::Together(parts) => {
+                Applied::Events(events::apply(all, parts, Copies::AreIgnored).await?)
+            }
             Self::Import { calendar, events } => {
                 all.lock(&[], std::slice::from_ref(calendar)).await?;
                 let name = all.require(calendar, Right::Write).await?;
@@ -125,6 +146,19 @@ impl Change {
     pub(crate) async fn rebase(&mut self, calendars: &mut Calendars) -> Result<(), Fault> {
         match self {
             Self::Events(changes) => changes.rebase(calendars).await,
+            _ => Ok(()),
+        }
+    }
+
+    /// Moves what the change books at `taken`, so that it starts at `start` instead.
+    pub(crate) fn reschedule(
+        &mut self,
+        taken: &Taken,
+        start: Moment,
+        by: &Editor,
+    ) -> Result<(), Fault> {
+        match self {
+            Self::Events(changes) => changes.reschedule(taken, start, by),
             _ => Ok(()),
         }
     }

@@ -1,14 +1,18 @@
 //! The update semantics of views: from what a person asks for to the changes that it means.
 
+use std::collections::BTreeSet;
+
 use dfs_server::protocol::Right;
+use views_grammar::View;
 
 use super::Change;
 use super::events::{EventChange, EventChanges};
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::{self, Editor, Event, EventError, Fields, Scope};
+use crate::level3::refusal::Refusal;
 use crate::level3::time::{Moment, When};
-use crate::level3::views::Resolved;
+use crate::level3::views::{Resolved, parse};
 
 /// How many "this and following" splits are followed to find an occurrence.
 const MAX_CONTINUATIONS: usize = 64;
@@ -41,20 +45,20 @@ struct Found {
 }
 
 impl<'a> Planner<'a> {
-    /// Locks the view. The update goes to `into`, or else to all of its calendars.
+    /// Locks the view. The update goes to the calendars `into`, or else to all of its calendars.
     pub(crate) async fn new(
         calendars: &'a mut Calendars,
         author: &str,
         view: Option<&str>,
         into: Option<&str>,
     ) -> Result<Self, Fault> {
-        let into = into.map(Name::parse).transpose()?;
-        let written = |own: &[Name]| into.clone().map_or_else(|| own.to_vec(), |into| vec![into]);
+        let into = into.map(parse_calendars).transpose()?;
+        let written = |own: &[Name]| into.clone().unwrap_or_else(|| own.to_vec());
         let resolved = Resolved::new(calendars, view, written).await?;
-        let targets = match &into {
-            Some(into) => vec![calendars.require(into, Right::Write).await?],
-            None => resolved.calendars(),
-        };
+        let mut targets = Vec::new();
+        for name in &into.unwrap_or_else(|| resolved.calendars()) {
+            targets.push(calendars.require(name, Right::Busy).await?);
+        }
         let editor = Editor {
             author: author.into(),
             zone: calendars.zone.clone(),
@@ -101,6 +105,8 @@ impl<'a> Planner<'a> {
     }
 
     async fn create(mut self, event: Event) -> Result<Planned, Fault> {
+        let writable = self.calendars.require_writable(&self.targets).await;
+        writable.map_err(suggest_into)?;
         let mut changes = Vec::new();
         for calendar in self.targets.clone() {
             changes.push(self.creation(calendar, event.clone()).await?);
@@ -111,10 +117,6 @@ impl<'a> Planner<'a> {
 
     async fn creation(&mut self, calendar: Name, event: Event) -> Result<EventChange, Fault> {
         let uid = event.uid().to_owned();
-        self.calendars
-            .require(&calendar, Right::Write)
-            .await
-            .map_err(|fault| self.suggest_into(fault))?;
         if self
             .calendars
             .calendar(&calendar)
@@ -137,17 +139,6 @@ impl<'a> Planner<'a> {
             base: None,
             new: Some(event),
         })
-    }
-
-    fn suggest_into(&self, fault: Fault) -> Fault {
-        match fault {
-            Fault::Final(error) if error.kind == ErrorKind::Forbidden && self.targets.len() > 1 => {
-                error
-                    .hint("`--into CALENDAR` puts the event in that calendar alone")
-                    .into()
-            }
-            other => other,
-        }
     }
 
     pub(crate) async fn edit(
@@ -350,6 +341,36 @@ impl<'a> Planner<'a> {
             when,
             calendars,
         }
+    }
+}
+
+/// One calendar, or a union of several.
+fn parse_calendars(text: &str) -> Result<Vec<Name>, Fault> {
+    let terms = match parse(text)? {
+        View::Union(terms) => terms,
+        one => vec![one],
+    };
+    let name = |term: &View| match term {
+        View::Calendar(name) => Ok(Name::from(name)),
+        other => Err(Fault::usage(
+            format!("{other} is not a calendar"),
+            "name calendars, joined by +",
+        )),
+    };
+    let names = terms.iter().map(name).collect::<Result<BTreeSet<_>, _>>()?;
+    Ok(names.into_iter().collect())
+}
+
+fn suggest_into(fault: Fault) -> Fault {
+    let Fault::Final(error) = fault else {
+        return fault;
+    };
+    match error.refusal.as_deref() {
+        Some(Refusal::ReadOnly { rest, .. }) if !rest.is_empty() => {
+            let hint = format!("`--into '{}'` puts the event in the rest", rest.join(" + "));
+            error.hint(hint).into()
+        }
+        _ => error.into(),
     }
 }
 

@@ -1,6 +1,6 @@
 //! What stored text says to people, read without its zones or rules.
 
-use super::fields::Details;
+use super::fields::{Attendee, Details};
 use super::syntax::text::unescape;
 use super::syntax::value::{Stamp, nominal, parse_duration};
 use super::syntax::{Line, items, parts, property};
@@ -39,7 +39,7 @@ pub(super) fn text_of(line: Option<Line>) -> String {
 
 /// The details of one `VEVENT`, taken alone.
 pub(super) fn details_of(part: &str) -> Details {
-    const WANTED: [&str; 9] = [
+    const WANTED: [&str; 12] = [
         "SUMMARY",
         "LOCATION",
         "DESCRIPTION",
@@ -49,16 +49,30 @@ pub(super) fn details_of(part: &str) -> Details {
         "RRULE",
         "RDATE",
         "RECURRENCE-ID",
+        "TRANSP",
+        "STATUS",
+        "URL",
     ];
     let mut found = [None; WANTED.len()];
-    let mut alarms = Vec::new();
+    let (mut alarms, mut attendees, mut categories) = (Vec::new(), Vec::new(), Vec::new());
     for item in items(part) {
         if item.starts_with("BEGIN:VALARM\n") {
             alarms.push(item);
-        } else if let Some(line) = Line::parse(item.trim_end_matches('\n'))
-            && let Some(index) = WANTED.iter().position(|name| line.is(name))
-        {
-            found[index].get_or_insert(line);
+        } else if let Some(line) = Line::parse(item.trim_end_matches('\n')) {
+            if let Some(index) = WANTED.iter().position(|name| line.is(name)) {
+                found[index].get_or_insert(line);
+            } else if line.is("ATTENDEE") {
+                attendees.push(Attendee {
+                    name: name_of(line).into(),
+                    address: address_of(line).into(),
+                    answer: line
+                        .parameter("PARTSTAT")
+                        .unwrap_or_default()
+                        .to_lowercase(),
+                });
+            } else if line.is("CATEGORIES") {
+                categories.extend(list_of(line));
+            }
         }
     }
     let [
@@ -71,6 +85,9 @@ pub(super) fn details_of(part: &str) -> Details {
         rule,
         dates,
         id,
+        transparency,
+        status,
+        url,
     ] = found;
     let [rule, dates, id] = [rule, dates, id].map(|line| line.filter(|line| !line.says("")));
     let has_time = |line: &Line| matches!(Stamp::parse(line.value()), Some(Stamp::Local(_)));
@@ -95,16 +112,39 @@ pub(super) fn details_of(part: &str) -> Details {
             .filter(|_| id.is_none())
             .map(|line| line.value().trim().to_owned()),
         in_series: rule.or(dates).or(id).is_some(),
+        transparent: transparency.is_some_and(|line| line.says("TRANSPARENT")),
+        status: text_of(status).trim().to_lowercase(),
+        organizer: organizer.map_or("", name_of).into(),
+        attendees,
+        url: url.map_or("", |line| line.value().trim()).into(),
+        categories,
     }
 }
 
-fn name_of(organizer: Line<'_>) -> &str {
-    let address = organizer.value().trim();
-    let name = organizer.parameter("CN").filter(|name| !name.is_empty());
-    name.unwrap_or(match address.split_once(':') {
+/// The texts between a property's commas.
+fn list_of(line: Line<'_>) -> impl Iterator<Item = String> {
+    let mut is_escaped = false;
+    let texts = line.value().split(move |letter| {
+        let divides = letter == ',' && !is_escaped;
+        is_escaped = letter == '\\' && !is_escaped;
+        divides
+    });
+    texts
+        .map(|text| unescape(text.trim()).into_owned())
+        .filter(|text| !text.is_empty())
+}
+
+fn name_of(person: Line<'_>) -> &str {
+    let name = person.parameter("CN").filter(|name| !name.is_empty());
+    name.unwrap_or_else(|| address_of(person))
+}
+
+fn address_of(person: Line<'_>) -> &str {
+    let address = person.value().trim();
+    match address.split_once(':') {
         Some((scheme, rest)) if scheme.eq_ignore_ascii_case("mailto") => rest,
         _ => address,
-    })
+    }
 }
 
 /// What alarms are measured from, as far as the text alone tells.

@@ -23,6 +23,57 @@ pub struct Details {
     pub rule: Option<String>,
     /// Whether the occurrence is one of several, by a rule, listed dates or overrides.
     pub in_series: bool,
+    /// Whether it leaves its time free: the opposite of `Fields::busy`.
+    pub transparent: bool,
+    /// `tentative` or `confirmed`, where it says so.
+    pub status: String,
+    /// The organiser's name, or else address.
+    pub organizer: String,
+    /// Who is invited.
+    pub attendees: Vec<Attendee>,
+    /// A link to more about it.
+    pub url: String,
+    /// Its categories.
+    pub categories: Vec<String>,
+}
+
+/// Someone who is invited to an event.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Attendee {
+    /// The name, or else the address.
+    pub name: String,
+    /// The address, without `mailto:`.
+    pub address: String,
+    /// `accepted`, `declined`, `tentative`, `delegated` or `needs-action`, where the event says.
+    pub answer: String,
+}
+
+impl Details {
+    /// The bytes of text that it holds, counting each entry of a list as one more.
+    pub(crate) fn bytes(&self) -> usize {
+        let Self {
+            title,
+            location,
+            description,
+            author,
+            status,
+            organizer,
+            url,
+            ..
+        } = self;
+        let people = self
+            .attendees
+            .iter()
+            .flat_map(|one| [&one.name, &one.address, &one.answer]);
+        let texts = [title, location, description, author, status, organizer, url];
+        let texts = texts
+            .into_iter()
+            .chain(&self.rule)
+            .chain(&self.categories)
+            .chain(people);
+        let entries = self.alarms.len() + self.attendees.len() + self.categories.len();
+        texts.map(String::len).sum::<usize>() + entries
+    }
 }
 
 /// The fields to give a new event, or to change in an old one. `None` leaves a field alone.

@@ -39,7 +39,7 @@ pub(crate) use details::{details, uid_of};
 pub(crate) use edit::Editor;
 pub(crate) use error::EventError;
 pub(crate) use event::Event;
-pub use fields::{Details, End, Fields, Repeat, Scope};
+pub use fields::{Attendee, Details, End, Fields, Repeat, Scope};
 pub(crate) use merge::merge;
 pub(crate) use read::{ReadError, ReadOptions, read};
 pub(crate) use recur::{Budget, TooMany};

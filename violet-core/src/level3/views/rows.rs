@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::level3::answers::Row;
 use crate::level3::error::Fault;
-use crate::level3::events::Details;
 use crate::level3::time::Zone;
 
 /// The text that one answer may hold. A long description counts once for each occurrence.
@@ -28,22 +27,9 @@ pub(super) fn within_answer_limit(bytes: usize) -> Result<(), Fault> {
 
 impl Rows {
     pub(super) fn push(&mut self, row: Row) -> Result<(), Fault> {
-        let Details {
-            title,
-            location,
-            description,
-            author,
-            rule,
-            alarms,
-            ..
-        } = &*row.details;
-        let texts = [title, location, description, author]
-            .into_iter()
-            .chain(rule)
-            .chain(&*row.calendars);
-        self.bytes += texts.map(String::len).sum::<usize>()
-            + row.uid.as_deref().map_or(0, str::len)
-            + alarms.len();
+        self.bytes += row.details.bytes()
+            + row.calendars.iter().map(String::len).sum::<usize>()
+            + row.uid.as_deref().map_or(0, str::len);
         self.rows.push(row);
         within_answer_limit(self.bytes)
     }

@@ -9,6 +9,8 @@ mod request;
 
 pub use backup::{Backup, BackupCalendar};
 pub use management::Management;
-pub use notice::{DraftItem, Notice, Progress, Screen, Stage};
+pub use notice::{
+    Alarm, DraftItem, Listener, Notice, OtherEditor, Presence, Progress, Screen, ServerReach, Stage,
+};
 pub use reply::{ImportReport, Reply, Status};
 pub use request::{ImportFile, Request, SessionKind};

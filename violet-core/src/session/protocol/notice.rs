@@ -1,9 +1,11 @@
 //! What the agent says unasked.
 
+use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use crate::level3::answers::Row;
 use crate::level3::error::Error;
+use crate::level3::refusal::Refusal;
 use crate::level3::time::Window;
 
 /// A message that is not the answer to a request.
@@ -15,6 +17,64 @@ pub enum Notice {
     Warning(String),
     /// How far a long request has come.
     Progress(Progress),
+    /// What surrounds the watched view. An interactive session gets it after its first screen, and
+    /// again whenever it changes.
+    Presence(Presence),
+    /// This interactive session has taken up the draft of one that ended without `Commit` or
+    /// `Abort`. It comes before the first reply, and the screens list the items as usual.
+    Recovered {
+        /// How many items the draft has.
+        changes: u32,
+    },
+    /// An alarm is due. See `Request::Alarms`.
+    Alarm(Alarm),
+}
+
+/// The mode, the servers in reach, and who else is editing.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Presence {
+    /// How reads and commits reach the servers, as in `Status`.
+    pub mode: String,
+    /// The shared servers by name: none, unless the client has joined a cluster.
+    pub servers: Vec<ServerReach>,
+    /// Those who have uncommitted changes to watched calendars, by user.
+    pub editors: Vec<OtherEditor>,
+}
+
+/// Whether a server answers.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ServerReach {
+    /// Its name.
+    pub name: String,
+    /// `None` until the first attempt to reach it has ended.
+    pub in_reach: Option<bool>,
+}
+
+/// Someone with a draft in another interactive session.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OtherEditor {
+    /// The user; `None` for another session of one's own, on any device.
+    pub user: Option<String>,
+    /// The watched calendars that the draft changes, sorted.
+    pub calendars: Vec<String>,
+}
+
+/// An alarm of one occurrence.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Alarm {
+    /// When it was due. That is long ago if it was missed.
+    pub due: DateTime<Utc>,
+    /// The occurrence.
+    pub row: Row,
+}
+
+/// Who fires alarms. Within one home each alarm goes to one listener of each kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Listener {
+    /// A terminal UI.
+    Screen,
+    /// `violet remind`.
+    Reminder,
 }
 
 /// A watched view as one transaction saw it, with the session's draft applied.
@@ -33,12 +93,16 @@ pub struct Screen {
 /// One uncommitted action of the person.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct DraftItem {
-    /// Names it in `Discard` and `Overwrite`.
+    /// Names it in `Discard`, `Overwrite` and `Reschedule`.
     pub id: u64,
     /// What it does, in a line.
     pub summary: String,
     /// Why it no longer applies. Such an item is kept, is absent from the rows, and blocks `Commit`.
     pub conflict: Option<String>,
+    /// The conflict as data, where it is of a known kind. `Reschedule` mends a taken slot.
+    pub refusal: Option<Refusal>,
+    /// Whether `Overwrite` is a way out of the conflict.
+    pub can_overwrite: bool,
 }
 
 /// How far one stage of a request has come.

@@ -72,6 +72,9 @@ pub enum Reply {
     Status(Status),
     /// The session's changes are in this state now.
     Committed(State),
+    /// An undo or a redo was done, in the draft or as a commit. `line` says which and of what:
+    /// `Undid: Delete "Lunch" in Work.local`.
+    Undone { line: String, state: State },
 }
 
 /// The events of an import, by what became of them.

@@ -3,7 +3,7 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
-use super::{Backup, Management};
+use super::{Backup, Listener, Management};
 use crate::level3::answers::FreeQuery;
 use crate::level3::events::{Fields, Scope};
 use crate::level3::time::{Moment, Window};
@@ -17,7 +17,8 @@ pub enum SessionKind {
     /// shown results, or its changes no longer apply, it is refused and its changes are dropped.
     Batch,
     /// Changes form a draft until `Commit` or `Abort`. The draft outlives an aborted transaction,
-    /// a refused commit and the agent itself.
+    /// a refused commit, the agent and the front end itself: one that ends without `Commit` or
+    /// `Abort` leaves its draft to the next interactive session.
     Interactive,
 }
 
@@ -47,7 +48,8 @@ pub enum Request {
     SetDefaultView { view: String },
     /// Replies `Views`.
     Views,
-    /// Creates an event in the view's calendars, or in `into` alone. Replies `Changed`.
+    /// Creates an event in the view's calendars, or in `into` alone: one calendar, or several joined
+    /// by ` + `. Either way the time must be free in all of the view's `{…}`. Replies `Changed`.
     Add {
         view: Option<String>,
         fields: Fields,
@@ -105,6 +107,13 @@ pub enum Request {
         view: Option<String>,
         window: Window,
     },
+    /// Asks for a `Notice::Alarm` whenever an alarm of the view's committed events is due, and at
+    /// once for those missed whose events have not ended. It is independent of `Watch`, and replaces
+    /// an earlier `Alarms` unless it fails. Replies `Done`.
+    Alarms {
+        view: Option<String>,
+        listener: Listener,
+    },
     /// Verifies one calendar, or all. Replies `Checked`.
     Check { calendar: Option<String> },
     /// Replies `Backup`: all that the user may read, as it was at one moment.
@@ -124,6 +133,20 @@ pub enum Request {
     /// Lets a conflicting draft item replace the other person's version. A slot that has been
     /// taken stays refused. Replies `Done`.
     Overwrite { item: u64 },
+    /// Moves a draft item whose slot is `Refusal::Taken`, so that the occurrence `wanted` starts at
+    /// `start`. If that time is taken too, the item stays as it was. Replies `Done`.
+    Reschedule { item: u64, start: Moment },
+    /// Takes the latest item out of the draft. With an empty draft it takes back the event edits of
+    /// the session's latest commit, in a new transaction that is committed at once. Replies `Undone`.
+    ///
+    /// It is `Refused` if it would overwrite a later edit, and the next `Undo` then passes over that
+    /// commit; or if an event would return to a time that has been taken since. With nothing to undo
+    /// it is `Failed`. Interactive sessions alone have a history, of their last 1000 commits, and it
+    /// ends with the agent.
+    Undo,
+    /// Does again what was last undone, on the same terms, unless there was an edit since. Replies
+    /// `Undone`.
+    Redo,
 }
 
 /// One file to import.

@@ -317,6 +317,7 @@ fn details_come_from_the_event_and_not_from_its_alarms() {
     let expected = Details {
         title: " a, b\\n\nC:\\temp ".into(),
         author: "Taylor, R.".into(),
+        organizer: "Taylor, R.".into(),
         alarms: vec![900, -3300, 3600],
         zone: Some("Asia/Tokyo".into()),
         rule: Some("FREQ=DAILY".into()),
@@ -324,6 +325,35 @@ fn details_come_from_the_event_and_not_from_its_alarms() {
         ..Details::default()
     };
     assert_eq!(details(event(&[&lines.join("|")]).text()), [expected]);
+}
+
+#[test]
+fn details_name_the_guests_the_status_the_link_and_the_categories() {
+    let lines = [
+        LUNCH,
+        "STATUS:TENTATIVE|TRANSP:TRANSPARENT|URL:https://example.org/a,b;c",
+        r"CATEGORIES:Food,Talks\, long,|CATEGORIES:C:\\,Work",
+        "ATTENDEE;CN=Taylor;PARTSTAT=ACCEPTED:MAILTO:t@example.org|ATTENDEE:mailto:g@example.org",
+        "BEGIN:VALARM|TRIGGER:-PT5M|ATTENDEE:mailto:alarm@example.org|END:VALARM",
+    ];
+    let found = details(event(&[&lines.join("|")]).text()).remove(0);
+    assert!(found.transparent);
+    assert_eq!(
+        [found.status, found.url],
+        ["tentative", "https://example.org/a,b;c"]
+    );
+    assert_eq!(found.categories, ["Food", "Talks, long", r"C:\", "Work"]);
+    let guests = found
+        .attendees
+        .iter()
+        .map(|one| [&one.name, &one.address, &one.answer]);
+    assert_eq!(
+        guests.collect::<Vec<_>>(),
+        [
+            ["Taylor", "t@example.org", "accepted"],
+            ["g@example.org", "g@example.org", ""]
+        ]
+    );
 }
 
 #[test]

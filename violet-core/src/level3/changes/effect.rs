@@ -1,0 +1,131 @@
+//! What changes did to events, and the change that takes it back.
+//!
+//! The way back is based on the events as the changes left them, so it merges with later edits or
+//! conflicts with them as any change does. It also makes no overlap that was not there: an event
+//! returns only to a time that is still free wherever it was free when the event left it, and
+//! wherever the event was booked through `{…}`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Change;
+use super::booking::{self, Booking, Copies};
+use super::events::{EventChange, EventChanges};
+use crate::level3::calendars::{Calendars, Name};
+use crate::level3::error::{ErrorKind, Fault};
+
+/// The net effect of some changes, by UID.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Effect(BTreeMap<String, Trace>);
+
+#[derive(Clone, Debug, Default)]
+struct Trace {
+    /// One for each calendar.
+    copies: Vec<Booking>,
+    free_in: BTreeSet<Name>,
+}
+
+/// For each event that was booked through `{…}`, the calendars in which it had to be free.
+#[derive(Debug, Default)]
+pub(crate) struct Booked(BTreeMap<String, BTreeSet<Name>>);
+
+impl Booked {
+    pub(crate) fn note(&mut self, effect: &Effect) {
+        for (uid, Trace { copies, free_in }) in &effect.0 {
+            if !free_in.is_empty() && copies.iter().any(|copy| copy.after.is_some()) {
+                let known = self.0.entry(uid.clone()).or_default();
+                known.extend(free_in.iter().cloned());
+            }
+        }
+    }
+}
+
+impl Effect {
+    pub(super) fn record(&mut self, bookings: &[Booking], free_in: &[Name]) {
+        for booking in bookings {
+            let Some(event) = booking.before.as_ref().or(booking.after.as_ref()) else {
+                continue;
+            };
+            let trace = self.0.entry(event.uid().into()).or_default();
+            trace.free_in.extend(free_in.iter().cloned());
+            let mut copies = trace.copies.iter_mut();
+            match copies.find(|copy| copy.calendar == booking.calendar) {
+                Some(copy) => copy.after.clone_from(&booking.after),
+                None => trace.copies.push(booking.clone()),
+            }
+        }
+    }
+
+    /// Adds the effect of a later change.
+    pub(crate) fn extend(&mut self, later: &Self) {
+        for Trace { copies, free_in } in later.0.values() {
+            self.record(copies, &free_in.iter().cloned().collect::<Vec<_>>());
+        }
+    }
+
+    /// The change that takes the effect back, if it is one that can be. `calendars` must be as the
+    /// effect left them, and stay so.
+    pub(crate) async fn inverse(
+        &self,
+        calendars: &mut Calendars,
+        booked: &Booked,
+    ) -> Result<Option<Change>, Fault> {
+        let parts = self.try_going_back(calendars, booked).await;
+        calendars.workspace.roll_back();
+        let parts = unless_refused(parts)?.filter(|parts| !parts.is_empty());
+        Ok(parts.map(Change::Together))
+    }
+
+    async fn try_going_back(
+        &self,
+        calendars: &mut Calendars,
+        booked: &Booked,
+    ) -> Result<Vec<EventChanges>, Fault> {
+        let mut tried = Vec::new();
+        for (uid, trace) in &self.0 {
+            let changed = trace.copies.iter().filter(|copy| copy.before != copy.after);
+            let changes = changed.map(|copy| EventChange {
+                calendar: copy.calendar.clone(),
+                uid: uid.clone(),
+                base: copy.after.clone(),
+                new: copy.before.clone(),
+            });
+            let part = EventChanges {
+                changes: changes.collect(),
+                free_in: Vec::new(),
+                through: None,
+            };
+            if !part.changes.is_empty() {
+                tried.push((uid, trace, part.write(calendars).await?, part));
+            }
+        }
+        let mut parts = Vec::new();
+        for (uid, trace, bookings, mut part) in tried {
+            let mut free_in = booked.0.get(uid).cloned().unwrap_or_default();
+            let own = trace.copies.iter().map(|copy| &copy.calendar);
+            for name in own.chain(&trace.free_in) {
+                if !free_in.contains(name) {
+                    let check = booking::check(
+                        calendars,
+                        &bookings,
+                        std::slice::from_ref(name),
+                        Copies::AreIgnored,
+                    );
+                    free_in.extend(unless_refused(check.await)?.map(|()| name.clone()));
+                }
+            }
+            if bookings.iter().any(|booking| booking.after.is_some()) {
+                part.free_in = free_in.into_iter().collect();
+            }
+            parts.push(part);
+        }
+        Ok(parts)
+    }
+}
+
+/// `None` for a failure that another transaction would meet too.
+fn unless_refused<T>(result: Result<T, Fault>) -> Result<Option<T>, Fault> {
+    match result {
+        Err(Fault::Final(error)) if error.kind != ErrorKind::Unavailable => Ok(None),
+        other => other.map(Some),
+    }
+}

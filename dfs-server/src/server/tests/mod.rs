@@ -1,0 +1,22 @@
+//! The server's behaviour, told as exchanges of messages with a [`Rig`].
+
+mod arbitrary;
+mod bounds;
+mod copying;
+mod decisions;
+mod files;
+mod locks;
+mod outcomes;
+mod prepares;
+mod rig;
+mod rights;
+
+use std::time::Duration;
+
+use self::rig::*;
+use super::{Chore, ClientId};
+use crate::limits;
+use crate::protocol::Lock::{IntentionWrite, Read};
+use crate::protocol::*;
+
+const MOMENT: Duration = Duration::from_millis(25);

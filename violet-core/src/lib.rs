@@ -18,6 +18,8 @@ mod cluster;
 mod level1;
 mod level2;
 mod level3;
+#[cfg(test)]
+mod properties;
 pub mod server;
 mod session;
 

@@ -1,6 +1,6 @@
 //! Verifying a whole store.
 
-use dfs_server::protocol::{PageKind, PageNo};
+use dfs_server::protocol::{Page, PageKind, PageNo};
 
 use super::TupleStore;
 use crate::level1::Error;
@@ -81,9 +81,7 @@ impl<P: Pages> TupleStore<P> {
             if !starts_right || !ends_right {
                 return Err(self.damaged_page(number, "has keys that belong elsewhere"));
             }
-            if kind.is_some_and(|kind| kind != page.kind()) {
-                return Err(self.damaged_page(number, "is of the wrong kind"));
-            }
+            self.check_kind(number, &page, kind)?;
             for (index, entry) in node.entries.iter().enumerate() {
                 if let Some(level) = node.level.checked_sub(1) {
                     let bound = node
@@ -101,8 +99,18 @@ impl<P: Pages> TupleStore<P> {
                     let mut used = Vec::new();
                     self.unspill(entry.value, entry.depth, &mut used).await?;
                     self.claim(seen, &used)?;
+                    for (&number, piece) in used.iter().zip(self.pages.read(&used).await?) {
+                        self.check_kind(number, &piece, kind)?;
+                    }
                 }
             }
+        }
+        Ok(())
+    }
+
+    fn check_kind(&self, number: PageNo, page: &Page, kind: Option<PageKind>) -> Result<(), Error> {
+        if kind.is_some_and(|kind| kind != page.kind()) {
+            return Err(self.damaged_page(number, "is of the wrong kind"));
         }
         Ok(())
     }

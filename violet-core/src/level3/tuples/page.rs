@@ -30,7 +30,7 @@ pub(super) enum Role {
     Trunk = 4,
 }
 
-fn checksum(number: PageNo, bytes: &[u8]) -> [u8; 4] {
+pub(super) fn checksum(number: PageNo, bytes: &[u8]) -> [u8; 4] {
     let mut hasher = crc32fast::Hasher::new_with_initial(number);
     hasher.update(bytes);
     hasher.finalize().to_le_bytes()

@@ -52,10 +52,11 @@ impl<P: Pages> TupleStore<P> {
                 let numbers: Vec<_> = batch.iter().map(|visit| visit.number).collect();
                 for (at, page) in batch.iter().zip(self.pages.read(&numbers).await?) {
                     let node = self.node(at.number, &page, level)?;
-                    let mut used = vec![at.number];
                     if node.level > 0 {
                         level_below = Some(node.level - 1);
+                        let before = below.len();
                         below.extend(children(&node, at.ranges));
+                        self.spend(&mut allowance, below.len() - before)?;
                     } else {
                         let mut ranges = at.ranges.iter().peekable();
                         for entry in &node.entries {
@@ -65,21 +66,25 @@ impl<P: Pages> TupleStore<P> {
                                 Some((first, _)) if entry.key < *first => {}
                                 Some(_) if entry.depth == 0 => visit(entry.key, entry.value)?,
                                 Some(_) => {
+                                    let mut used = Vec::new();
                                     let value =
                                         self.unspill(entry.value, entry.depth, &mut used).await?;
+                                    self.spend(&mut allowance, used.len())?;
                                     visit(entry.key, &value)?;
                                 }
                             }
                         }
                     }
-                    let rest = allowance
-                        .checked_sub(used.len())
-                        .filter(|&rest| below.len() <= rest);
-                    allowance = rest.ok_or_else(|| self.damaged("a page is used twice"))?;
                 }
             }
             (visits, level) = (below, level_below);
         }
+        Ok(())
+    }
+
+    fn spend(&self, allowance: &mut usize, pages: usize) -> Result<(), Error> {
+        let rest = allowance.checked_sub(pages);
+        *allowance = rest.ok_or_else(|| self.damaged("a page is used twice"))?;
         Ok(())
     }
 }

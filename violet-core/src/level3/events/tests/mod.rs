@@ -12,7 +12,6 @@ mod writing;
 mod zones;
 
 use chrono::{DateTime, Utc};
-use proptest::test_runner::{Config, RngSeed};
 
 use super::edit::Edited;
 use super::read::Reading;
@@ -20,26 +19,7 @@ use super::syntax::value::Stamp;
 use super::*;
 use crate::level3::time::seconds::{self, EARLIEST, LATEST};
 use crate::level3::time::{Length, Moment, When, Window, Zone};
-
-/// A short, repeatable run, unless the environment asks for another.
-pub(super) fn config(cases: u32) -> Config {
-    let asked = Config::default();
-    Config {
-        cases: if std::env::var_os("PROPTEST_CASES").is_some() {
-            asked.cases
-        } else {
-            cases
-        },
-        rng_seed: if asked.rng_seed == RngSeed::Random {
-            RngSeed::Fixed(1979)
-        } else {
-            asked.rng_seed
-        },
-        failure_persistence: None,
-        max_global_rejects: u32::MAX,
-        ..asked
-    }
-}
+use crate::properties::config;
 
 /// A zone that changes its clocks as the European Union does, from one hour east.
 const OFFICE_ZONE: &str = "BEGIN:VTIMEZONE|TZID:Office|\

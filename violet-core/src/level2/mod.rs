@@ -4,6 +4,8 @@
 //! one transaction's view through it, with that transaction's private written pages on top.
 
 mod cache;
+#[cfg(test)]
+mod tests;
 mod workspace;
 
 use dfs_server::protocol::{FileName, Page, PageNo};

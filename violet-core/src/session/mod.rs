@@ -16,6 +16,8 @@ mod outbox;
 mod planning;
 pub(crate) mod protocol;
 mod questions;
+#[cfg(test)]
+mod tests;
 mod transacting;
 
 use std::sync::Arc;

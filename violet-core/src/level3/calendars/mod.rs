@@ -5,6 +5,8 @@ mod check;
 mod index;
 mod name;
 mod saved;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;

@@ -13,7 +13,7 @@ use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, sleep};
 
 use crate::limits;
-use crate::protocol::{Principal, ServerId, ToClient, ToServer};
+use crate::protocol::{Principal, ServerId, Stamp, ToClient, ToServer};
 use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Server, papers_key};
 use crate::store::{Batch, Contents, Operation, Store, StoreError};
 
@@ -38,6 +38,7 @@ pub struct Host(Arc<Shared>);
 
 struct Shared {
     identity: Identity,
+    first_mark: Stamp,
     store: Arc<dyn Store>,
     state: Mutex<State>,
     chores: mpsc::Sender<Chore>,
@@ -124,6 +125,7 @@ impl Host {
     ) -> Result<(Self, mpsc::Receiver<Chore>), StoreError> {
         let Volume { store, contents } = volume;
         let server = Server::recover(identity.clone(), contents)?;
+        let first_mark = server.mark();
         let (chores, receiver) = mpsc::channel(WAITING_CHORES);
         let state = Mutex::new(State {
             phase: Phase::Serving(Box::new(server)),
@@ -136,6 +138,7 @@ impl Host {
         let [batch_ready, timer_needed, reloaded] = std::array::from_fn(|_| Notify::new());
         let shared = Shared {
             identity,
+            first_mark,
             store,
             state,
             chores,
@@ -149,6 +152,12 @@ impl Host {
     /// The server's identity.
     pub fn id(&self) -> ServerId {
         self.0.identity.id
+    }
+
+    /// The collection mark that the store had at this start. No peer has heard of a higher one
+    /// from an earlier run, unless the store is an old copy.
+    pub fn first_mark(&self) -> Stamp {
+        self.0.first_mark
     }
 
     /// Writes batches and keeps time, for as long as it is polled.

@@ -114,12 +114,12 @@ impl Listener {
             return Ok(());
         };
         tokio::select! {
-                   ended = relay(stream, connection) => ended,
-                   () = self.gate.revoked(key, &principal) => {
-        tracing::info!(?principal, "cut off a revoked key");
-        Ok(())
+            ended = relay(stream, connection) => ended,
+            () = self.gate.revoked(key, &principal) => {
+                tracing::info!(?principal, "cut off a revoked key");
+                Ok(())
+            }
         }
-               }
     }
 
     /// `None` if the conversation is over with the verdict.

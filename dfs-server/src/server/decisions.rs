@@ -185,6 +185,10 @@ impl Server {
         Ok(before)
     }
 
+    pub(crate) fn mark(&self) -> Stamp {
+        self.decisions.stored.mark
+    }
+
     fn due_mark(&self) -> Stamp {
         Stamp(self.clock().0.saturating_sub(RETENTION_MILLIS))
     }

@@ -62,7 +62,11 @@ impl Node {
                 .filter(|&id| id != own)
                 .collect()
         };
-        let keeper = Arc::new(Keeper::new(transactions.network.clone(), Arc::new(peers)));
+        let keeper = Arc::new(Keeper::new(
+            transactions.network.clone(),
+            Arc::new(peers),
+            routes.host.first_mark(),
+        ));
         let (chores, tasks) = (Mutex::new(Some(chores)), Mutex::new(vec![running]));
         Ok(Arc::new(Self {
             transactions,

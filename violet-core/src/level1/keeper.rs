@@ -4,14 +4,15 @@
 //! its obsolete files, and reports its floor so that deciders can drop old decisions.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dfs_server::Chore;
 use dfs_server::protocol::{
-    Cursor, FileName, Header, Reply, Request, ServerId, Stamp, Ticket, TxnId,
+    Cursor, FileName, Floor, Header, Reply, Request, ServerId, Stamp, Ticket, TxnId,
 };
-use futures_util::future::{join_all, select_ok};
+use futures_util::future::{select, select_ok};
 use futures_util::stream::{self, FuturesUnordered};
 use futures_util::{FutureExt, StreamExt};
 use tokio::sync::mpsc;
@@ -36,6 +37,9 @@ pub(crate) struct Keeper {
     own: ServerId,
     peers: Peers,
     busy: Mutex<BTreeSet<Job>>,
+    /// The server's mark at this start, and the peers known to have heard of no higher one.
+    first_mark: Stamp,
+    vouchers: Mutex<BTreeSet<ServerId>>,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,12 +55,14 @@ pub(crate) struct RolledBack {
 }
 
 impl Keeper {
-    pub(crate) fn new(network: Arc<Network>, peers: Peers) -> Self {
+    pub(crate) fn new(network: Arc<Network>, peers: Peers, first_mark: Stamp) -> Self {
         Self {
             own: network.dialer().own_server(),
             network,
             peers,
             busy: Mutex::default(),
+            first_mark,
+            vouchers: Mutex::default(),
         }
     }
 
@@ -278,35 +284,79 @@ impl Keeper {
     /// Reports the floor again and again, and returns only if this server turns out to have lost
     /// part of its past.
     pub(crate) async fn keep_reporting(&self) -> RolledBack {
-        loop {
-            sleep(REPORT_INTERVAL).await;
-            if let Err(rolled_back) = self.report().await {
-                return rolled_back;
+        let reports = async {
+            loop {
+                sleep(REPORT_INTERVAL).await;
+                if let Err(rolled_back) = self.report().await {
+                    return rolled_back;
+                }
             }
+        };
+        if self.network.dialer().is_embedded(self.own) {
+            return reports.await;
         }
+        // A witness that comes back is asked at once, since an old copy votes until then.
+        let inquiries = async {
+            loop {
+                sleep(SURVEY_INTERVAL).await;
+                let asked = (self.peers)()
+                    .into_iter()
+                    .map(|peer| self.is_vouched_by(peer));
+                if let Err(rolled_back) = all_or_first_error(asked).await {
+                    return rolled_back;
+                }
+            }
+        };
+        select(pin!(reports), pin!(inquiries))
+            .await
+            .factor_first()
+            .0
     }
 
     /// Raises the floor, and tells it to every peer in reach.
     pub(crate) async fn report(&self) -> Result<(), RolledBack> {
-        let peers = (self.peers)();
         let Ok(Reply::Floor(floor)) = self.network.call(self.own, Request::RaiseFloor).await else {
             return Ok(());
         };
-        let report = |&peer| {
-            self.network.call(
-                peer,
-                Request::Report {
-                    server: self.own,
-                    floor: floor.clone(),
-                },
-            )
-        };
-        let is_ahead = |mark: &Stamp| *mark > floor.mark;
-        for (&witness, reply) in peers.iter().zip(join_all(peers.iter().map(report)).await) {
-            if matches!(&reply, Ok(Reply::Mark(mark)) if is_ahead(mark)) {
-                return Err(RolledBack { witness });
+        let floor = &floor;
+        let report = |peer| async move {
+            if self.network.dialer().is_embedded(self.own) || self.is_vouched_by(peer).await? {
+                self.tell(peer, floor.clone(), floor.mark).await?;
             }
-        }
-        Ok(())
+            Ok(())
+        };
+        all_or_first_error((self.peers)().into_iter().map(report)).await
     }
+
+    /// Asks a peer, before it hears anything of this run, what it remembers of earlier ones. The
+    /// mark rises as time passes, so a later one would hide that the data is old.
+    async fn is_vouched_by(&self, peer: ServerId) -> Result<bool, RolledBack> {
+        let has_vouched = || lock(&self.vouchers).contains(&peer);
+        if !has_vouched() && self.tell(peer, Floor::default(), self.first_mark).await? {
+            lock(&self.vouchers).insert(peer);
+        }
+        Ok(has_vouched())
+    }
+
+    /// Returns whether the peer answered. It must remember no mark above `highest`.
+    async fn tell(&self, peer: ServerId, floor: Floor, highest: Stamp) -> Result<bool, RolledBack> {
+        let server = self.own;
+        match self
+            .network
+            .call(peer, Request::Report { server, floor })
+            .await
+        {
+            Ok(Reply::Mark(mark)) if mark > highest => Err(RolledBack { witness: peer }),
+            reply => Ok(reply.is_ok()),
+        }
+    }
+}
+
+/// Runs all at once. A frozen peer does not hold back another's error.
+async fn all_or_first_error<T, E>(
+    work: impl Iterator<Item = impl Future<Output = Result<T, E>>>,
+) -> Result<(), E> {
+    let mut running: FuturesUnordered<_> = work.collect();
+    while running.next().await.transpose()?.is_some() {}
+    Ok(())
 }

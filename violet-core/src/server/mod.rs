@@ -22,7 +22,9 @@ use crate::level1::Machine;
 use crate::level1::keeper::RolledBack;
 use crate::level3::error::{Error, ErrorKind, Fault};
 
-/// How long a start or a stop waits for peers to hear this server's floor.
+/// How long a start waits for peers to say whether this server's data is an old copy.
+const WITNESS_LIMIT: Duration = Duration::from_secs(1);
+/// How long a stop waits for peers to hear this server's floor.
 const REPORT_LIMIT: Duration = Duration::from_millis(300);
 /// How long a server waits to be fully part of its cluster before it says that it listens.
 const SETTLE_LIMIT: Duration = Duration::from_secs(10);
@@ -138,7 +140,9 @@ async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Er
     let node = &started.node;
 
     let serving = async {
-        if let Ok(Err(rolled_back)) = timeout(REPORT_LIMIT, node.keeper.report()).await {
+        // Marks count milliseconds, and this run's first must be above that of any copy made before.
+        sleep(Duration::from_millis(1)).await;
+        if let Ok(Err(rolled_back)) = timeout(WITNESS_LIMIT, node.keeper.report()).await {
             return Err(refuse_rolled_back(&folder, node, &rolled_back));
         }
         let gate = Arc::new(Charter {

@@ -34,6 +34,13 @@ impl Home {
         }
     }
 
+    /// A home in UTC, at this path within its working folder.
+    pub fn at(path: &str) -> Self {
+        let mut home = Self::new();
+        home.state = home.folder.path().join(path);
+        home
+    }
+
     /// `VIOLET_HOME`, which the first command creates.
     pub fn path(&self) -> &Path {
         &self.state

@@ -1,7 +1,8 @@
 //! Asking about the agent itself, and stopping it. Neither starts one.
 
 use super::home::Home;
-use super::launch::{await_exit, reach};
+use super::launch::{await_exit, greet, reach};
+use super::socket;
 use super::wire::{self, FromAgent, Release, ToAgent};
 use crate::level3::error::Error;
 
@@ -40,13 +41,12 @@ pub fn status(home: &Home) -> Result<Option<AgentStatus>, Error> {
     )
 }
 
-/// Stops the home's agent, and waits until it has exited. Returns whether one was running.
+/// Stops the home's agent, whatever its version, and waits until it has exited. Returns whether
+/// one was running.
 pub fn stop(home: &Home) -> Result<bool, Error> {
-    let Some(stream) = reach(home)? else {
+    let Some(stream) = socket::connect(home).map_err(|error| home.unusable(&error))? else {
         return Ok(false);
     };
-    if wire::send(&stream, &ToAgent::<()>::Stop).is_ok() {
-        await_exit(&stream);
-    }
-    Ok(true)
+    let agent = greet(&stream, Release::LAST)?;
+    Ok(agent.inspect(|_| await_exit(&stream)).is_some())
 }

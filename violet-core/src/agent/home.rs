@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::fs::{DirBuilder, File, OpenOptions};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use crate::level3::error::{Error, ErrorKind};
@@ -14,7 +14,7 @@ use crate::session::Person;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Home(PathBuf);
 
-fn variable(name: &str) -> Option<OsString> {
+pub(super) fn variable(name: &str) -> Option<OsString> {
     std::env::var_os(name).filter(|value| !value.is_empty())
 }
 
@@ -77,6 +77,24 @@ impl Home {
             format!("cannot use the folder {}: {cause}", self.0.display()),
         )
         .hint("VIOLET_HOME chooses another")
+    }
+}
+
+/// A path, and the open file that it led to.
+pub(super) struct Anchor {
+    path: PathBuf,
+    inode: u64,
+}
+
+impl Anchor {
+    pub(super) fn at(path: PathBuf) -> io::Result<Self> {
+        let inode = std::fs::metadata(&path)?.ino();
+        Ok(Self { path, inode })
+    }
+
+    /// Whether the path still leads to that file.
+    pub(super) fn holds(&self) -> bool {
+        std::fs::metadata(&self.path).is_ok_and(|metadata| metadata.ino() == self.inode)
     }
 }
 

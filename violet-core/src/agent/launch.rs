@@ -26,25 +26,36 @@ pub(super) fn reach(home: &Home) -> Result<Option<UnixStream>, Error> {
     let Some(stream) = socket::connect(home).map_err(|error| home.unusable(&error))? else {
         return Ok(None);
     };
-    let greet = || {
-        stream.set_read_timeout(Some(GREETING_LIMIT))?;
-        Release::own().write(&stream)?;
-        let release = Release::read(&stream)?;
-        stream.set_read_timeout(None).map(|()| release)
+    let Some(release) = greet(&stream, Release::own())? else {
+        return Ok(None);
     };
-    match greet().map(|release| (release.cmp(&Release::own()), release)) {
-        Ok((Ordering::Equal, _)) => Ok(Some(stream)),
-        Ok((Ordering::Less, _)) => {
+    match release.cmp(&Release::own()) {
+        Ordering::Equal => Ok(Some(stream)),
+        Ordering::Less => {
             await_exit(&stream);
             Ok(None)
         }
-        Ok((Ordering::Greater, release)) => {
+        Ordering::Greater => {
             let message = format!(
                 "the running agent is of a newer Violet ({release}) than this command ({})",
                 Release::own()
             );
-            Err(Error::new(ErrorKind::Failed, message).hint("use the newer violet"))
+            Err(Error::new(ErrorKind::Failed, message)
+                .hint("use the newer violet, or run `violet agent stop` first"))
         }
+    }
+}
+
+/// Claims to be of the release `ours`, and returns the agent's. `None` if it has just exited.
+pub(super) fn greet(stream: &UnixStream, ours: Release) -> Result<Option<Release>, Error> {
+    let exchange = || {
+        stream.set_read_timeout(Some(GREETING_LIMIT))?;
+        ours.write(stream)?;
+        let release = Release::read(stream)?;
+        stream.set_read_timeout(None).map(|()| release)
+    };
+    match exchange() {
+        Ok(release) => Ok(Some(release)),
         Err(error)
             if matches!(
                 error.kind(),

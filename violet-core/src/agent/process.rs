@@ -2,7 +2,7 @@
 
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
-use std::os::unix::fs::MetadataExt;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use tokio::net::UnixListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::home::Home;
+use super::home::{Anchor, Home, variable};
 use super::launch::READY;
 use super::serving::Agent;
 use super::socket;
@@ -24,7 +24,7 @@ use crate::session::Backend;
 const DATABASE: &str = "local.redb";
 /// This client's key and its cluster's servers, once it has joined one.
 const DEVICE: &str = "device";
-/// How long the agent stays after its last connection has closed.
+/// How long the agent stays after its last connection has closed, unless told.
 const IDLE_LIMIT: Duration = Duration::from_secs(600);
 /// How often it looks whether it is idle, and whether its home is still there.
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
@@ -53,6 +53,8 @@ pub fn run(home: &Home) -> Result<(), Error> {
         tracing_subscriber::fmt()
             .with_writer(io::stderr)
             .with_target(false)
+            // Reporting that the log cannot be written would panic, just when the disk is full.
+            .log_internal_errors(false)
             .try_init(),
     );
 
@@ -99,12 +101,11 @@ async fn serve(home: &Home) -> Result<(), Error> {
     // Caught, so that a limit on file size is a failed write and not the end of the agent.
     let (mut terminate, mut interrupt, _file_too_large) = (terminate?, interrupt?, file_too_large?);
 
+    let idle_limit = idle_limit()?;
     home.create()?;
     let Some(_lock) = take_over(home).await? else {
-        return {
-            announce(READY);
-            Ok(())
-        };
+        announce(READY);
+        return Ok(());
     };
     let platform = Arc::new(
         Machine::new(tokio::runtime::Handle::current())
@@ -122,16 +123,16 @@ async fn serve(home: &Home) -> Result<(), Error> {
         listener.set_nonblocking(true)?;
         Ok::<_, io::Error>((
             UnixListener::from_std(listener)?,
-            std::fs::metadata(socket::path(home))?.ino(),
+            Anchor::at(socket::path(home))?,
+            Anchor::at(home.folder().join(DATABASE))?,
         ))
     };
-    let (listener, inode) = listen().map_err(|error| home.unusable(&error))?;
-    let is_reachable =
-        || std::fs::metadata(socket::path(home)).is_ok_and(|metadata| metadata.ino() == inode);
+    let (listener, address, database) = listen().map_err(|error| home.unusable(&error))?;
     announce(READY);
 
-    let agent = Arc::new(Agent::new(backend.clone()));
-    let mut look = tokio::time::interval_at(Instant::now() + LOOK_INTERVAL, LOOK_INTERVAL);
+    let agent = Arc::new(Agent::new(backend.clone(), database));
+    let period = LOOK_INTERVAL.min(idle_limit);
+    let mut look = tokio::time::interval_at(Instant::now() + period, period);
     loop {
         tokio::select! {
             accepted = listener.accept() => {
@@ -140,13 +141,17 @@ async fn serve(home: &Home) -> Result<(), Error> {
                     sleep(Duration::from_millis(50)).await;
                 }
             }
-            _ = look.tick() => if agent.idle_time() >= IDLE_LIMIT || !is_reachable() { break },
+            _ = look.tick() => {
+                if agent.idle_time() >= idle_limit || !address.holds() || !agent.is_at_home() {
+                    break;
+                }
+            }
             () = agent.stop_requested() => break,
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
         }
     }
-    if is_reachable() {
+    if address.holds() {
         drop(std::fs::remove_file(socket::path(home)));
     }
     drop(listener);
@@ -154,6 +159,21 @@ async fn serve(home: &Home) -> Result<(), Error> {
     agent.fall_silent();
     backend.node.stop().await;
     Ok(())
+}
+
+fn idle_limit() -> Result<Duration, Error> {
+    let Some(value) = variable("VIOLET_IDLE_SECONDS") else {
+        return Ok(IDLE_LIMIT);
+    };
+    let seconds = value
+        .to_str()
+        .and_then(|text| text.parse::<NonZeroU64>().ok());
+    let invalid = || {
+        let message = format!("VIOLET_IDLE_SECONDS is {value:?}");
+        Error::new(ErrorKind::Failed, message)
+            .hint("set it to a whole number from 1 up, or unset it")
+    };
+    Ok(Duration::from_secs(seconds.ok_or_else(invalid)?.get()))
 }
 
 /// Takes the lock that makes this the home's one agent. `None` if another is serving.

@@ -13,6 +13,7 @@ use dfs_server::protocol::Outcome;
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, RwLock};
 
+use super::home::Anchor;
 use super::waker::{Alarm, Woken};
 use super::wire::{self, FromAgent, Release, ToAgent};
 use crate::level1::{self, Receipt, lock};
@@ -29,6 +30,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 pub(super) struct Agent {
     backend: Arc<Backend>,
+    database: Anchor,
     started: Instant,
     /// The open connections, and when the last one closed.
     connections: Mutex<(u32, Instant)>,
@@ -51,11 +53,12 @@ impl Drop for Counted {
 }
 
 impl Agent {
-    pub(super) fn new(backend: Arc<Backend>) -> Self {
+    pub(super) fn new(backend: Arc<Backend>, database: Anchor) -> Self {
         let started = Instant::now();
         let (stop, requests, silent) = Default::default();
         Self {
             backend,
+            database,
             started,
             connections: Mutex::new((0, started)),
             stop,
@@ -69,6 +72,11 @@ impl Agent {
             (0, since) => since.elapsed(),
             _ => Duration::ZERO,
         }
+    }
+
+    /// Whether the home still holds the database that is open. If not, a commit would be lost.
+    pub(super) fn is_at_home(&self) -> bool {
+        self.database.holds()
     }
 
     pub(super) async fn stop_requested(&self) {
@@ -158,7 +166,6 @@ impl FrontEnd {
                     uptime_seconds,
                 })
             }
-            ToAgent::Stop => self.stop_agent(),
             ToAgent::Request(_) => Err(io::ErrorKind::InvalidData.into()),
         }
     }
@@ -187,6 +194,9 @@ impl FrontEnd {
             let ToAgent::<Request>::Request(request) = wire::receive(&self.stream)? else {
                 return Err(io::ErrorKind::InvalidData.into());
             };
+            if !self.agent.is_at_home() {
+                self.stop_agent();
+            }
             if matches!(request, Request::Watch { .. }) && self.alarm.get().is_none() {
                 drop(self.alarm.set(Alarm::new()?));
             }

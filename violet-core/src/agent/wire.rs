@@ -26,6 +26,9 @@ const MAX_MESSAGE: usize = 3 << 30;
 pub(super) struct Release([u32; 4]);
 
 impl Release {
+    /// Newer than every agent, so that greeting one with it stops it.
+    pub(super) const LAST: Self = Self([u32::MAX; 4]);
+
     pub(super) fn own() -> Self {
         let parts = [
             env!("CARGO_PKG_VERSION_MAJOR"),
@@ -76,8 +79,6 @@ pub(super) enum ToAgent<R> {
     Recover(Receipt),
     /// Asks for `Status`.
     Status,
-    /// Has the agent exit, which closes the connection.
-    Stop,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

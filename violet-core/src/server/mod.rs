@@ -80,6 +80,8 @@ pub fn run(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Error>
         tracing_subscriber::fmt()
             .with_writer(io::stderr)
             .with_target(false)
+            // Reporting that the log cannot be written would panic, just when the disk is full.
+            .log_internal_errors(false)
             .with_max_level(level)
             .try_init(),
     );

@@ -158,3 +158,14 @@ fn text_cannot_smuggle_properties_into_an_export() {
     user.feed("import B -", user.ok("export A")).ok();
     assert_eq!(user.column("B", "title"), json!([title]));
 }
+
+#[test]
+fn a_generated_uid_is_short_enough_to_type() {
+    let user = User::with(&["A"]);
+    let added = user.json("add A 'Tea 2026-03-02 16:00'");
+    let uid = added["uid"].as_str().unwrap();
+    assert_eq!(uid.len(), 12);
+    user.fails(1, &format!("delete A {}", &uid[..11]), "no event");
+    user.ok(&format!("delete A {uid}"));
+    assert_eq!(user.week("A").len(), 0);
+}

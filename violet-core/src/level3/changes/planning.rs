@@ -287,29 +287,15 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// A version 4 UUID.
+    /// 60 random bits, which are short enough to list and to type. Among a million such UIDs, the
+    /// chance that any two are equal is below one in two million.
     fn fresh_uid(&mut self) -> String {
-        let bits = u128::from_be_bytes(
-            self.calendars
-                .workspace
-                .txn()
-                .manager()
-                .network
-                .platform()
-                .random(),
-        );
-        let hex = format!(
-            "{:032x}",
-            bits & !(0xf << 76 | 0x3 << 62) | 0x4 << 76 | 0x2 << 62
-        );
-        [
-            &hex[..8],
-            &hex[8..12],
-            &hex[12..16],
-            &hex[16..20],
-            &hex[20..],
-        ]
-        .join("-")
+        // No i, l, o or u, which are misread.
+        const DIGITS: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
+        let platform = self.calendars.workspace.txn().manager().network.platform();
+        let bytes: [u8; 16] = platform.random();
+        let digit = |byte: &u8| char::from(DIGITS[usize::from(byte % 32)]);
+        bytes[..12].iter().map(digit).collect()
     }
 
     fn finish(

@@ -130,3 +130,24 @@ fn an_export_holds_what_its_view_shows() {
     assert_eq!(events("Personal"), 0);
     user.fails(2, "export {A}", "busy time");
 }
+
+#[test]
+fn a_uid_in_two_files_is_one_event_and_a_warning() {
+    let user = User::with(&["A"]);
+    user.home.write("old.ics", ics(&[LEAVE, TALK]));
+    let moved = LEAVE.replace("0304", "0305");
+    user.home.write("new.ics", ics(&[&moved]));
+    let run = user.feed("import A old.ics new.ics --json", "");
+    let warning = "warning: new.ics: the UID leave is also in old.ics";
+    assert!(run.stderr.starts_with(warning), "{}", run.stderr);
+    assert_eq!(run.stderr.lines().count(), 1);
+    assert_eq!(run.json()["added"], 2);
+    assert_eq!(user.week("A"), [BOTH[0], "05 06 Leave"]);
+}
+
+#[test]
+fn a_missing_calendar_is_not_buried_under_warnings() {
+    let user = User::with(&[]);
+    user.home.write("a.ics", ics(&["UID:x|DTSTART:soon", TALK]));
+    user.fails(1, "import Nowhere a.ics --skip-invalid", "Nowhere");
+}

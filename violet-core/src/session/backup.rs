@@ -75,15 +75,19 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
             .into_iter()
             .map(|(user, right)| (User::new(&user), right))
             .collect();
-        let events = Imported::read(
+        let Imported {
+            events, warnings, ..
+        } = Imported::read(
             vec![ImportFile {
                 name: format!("{name}.ics"),
                 bytes: ics,
             }],
             false,
             outbox,
-        )?
-        .events;
+        )?;
+        for warning in warnings {
+            outbox.notice(Notice::Warning(warning));
+        }
         calendars.push(Archived {
             name,
             zone,

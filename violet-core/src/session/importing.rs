@@ -10,11 +10,14 @@ use crate::level3::events::{self, Event, ReadError, ReadOptions};
 
 /// The warnings of one import that are spelt out. A folder may hold thousands of files.
 const MAX_WARNINGS: usize = 100;
+/// How much of a UID a warning quotes.
+const MAX_UID_CHARS: usize = 200;
 
 /// The events of all files, one for each UID.
 pub(super) struct Imported {
     pub(super) events: Arc<[Event]>,
     pub(super) skipped: u64,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Imported {
@@ -35,7 +38,8 @@ impl Imported {
             )
             .into());
         }
-        let (mut events, mut positions) = (Vec::<Event>::new(), HashMap::<String, usize>::new());
+        let (mut events, mut positions) = (Vec::<Event>::new(), HashMap::new());
+        let mut names = Vec::<String>::new();
         let (mut warnings, mut skipped, mut before, is_single) =
             (Vec::new(), 0, 0, files.len() == 1);
         for ImportFile { name, bytes } in files {
@@ -63,25 +67,30 @@ impl Imported {
                 break;
             }
             for event in reading.events {
-                let position = *positions.entry(event.uid().into()).or_insert(events.len());
-                match events.get_mut(position) {
-                    Some(earlier) => {
-                        *earlier = events::combine(earlier, &event).map_err(Fault::from)?
+                let place = (events.len(), names.len());
+                let (position, file) = *positions.entry(event.uid().to_owned()).or_insert(place);
+                match events.get_mut(position).zip(names.get(file)) {
+                    Some((earlier, first)) => {
+                        warnings.push(format!(
+                            "{name}: the UID {} is also in {first}, and the two make one event; \
+                             where they differ, the higher SEQUENCE, or else the later file, is used",
+                            event.uid().chars().take(MAX_UID_CHARS).collect::<String>()
+                        ));
+                        *earlier = events::combine(earlier, &event).map_err(Fault::from)?;
                     }
                     None => events.push(event),
                 }
             }
+            names.push(name);
         }
         if warnings.len() > MAX_WARNINGS {
             let rest = warnings.split_off(MAX_WARNINGS).len();
             warnings.push(format!("and {rest} more warnings"));
         }
-        warnings
-            .into_iter()
-            .for_each(|warning| outbox.notice(Notice::Warning(warning)));
         Ok(Self {
             events: events.into(),
             skipped,
+            warnings,
         })
     }
 }

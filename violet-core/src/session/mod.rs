@@ -170,8 +170,15 @@ impl Session {
             }
             Request::Restore(backup) => {
                 let change = backup::read(std::mem::take(backup), &*self.outbox)?;
-                self.run(&request, Some(&Parsed { change, skipped: 0 }))
-                    .await
+                self.run(
+                    &request,
+                    Some(&Parsed {
+                        change,
+                        skipped: 0,
+                        warnings: Default::default(),
+                    }),
+                )
+                .await
             }
             Request::Share {
                 user: Some(user),
@@ -199,13 +206,17 @@ impl Session {
                 skip_invalid,
             } => {
                 let calendar = Name::parse(calendar)?;
-                let Imported { events, skipped } =
-                    Imported::read(std::mem::take(files), *skip_invalid, &*self.outbox)?;
+                let Imported {
+                    events,
+                    skipped,
+                    warnings,
+                } = Imported::read(std::mem::take(files), *skip_invalid, &*self.outbox)?;
                 self.run(
                     &request,
                     Some(&Parsed {
                         change: Change::Import { calendar, events },
                         skipped,
+                        warnings: warnings.into(),
                     }),
                 )
                 .await

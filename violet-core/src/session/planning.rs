@@ -1,10 +1,13 @@
 //! Requests that change something: the change that each means, and its reply.
 
+use std::sync::Mutex;
+
 use dfs_server::protocol::User;
 use views_grammar::saved_name;
 
 use super::Outbox;
 use super::protocol::{ImportReport, Notice, Progress, Reply, Request, Stage};
+use crate::level1::lock;
 use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name, Stored};
 use crate::level3::changes::{Applied, Change, Effect, Planned, Planner};
@@ -16,6 +19,8 @@ pub(super) struct Parsed {
     pub(super) change: Change,
     /// The invalid events that were left out.
     pub(super) skipped: u64,
+    /// Given once, when the change is first known to apply.
+    pub(super) warnings: Mutex<Vec<String>>,
 }
 
 /// A change that has been applied to a transaction.
@@ -67,7 +72,12 @@ pub(super) async fn carry_out(
             total: events.len() as u64,
         }));
     }
-    let reply = match change.apply(calendars).await? {
+    let applied = change.apply(calendars).await?;
+    let warnings = parsed.map(|parsed| std::mem::take(&mut *lock(&parsed.warnings)));
+    for warning in warnings.into_iter().flatten() {
+        outbox.notice(Notice::Warning(warning));
+    }
+    let reply = match applied {
         Applied::Calendar(info) => Reply::Calendar(info),
         Applied::View(saved) => Reply::View(saved),
         Applied::Imported(

@@ -8,7 +8,7 @@ use violet_core::{CalendarInfo, Error, Reply, Request, Right};
 
 use super::context::Context;
 use super::failure::{failed, misuse, unexpected};
-use super::{sharing, values};
+use super::{sharing, values, view};
 use crate::output::{Answer, Tone, phrase};
 
 #[derive(Subcommand)]
@@ -73,6 +73,7 @@ impl Command {
                     confirm(&name, context)?;
                 }
                 let info = change(&Request::DeleteCalendar { name }, context)?;
+                view::warn_of_those_naming(&info.name, context);
                 let sentence = format!("Deleted {}", with_events(&info));
                 Ok(Answer::sentence(json!(info), sentence))
             }

@@ -2,12 +2,13 @@
 
 use clap::Subcommand;
 use serde_json::json;
+use views_grammar::View;
 use violet_core::{Error, Reply, Request, SavedView};
 
 use super::context::Context;
 use super::failure::unexpected;
 use super::values;
-use crate::output::{Answer, Tone};
+use crate::output::{Answer, Tone, report};
 
 #[derive(Subcommand)]
 pub(super) enum Command {
@@ -86,5 +87,38 @@ fn all(context: &mut Context) -> Result<(String, Vec<SavedView>), Error> {
     match context.call(&Request::Views)? {
         Reply::Views { default, saved } => Ok((default, saved)),
         _ => Err(unexpected()),
+    }
+}
+
+/// Warns of the default and saved views that the deletion of `calendar` has broken.
+pub(super) fn warn_of_those_naming(calendar: &str, context: &mut Context) {
+    // A batch that has asked a question is no longer retried when it is aborted.
+    if context.in_batch() {
+        return;
+    }
+    // The deletion is committed, so the command must succeed whatever happens here.
+    let Ok((default, saved)) = all(context) else {
+        return;
+    };
+    let is_broken = |view: &str| view.parse().is_ok_and(|view| names(&view, calendar));
+    if is_broken(&default) {
+        report::warning(&format!(
+            "the default view still names {calendar}; choose another with `violet view default VIEW`"
+        ));
+    }
+    for SavedView { name, .. } in saved.iter().filter(|saved| is_broken(&saved.view)) {
+        report::warning(&format!(
+            "@{name} still names {calendar}; change it with `violet view save {name} VIEW`"
+        ));
+    }
+}
+
+/// Saved views hold names in full.
+fn names(view: &View, calendar: &str) -> bool {
+    match view {
+        View::Calendar(name) => name.to_string().to_lowercase() == calendar.to_lowercase(),
+        View::Saved(_) => false,
+        View::Union(views) => views.iter().any(|view| names(view, calendar)),
+        View::Busy(view) | View::Filter(view, _) => names(view, calendar),
     }
 }

@@ -181,3 +181,20 @@ fn a_saved_view_cannot_carry_a_filter_into_braces() {
     user.fails(2, "list '{@reviews}'", "filter");
     user.fails(2, "add '{@reviews}' x --start 2026-03-02", "filter");
 }
+
+#[test]
+fn deleting_a_calendar_warns_of_the_views_that_name_it() {
+    let user = User::with(&["A", "AA", "Unused"]);
+    user.ok("view save both '{a + AA}'");
+    user.ok("view save other 'AA[A.local]'");
+    let warnings = |name| {
+        user.feed(&format!("calendar delete {name} --yes"), "")
+            .stderr
+    };
+    assert_eq!(warnings("Unused"), "");
+    assert_eq!(
+        warnings("a"),
+        "warning: @both still names A.local; change it with `violet view save both VIEW`\n"
+    );
+    assert!(warnings("personal").contains("the default view still names Personal.local"));
+}

@@ -28,9 +28,10 @@ fn build() -> PathBuf {
     }
     let built = cargo
         .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args(["build", "--workspace", "--bin", "violet"])
         // `--examples` selects the features that `cargo test --workspace` does, so that the
-        // dependencies which that has built are used again.
-        .args(["build", "--workspace", "--bin", "violet", "--examples"])
+        // dependencies which that has built are used again. A release build is the users' own.
+        .args(profile.is_none().then_some("--examples"))
         .arg("--message-format=json-render-diagnostics")
         .arg("--target-dir")
         .arg(target)

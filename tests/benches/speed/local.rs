@@ -1,0 +1,101 @@
+//! Importing and listing on one machine, beside calcurse.
+
+use std::process::Command;
+
+use tests::Home;
+
+use crate::Options;
+use crate::calcurse::{self, Calcurse};
+use crate::data::Calendar;
+use crate::table::Table;
+use crate::timing::{medians, output, time};
+
+const IMPORT_ROUNDS: usize = 5;
+const WEEK_ROUNDS: usize = 21;
+
+fn import_into(home: &Home, calendar: &Calendar) -> Command {
+    let mut command = home.command(&["import", "Personal"]);
+    command.arg(&calendar.path);
+    command
+}
+
+pub fn import(options: &Options, table: &mut Table) {
+    let calendar = Calendar::new(options.ics.as_ref(), 10_000);
+    let has_peer = Calcurse::is_installed(table);
+    let [warm, cold, peer] = medians(
+        IMPORT_ROUNDS,
+        [
+            &mut || {
+                let home = Home::new();
+                home.ok(&["list"]);
+                Some(time(&mut import_into(&home, &calendar)))
+            },
+            &mut || Some(time(&mut import_into(&Home::new(), &calendar))),
+            &mut || has_peer.then(|| time(&mut Calcurse::new().import(&calendar.path))),
+        ],
+    );
+    let (work, peer) = (format!("import {}", calendar.label), (calcurse::NAME, peer));
+    table.compare(work.clone(), warm, peer);
+    table.compare(work + ", as a home's first command", cold, peer);
+}
+
+pub fn small_week(options: &Options, table: &mut Table) {
+    week(&Calendar::new(options.ics.as_ref(), 10_000), options, table);
+}
+
+pub fn large_week(options: &Options, table: &mut Table) {
+    // A given file is measured once.
+    if options.ics.is_none() || !options.selects("week-small") {
+        week(
+            &Calendar::new(options.ics.as_ref(), 100_000),
+            options,
+            table,
+        );
+    }
+}
+
+fn week(calendar: &Calendar, options: &Options, table: &mut Table) {
+    let (running, stopped) = (Home::new(), Home::new());
+    for home in [&running, &stopped] {
+        output(&mut import_into(home, calendar));
+    }
+    let peer = Calcurse::is_installed(table).then(Calcurse::new);
+    if let Some(peer) = &peer {
+        output(&mut peer.import(&calendar.path));
+    }
+    let list = ["list", "Personal", "--from", &options.week.to_string()];
+    let [warm, cold, theirs] = medians(
+        WEEK_ROUNDS,
+        [
+            &mut || Some(time(&mut running.command(&list))),
+            &mut || {
+                stopped.ok(&["agent", "stop"]);
+                Some(time(&mut stopped.command(&list)))
+            },
+            &mut || Some(time(&mut peer.as_ref()?.week(options.week))),
+        ],
+    );
+    let (work, theirs) = (
+        format!("list a week of {}", calendar.label),
+        (calcurse::NAME, theirs),
+    );
+    table.compare(work.clone(), warm, theirs);
+    table.compare(work + ", with no agent running", cold, theirs);
+
+    // Speed means nothing unless both have listed the same.
+    let rows = running.json(&list);
+    let rows = rows.as_array().expect("a list");
+    let mut note = format!(
+        "The week of {} has {} occurrences",
+        calendar.label,
+        rows.len()
+    );
+    if let Some(peer) = peer {
+        let listed = output(&mut peer.week(options.week));
+        let listed = String::from_utf8_lossy(&listed);
+        let titles = rows.iter().filter_map(|row| row["title"].as_str());
+        let shared = titles.filter(|title| listed.contains(title)).count();
+        note += &format!("; calcurse shows the titles of {shared}");
+    }
+    table.note(note + ".");
+}

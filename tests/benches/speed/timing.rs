@@ -1,0 +1,38 @@
+//! Timing commands, in turns.
+
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+/// One trial of a contestant, which prepares untimed and returns the time that counts.
+pub type Trial<'a> = &'a mut dyn FnMut() -> Option<Duration>;
+
+/// Runs a command that must succeed, from its start until it has exited and its output is read.
+pub fn time(command: &mut Command) -> Duration {
+    let start = Instant::now();
+    output(command);
+    start.elapsed()
+}
+
+/// The standard output of a command that must succeed.
+pub fn output(command: &mut Command) -> Vec<u8> {
+    let output = command.stdin(Stdio::null()).output();
+    let output = output.expect("the command starts");
+    let errors = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?} failed: {errors}");
+    output.stdout
+}
+
+/// Each contestant's median, or `None` for one that is absent. They take turns, so that a change in
+/// the machine's load falls on all alike, and a first round that warms the caches is not counted.
+pub fn medians<const N: usize>(rounds: usize, mut trials: [Trial; N]) -> [Option<Duration>; N] {
+    let mut samples = [const { Vec::new() }; N];
+    for round in 0..=rounds {
+        for (trial, samples) in trials.iter_mut().zip(&mut samples) {
+            samples.extend(trial().filter(|_| round > 0));
+        }
+    }
+    samples.map(|mut samples| {
+        samples.sort();
+        samples.get(samples.len() / 2).copied()
+    })
+}

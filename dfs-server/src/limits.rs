@@ -40,6 +40,8 @@ pub const TRANSACTIONS_PER_CONNECTION: usize = 1024;
 pub const FILES_PER_TRANSACTION: usize = 32_768;
 /// The locks of all transactions of one connection.
 pub const LOCKS_PER_CONNECTION: usize = 262_144;
+/// The sessions of one connection and the files that they watch or edit, together.
+pub const ATTENDED_PER_CONNECTION: usize = 65_536;
 /// The pages that one connection's transactions may buffer before they commit: 4 GiB.
 pub const BUFFERED_PAGES_PER_CONNECTION: usize = 1 << 20;
 /// The pages that all connections together may buffer: 8 GiB.

@@ -1,12 +1,13 @@
 //! Requests, replies and notices.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::commit::{Ballot, Decision, Floor, Outcome, Plan, Seal, Ticket};
 use super::files::{Cursor, Header, Page, PageNo, Stat, Stored, Version};
-use super::names::{Age, FileName, ServerId, Stamp, TxnId};
+use super::names::{Age, FileName, Principal, ServerId, Stamp, TxnId};
 use super::rights::Right;
 
 /// What a client sends. Requests are pipelined, and may be answered out of order.
@@ -122,7 +123,28 @@ pub enum Request {
     },
     /// For the server's own process: raises its mark, and collects decisions. Replies `Floor`.
     RaiseFloor,
+    /// Says what a session watches and edits, in place of what it said before. Replies `Editors`
+    /// once they are not those `known`, or when the session says something else.
+    Attend {
+        session: TxnId,
+        interest: Interest,
+        known: Editors,
+    },
+    /// Takes back a session's `Attend`. Replies `Done`.
+    Leave { session: TxnId },
 }
+
+/// The files that a session is concerned with.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Interest {
+    /// Those whose editors it wants to hear of. That needs the right `busy`.
+    pub watching: BTreeSet<FileName>,
+    /// Those that it has uncommitted changes to. That needs the right `write`.
+    pub editing: BTreeSet<FileName>,
+}
+
+/// Who has uncommitted changes to which files.
+pub type Editors = BTreeSet<(Principal, FileName)>;
 
 /// A remark about a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -174,6 +196,8 @@ pub enum Reply {
     },
     /// The server's floor.
     Floor(Floor),
+    /// The other sessions' edits to the watched files.
+    Editors(Editors),
 }
 
 /// Why a transaction lost its locks.

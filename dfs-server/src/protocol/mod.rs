@@ -16,7 +16,9 @@ mod votes;
 
 pub use commit::{Ballot, Decision, Floor, Outcome, Party, Plan, Seal, Step, Ticket, Write};
 pub use files::{Body, Cursor, Header, PAGE_BYTES, Page, PageKind, PageNo, Stat, Stored, Version};
-pub use messages::{AbortReason, Lock, Refusal, Reply, Request, Signal, ToClient, ToServer};
+pub use messages::{
+    AbortReason, Editors, Interest, Lock, Refusal, Reply, Request, Signal, ToClient, ToServer,
+};
 pub use names::{Age, FileName, Principal, ServerId, Stamp, TxnId, User};
 pub use rights::{Right, Rights};
 pub use votes::{Placement, Votes};

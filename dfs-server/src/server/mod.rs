@@ -10,6 +10,7 @@
 //!
 //! Each child module adds the methods for one part of the protocol.
 
+mod attendance;
 mod checks;
 mod committing;
 mod copying;
@@ -27,6 +28,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+use self::attendance::Attendance;
 use self::committing::{Committing, Parked};
 use self::copying::Copying;
 use self::decisions::Decisions;
@@ -124,6 +126,7 @@ pub(crate) struct Server {
     committing: BTreeMap<TxnId, Committing>,
     decisions: Decisions,
     copying: Copying,
+    attendance: Attendance,
     journal: Journal,
     actions: Vec<Action>,
     totals: Gauges,
@@ -145,6 +148,7 @@ impl Server {
             committing: BTreeMap::new(),
             decisions: Decisions::recover(recovered.decisions),
             copying: Copying::default(),
+            attendance: Attendance::default(),
             journal: Journal::default(),
             actions: Vec::new(),
             totals: Gauges::default(),
@@ -175,6 +179,7 @@ impl Server {
         for txn in txns.unwrap_or_default() {
             self.end(txn);
         }
+        self.dismiss(client);
         self.clients.remove(&client);
         self.make_progress();
     }
@@ -238,6 +243,12 @@ impl Server {
                 decision,
                 in_doubt,
             } => self.accept(caller, principal, ticket, (ballot, decision), in_doubt),
+            Request::Attend {
+                session,
+                interest,
+                known,
+            } => self.attend(caller, session, interest, known),
+            Request::Leave { session } => self.leave(caller.client, session),
             Request::Report { server, floor } => self.report(principal, server, floor),
             Request::Undecided { server } => Ok(Some(Reply::Count(self.undecided(server)))),
             Request::CatchUp { file, version } if principal.administers() => {

@@ -1,6 +1,7 @@
 //! The server's behaviour, told as exchanges of messages with a [`Rig`].
 
 mod arbitrary;
+mod attendance;
 mod bounds;
 mod copying;
 mod decisions;

@@ -63,6 +63,11 @@ pub(super) struct InvitationEntry {
 }
 postcard_tuple!(InvitationEntry, table 3, Detail, key [u8; 32]);
 
+/// When a user was removed, under their name, until that is invited again.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct RemovalEntry(pub(super) DateTime<Utc>);
+postcard_tuple!(RemovalEntry, table 4, Detail, key String);
+
 /// Whom an invitation is for.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Invitee {

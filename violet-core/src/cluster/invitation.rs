@@ -46,7 +46,7 @@ impl Invitation {
     pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
         let text: String = text
             .chars()
-            .filter(|&c| !c.is_whitespace() && !"\"'`<>\u{feff}".contains(c))
+            .filter(|&c| c.is_ascii_alphanumeric() || "-_".contains(c))
             .collect();
         let parts = text
             .strip_prefix(PREFIX)

@@ -1,10 +1,12 @@
-//! Inviting, listing and removing users.
+//! Invitations, and listing and removing users.
+
+use std::collections::BTreeSet;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use dfs_server::protocol::{Lock, User};
 
 use super::Node;
-use super::directory::{self, InvitationEntry, Invitee, UserEntry, find_server};
+use super::directory::{self, InvitationEntry, Invitee, RemovalEntry, UserEntry, find_server};
 use super::invitation::{Invitation, Secret};
 use super::reports::UserInfo;
 use super::routes::Membership;
@@ -21,6 +23,8 @@ const SERVERS_NAMED: usize = 5;
 pub(crate) struct Issued {
     pub(crate) text: String,
     pub(crate) expires: DateTime<Utc>,
+    /// What its giver may not expect of it.
+    pub(crate) warning: Option<String>,
 }
 
 /// Commits a transaction of the cluster's own.
@@ -61,6 +65,7 @@ impl Node {
         let attempt = |mut workspace: Workspace| async move {
             let mut directory = directory::open(&mut workspace, Lock::IntentionWrite).await?;
             let servers = directory::servers(&mut directory).await?;
+            let mut warning = None;
             match invitee {
                 Invitee::Server(name) if find_server(&servers, name).is_some() => {
                     let hint =
@@ -72,6 +77,17 @@ impl Node {
                 }
                 Invitee::Server(_) => {}
                 Invitee::User(user) => {
+                    if let Some(RemovalEntry(removed)) = directory.get(&user.to_string()).await? {
+                        directory
+                            .set::<RemovalEntry>(user.to_string(), None)
+                            .await?;
+                        warning = Some(format!(
+                            "{user} was removed on {}, and whoever uses this invitation gets that \
+                             user's calendars and rights; if it is for another person, run \
+                             `violet user remove {user}` and choose another name",
+                            removed.date_naive()
+                        ));
+                    }
                     let entry = directory.get::<UserEntry>(&user.to_string()).await?;
                     directory
                         .set(user.to_string(), Some(entry.unwrap_or_default()))
@@ -93,9 +109,9 @@ impl Node {
             directory
                 .apply(expired.map(|(digest, _)| (digest, None)).chain([new]))
                 .await?;
-            commit(workspace).await.map(|()| servers)
+            commit(workspace).await.map(|()| (servers, warning))
         };
-        let mut servers = self.transact(attempt).await?;
+        let (mut servers, warning) = self.transact(attempt).await?;
         let system = self
             .transactions
             .containers
@@ -119,6 +135,7 @@ impl Node {
         Ok(Issued {
             text: invitation.to_text(),
             expires: now + life,
+            warning,
         })
     }
 
@@ -165,6 +182,47 @@ impl Node {
         }
     }
 
+    /// The names of the servers that are invited, and have not joined.
+    pub(crate) async fn invited_servers(&self) -> Result<BTreeSet<String>, Fault> {
+        self.require_admin()?;
+        let now = self.platform().now();
+        let attempt = |mut workspace: Workspace| async move {
+            let mut directory = directory::open(&mut workspace, Lock::Read).await?;
+            let servers = directory::servers(&mut directory).await?;
+            let all = directory.all::<InvitationEntry>().await?.into_iter();
+            let names = all.filter_map(|(_, open)| match open.invitee {
+                Invitee::Server(name) if open.expires >= now => Some(name),
+                _ => None,
+            });
+            Ok(names
+                .filter(|name| find_server(&servers, name).is_none())
+                .collect())
+        };
+        self.transact(attempt).await
+    }
+
+    /// Retires a server, or one that is only invited. No earlier invitation can take its place.
+    pub(crate) async fn dismiss_server(&self, name: &str) -> Result<(), Fault> {
+        self.require_admin()?;
+        let withdraw = |mut workspace: Workspace| async move {
+            let mut directory = directory::open(&mut workspace, Lock::IntentionWrite).await?;
+            let has_joined =
+                find_server(&directory::servers(&mut directory).await?, name).is_some();
+            let mut open = directory.all::<InvitationEntry>().await?;
+            open.retain(|(_, open)| {
+                matches!(&open.invitee, Invitee::Server(invited) if invited.to_lowercase() == name.to_lowercase())
+            });
+            let was_only_invited = !has_joined && !open.is_empty();
+            let withdrawn = open.into_iter().map(|(digest, _)| (digest, None));
+            directory.apply::<InvitationEntry>(withdrawn).await?;
+            commit(workspace).await.map(|()| was_only_invited)
+        };
+        match self.transact(withdraw).await? {
+            true => Ok(()),
+            false => self.retire(name).await,
+        }
+    }
+
     pub(crate) async fn remove_user(&self, user: &User) -> Result<(), Fault> {
         self.require_admin()?;
         if *user == User::admin() {
@@ -184,6 +242,8 @@ impl Node {
                 ));
             }
             forget(&mut directory, user).await?;
+            let removal = RemovalEntry(self.platform().now());
+            directory.set(user.to_string(), Some(removal)).await?;
             commit(workspace).await
         };
         self.transact(attempt).await

@@ -1,12 +1,18 @@
 //! Requests about the cluster, which run in transactions of their own.
 
+use std::time::Duration;
+
 use dfs_server::protocol::{Right, User};
+use futures_util::future::join;
+use tokio::time::timeout;
 
 use super::protocol::{Management, Notice, Progress, Reply, Stage, Status};
 use super::{Backend, Outbox};
 use crate::cluster::{Invitee, Issued};
 use crate::level3::calendars::Name;
 use crate::level3::error::Fault;
+
+const INVITATIONS_LIMIT: Duration = Duration::from_secs(1);
 
 impl Backend {
     pub(super) async fn manage(
@@ -23,7 +29,11 @@ impl Backend {
                 total,
             }))
         };
-        let invitation = |Issued { text, expires }| Reply::Invitation { text, expires };
+        let invitation = |issued: Issued| {
+            issued.warning.into_iter().for_each(warn);
+            let (text, expires) = (issued.text, issued.expires);
+            Reply::Invitation { text, expires }
+        };
         Ok(match request {
             Management::Join { invitation } => {
                 let device = self
@@ -47,8 +57,21 @@ impl Backend {
                 .remove_user(&User::new(name))
                 .await
                 .map(|()| Reply::Done)?,
-            Management::Servers => Reply::Servers(node.servers().await),
-            Management::RetireServer { name } => node.retire(name).await.map(|()| Reply::Done)?,
+            Management::Servers => {
+                // Only admin is told, and only if the directory answers at once.
+                let invited = timeout(INVITATIONS_LIMIT, node.invited_servers());
+                let (servers, invited) = join(node.servers(), invited).await;
+                for name in invited.into_iter().flatten().flatten() {
+                    warn(format!(
+                        "{name} is invited and has not joined; `violet servers retire {name}` \
+                         withdraws that"
+                    ));
+                }
+                Reply::Servers(servers)
+            }
+            Management::RetireServer { name } => {
+                node.dismiss_server(name).await.map(|()| Reply::Done)?
+            }
             Management::CreateContainer {
                 name,
                 votes,

@@ -22,7 +22,8 @@ pub enum Management {
     RemoveUser { name: String },
     /// Replies `Servers`.
     Servers,
-    /// Shuts out a server that keeps no container but `system`, which is moved. Replies `Done`.
+    /// Shuts out a server that keeps no container but `system`, which is moved, and withdraws
+    /// the invitations for its name. Replies `Done`.
     RetireServer { name: String },
     /// Makes a container with these servers and votes. `everyone` is the right that its new
     /// calendars give, `Busy` unless told. Replies `Container`.

@@ -6,6 +6,7 @@
 
 mod add;
 mod agent;
+mod backup;
 mod batch;
 mod calendar;
 mod changed;
@@ -13,6 +14,7 @@ mod check;
 mod cluster;
 mod context;
 mod delete;
+mod demo;
 mod edit;
 mod event_flags;
 mod export;
@@ -81,6 +83,9 @@ enum Command {
     /// Run commands from standard input as transactions
     #[command(after_help = batch::EXAMPLES)]
     Batch,
+    /// Try three servers and sample calendars, in a temporary folder
+    #[command(after_help = demo::DETAILS)]
+    Demo(demo::Args),
     #[command(flatten)]
     Cluster(cluster::Command),
     /// Run a shared server, in the foreground
@@ -128,6 +133,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
         Command::Watch(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
         Command::Cluster(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
+        Command::Demo(args) => args.run(output),
         Command::Server(args) => Ok(args.run(output)?),
         Command::Agent(command) => command.run(output),
     }

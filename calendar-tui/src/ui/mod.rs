@@ -14,4 +14,4 @@ mod parts;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use edge::run;
+pub(crate) use edge::{run, show};

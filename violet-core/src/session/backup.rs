@@ -7,7 +7,7 @@ use views_grammar::saved_name;
 
 use super::Outbox;
 use super::importing::Imported;
-use super::protocol::{Backup, BackupCalendar, ImportFile, Notice};
+use super::protocol::{Backup, BackupCalendar, ImportFile, Notice, Reply};
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::changes::{Archived, Change};
 use crate::level3::error::Fault;
@@ -15,15 +15,25 @@ use crate::level3::events::Writer;
 use crate::level3::time::Zone;
 use crate::level3::views::parse;
 
-pub(super) async fn take(all: &mut Calendars) -> Result<Backup, Fault> {
+pub(super) async fn take(all: &mut Calendars, outbox: &dyn Outbox) -> Result<Reply, Fault> {
+    // Other requests wait for the directory only briefly, but this one must miss no container.
+    let discovery = all.workspace.txn().manager().containers.discovery();
+    if let Some(discovery) = discovery
+        && let Err(error) = discovery.refresh().await
+    {
+        outbox.notice(Notice::Warning(format!(
+            "{error}; the list of containers may be stale, and a new one left out"
+        )));
+    }
     let views = all.saved_views().await?;
-    let mut calendars = Vec::new();
+    let (mut calendars, mut left_out) = (Vec::new(), Vec::new());
     for name in all.all().await? {
         let body = all
             .workspace
             .body(name.file())
             .filter(|_| all.right(&name) >= Right::Read);
         let Some(Rights { everyone, users }) = body.map(|body| body.rights.clone()) else {
+            left_out.push(name.to_string());
             continue;
         };
         let (mut calendar, mut writer) =
@@ -44,7 +54,15 @@ pub(super) async fn take(all: &mut Calendars) -> Result<Backup, Fault> {
             ics: writer.finish().into_bytes(),
         });
     }
-    Ok(Backup { calendars, views })
+    let backup = Backup { calendars, views };
+    Ok(Reply::Backup { backup, left_out })
+}
+
+fn invalid(what: &str, text: &str) -> Fault {
+    Fault::failed(
+        format!("the backup has {text:?} in place of {what}"),
+        "nothing was restored",
+    )
 }
 
 /// The change that restores a backup. Nothing in it is trusted: it has been in files.
@@ -58,7 +76,7 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
         ics,
     } in backup.calendars
     {
-        let name = Name::parse(&name)?;
+        let name = Name::parse(&name).map_err(|_| invalid("the name of a calendar", &name))?;
         if !names.insert(name.clone()) {
             return Err(Fault::failed(
                 format!("the backup has {name} twice"),
@@ -84,7 +102,8 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
             }],
             false,
             outbox,
-        )?;
+        )
+        .map_err(|error| error.hint("nothing was restored"))?;
         for warning in warnings {
             outbox.notice(Notice::Warning(warning));
         }
@@ -96,9 +115,9 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
         });
     }
     for saved in &backup.views {
-        parse(&saved.view)?;
+        parse(&saved.view).map_err(|_| invalid("a view", &saved.view))?;
         if !saved.name.is_empty() {
-            saved_name(&saved.name)?;
+            saved_name(&saved.name).map_err(|_| invalid("the name of a view", &saved.name))?;
         }
     }
     Ok(Change::Restore {

@@ -74,7 +74,7 @@ pub(super) async fn answer(
                 saved,
             }
         }
-        Request::Backup => Reply::Backup(super::backup::take(calendars).await?),
+        Request::Backup => super::backup::take(calendars, outbox).await?,
         Request::Check { calendar } => Reply::Checked(check(calendars, calendar.as_deref()).await?),
         _ => return Err(Error::new(ErrorKind::Usage, "that request is no question").into()),
     })

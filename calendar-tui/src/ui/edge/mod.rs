@@ -22,7 +22,7 @@ use self::sources::Event;
 use self::terminal::Terminal;
 use self::worker::Worker;
 use super::draw::{Marks, Palette, draw};
-use super::model::{Effect, Model};
+use super::model::{Effect, Message, Model};
 use super::parts::clock::Clock;
 use super::parts::input::Input;
 
@@ -34,6 +34,21 @@ const SLOW_ANSWER: Duration = Duration::from_secs(1);
 
 /// Shows `view`, or the default view, at `date`, or today, until the person quits.
 pub(crate) fn run(view: Option<String>, date: Option<NaiveDate>) -> Result<(), Error> {
+    if let Some(signal) = show(&Home::from_env()?, view, date, None)? {
+        // Dying by the signal tells the parent what happened.
+        drop(emulate_default_handler(signal));
+    }
+    Ok(())
+}
+
+/// The same in any home, with a `greeting` in the status line. Returns the signal that ended it,
+/// if one did.
+pub(crate) fn show(
+    home: &Home,
+    view: Option<String>,
+    date: Option<NaiveDate>,
+    greeting: Option<String>,
+) -> Result<Option<i32>, Error> {
     if !io::stdin().is_terminal() || !io::stdout().is_terminal() {
         let error = Error::new(ErrorKind::Usage, "the calendar screen needs a terminal");
         return Err(error.hint("use `violet list` to print events, or see `violet --help`"));
@@ -44,7 +59,7 @@ pub(crate) fn run(view: Option<String>, date: Option<NaiveDate>) -> Result<(), E
         zone: person.zone.clone(),
         now: Utc::now(),
     };
-    let mut client = Client::connect(&Home::from_env()?, SessionKind::Interactive, person)?;
+    let mut client = Client::connect(home, SessionKind::Interactive, person)?;
     let is_named = view.is_some();
     let mut model = Model::new(view, date, clock);
     while let Some(request) = model.next_request() {
@@ -55,6 +70,7 @@ pub(crate) fn run(view: Option<String>, date: Option<NaiveDate>) -> Result<(), E
         return Err(error);
     }
 
+    model.message = greeting.map(Message::Note).or(model.message);
     let waker = client.waker()?;
     let (sender, events) = mpsc::channel();
     let ending = Worker::start(client, waker, &sender).and_then(|worker| {
@@ -64,9 +80,8 @@ pub(crate) fn run(view: Option<String>, date: Option<NaiveDate>) -> Result<(), E
         Screen::new(model, terminal, worker).run(&events)
     });
     match ending {
-        Ok(Ending::Quit) => Ok(()),
-        // Dying by the signal tells the parent what happened.
-        Ok(Ending::Signal(signal)) => emulate_default_handler(signal),
+        Ok(Ending::Quit) => Ok(None),
+        Ok(Ending::Signal(signal)) => Ok(Some(signal)),
         Err(error) => Err(error),
     }
     .map_err(|error| {

@@ -28,6 +28,14 @@ impl Worker {
     }
 }
 
+impl Drop for Worker {
+    /// Ends the thread, which would otherwise start another agent when this one stops.
+    fn drop(&mut self) {
+        self.requests = mpsc::channel().0;
+        self.waker.wake();
+    }
+}
+
 /// Answers requests, and between them listens for notices, until the UI has gone.
 fn serve(mut client: Client, inbox: &Receiver<Request>, events: &Sender<Event>) -> Option<()> {
     let send = |event| events.send(event).ok();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use dfs_server::protocol::{Body, Right, Rights};
+use dfs_server::protocol::{Body, Principal, Right, Rights};
 use serde::{Deserialize, Serialize};
 
 use super::calendars::create;
@@ -45,22 +45,25 @@ pub(super) async fn restore(
     {
         if all.workspace.body(name.file()).is_none() {
             create(all, name, zone).await?;
-            // Whoever restores a calendar owns it, beside those who did.
-            if let Some(made) = all
-                .workspace
-                .body(name.file())
-                .filter(|_| name.file().container() != LOCAL)
-            {
-                let mut body = Body {
-                    rights: rights.clone(),
-                    ..made.clone()
-                };
-                body.rights.users.extend(made.rights.users.clone());
-                all.workspace.set_body(name.file(), Some(body));
-            }
-        } else if all.right(name) < Right::Write || all.calendar(name).await?.len() > 0 {
+        } else if events.is_empty()
+            || all.right(name) < Right::Owner
+            || all.calendar(name).await?.len() > 0
+        {
             kept.push(name.to_string());
             continue;
+        }
+        // The events go only where their own rights guard them, even if another user has made an
+        // empty calendar of that name. Whoever restores it owns it, beside those who did.
+        let user = all.workspace.txn().manager().network.dialer().principal();
+        if let (Some(found), Principal::User(user)) = (all.workspace.body(name.file()), user)
+            && name.file().container() != LOCAL
+        {
+            let mut body = Body {
+                rights: rights.clone(),
+                ..found.clone()
+            };
+            body.rights.users.insert(user, Right::Owner);
+            all.workspace.set_body(name.file(), Some(body));
         }
         all.calendar_to_write(name).await?.put(events).await?;
         restored.push(all.describe(name).await?);

@@ -44,8 +44,11 @@ pub enum Reply {
     Exported(String),
     /// One report for each calendar.
     Checked(Vec<CheckReport>),
-    /// A snapshot.
-    Backup(Backup),
+    /// A snapshot, and the calendars that the user may see but not read.
+    Backup {
+        backup: Backup,
+        left_out: Vec<String>,
+    },
     /// The calendars that were filled, and the names of those that had events and were left alone.
     Restored {
         restored: Vec<CalendarInfo>,

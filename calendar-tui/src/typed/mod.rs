@@ -19,5 +19,5 @@ pub(crate) use clock::hours;
 pub(crate) use error::TypedError;
 pub(crate) use length::length;
 pub(crate) use moment::{is_time_alone, moment, moment_after, moment_near};
-pub(crate) use quick::quick_add;
+pub(crate) use quick::{quick_add, quick_add_at};
 pub(crate) use repeat::repeat;

@@ -31,6 +31,20 @@ const ZONE_ABBREVIATIONS: &[&str] = &[
 
 /// Reads an event's title and time from one line.
 pub(crate) fn quick_add(text: &str, now: NaiveDateTime) -> Result<Fields, TypedError> {
+    read(text, now, None)
+}
+
+/// As [`quick_add`], for someone who points at a day and a time: those count where the line has
+/// none. The title may be empty, since the line may be half typed.
+pub(crate) fn quick_add_at(
+    text: &str,
+    now: NaiveDateTime,
+    pointed: Moment,
+) -> Result<Fields, TypedError> {
+    read(text, now, Some(pointed))
+}
+
+fn read(text: &str, now: NaiveDateTime, pointed: Option<Moment>) -> Result<Fields, TypedError> {
     let lower = text.to_ascii_lowercase();
     let mut plan = Plan::default();
     let mut title = text.to_owned();
@@ -48,10 +62,10 @@ pub(crate) fn quick_add(text: &str, now: NaiveDateTime) -> Result<Fields, TypedE
     let title = title.split_whitespace().collect::<Vec<_>>().join(" ");
     let title = title.trim_start_matches("- ").trim_end_matches(" -");
     let title = title.trim_matches([' ', ',', ':']);
-    let Some((start, end)) = plan.resolve(now)? else {
+    let Some((start, end)) = plan.resolve(now, pointed)? else {
         return Err(TypedError::about(text, "does not say when", EXAMPLE));
     };
-    if title.is_empty() {
+    if title.is_empty() && pointed.is_none() {
         return Err(TypedError::about(text, "has no title", EXAMPLE));
     }
     let end = match (end, plan.length) {
@@ -106,14 +120,26 @@ impl Plan {
         !repeats
     }
 
-    fn resolve(&self, now: NaiveDateTime) -> Result<Option<Ends<Moment>>, TypedError> {
+    fn resolve(
+        &self,
+        now: NaiveDateTime,
+        pointed: Option<Moment>,
+    ) -> Result<Option<Ends<Moment>>, TypedError> {
         let today = now.date();
-        let (first, last) = match self.days {
-            Some((first, last)) => (first, last),
-            None if self.times.is_none() && self.every.is_none() => return Ok(None),
-            None => (Point::Day(self.first_day(today)), None),
+        let (start, last) = match (self.days, pointed) {
+            (Some((first, last)), _) => (first.resolve(now, Anchor::new(today, today))?, last),
+            (None, _) if self.times.is_none() && self.every.is_none() => {
+                return Ok(pointed.map(|start| (start, None)));
+            }
+            (None, _) => {
+                let from = pointed.map_or(today, date_of);
+                let day = self.first_day(from).resolve(Anchor::new(from, from))?;
+                match pointed {
+                    Some(Moment::Local(wall)) => (Moment::Local(day.and_time(wall.time())), None),
+                    _ => (Moment::Date(day), None),
+                }
+            }
         };
-        let start = first.resolve(now, Anchor::new(today, today))?;
         let anchor = Anchor::new(today, date_of(start));
         let end = last.map(|last| last.resolve(now, anchor)).transpose()?;
         let Some((from, to)) = self.times else {
@@ -143,7 +169,7 @@ impl Plan {
         Ok(Some((at(first, from, offset)?, Some(end))))
     }
 
-    /// When no day is given: today, or the first day that the recurrence falls on.
+    /// When no day is given: `today`, or the first day that the recurrence falls on.
     fn first_day(&self, today: NaiveDate) -> Day {
         let weekdays = self.every.iter().flat_map(|every| &every.weekdays);
         let wait = weekdays.map(|day| day.days_since(today.weekday())).min();

@@ -3,7 +3,9 @@
 //! The file is optional, and is taken whole or not at all: a setting that is misspelt or has a
 //! value of the wrong kind is refused with its line, never passed over.
 
+mod commands;
 mod file;
+mod keys;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -11,6 +13,9 @@ mod value;
 
 use chrono::{NaiveTime, Weekday, WeekdaySet};
 use violet_core::{Error, Zone};
+
+pub(crate) use self::commands::{BUTTONS, Command, TABLE};
+pub(crate) use self::keys::{Key, Keymap};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Settings {
@@ -26,6 +31,7 @@ pub(crate) struct Settings {
     pub autocommit: bool,
     /// Calendars' full names in lower case, each with its place in [`HUES`].
     pub colours: Vec<(String, usize)>,
+    pub keys: Keymap,
     /// The program that `violet remind` calls, and its first arguments. Empty if there is none.
     pub remind_command: Vec<String>,
 }
@@ -61,6 +67,11 @@ impl Layout {
         ("Agenda", Self::Agenda),
         ("Columns", Self::Columns),
     ];
+
+    /// Whether time runs down the screen to scale.
+    pub fn is_grid(self) -> bool {
+        matches!(self, Self::Day | Self::Week)
+    }
 }
 
 impl Default for Settings {
@@ -76,6 +87,7 @@ impl Default for Settings {
             second_zone: None,
             autocommit: false,
             colours: Vec::new(),
+            keys: Keymap::default(),
             remind_command: Vec::new(),
         }
     }

@@ -6,11 +6,11 @@ use views_grammar::View;
 use violet_core::Zone;
 
 use super::value::{Mistake, Value, values};
-use super::{Dial, HUES, Layout, Settings};
+use super::{Dial, HUES, Keymap, Layout, Settings};
 use crate::text::plain;
 use crate::typed;
 
-const NAMES: [&str; 9] = [
+const NAMES: [&str; 10] = [
     "layout",
     "week_start",
     "clock",
@@ -19,6 +19,7 @@ const NAMES: [&str; 9] = [
     "second_zone",
     "autocommit",
     "colours",
+    "keys",
     "remind",
 ];
 
@@ -64,6 +65,7 @@ fn set(settings: &mut Settings, value: Value) -> Result<(), Mistake> {
         }
         "autocommit" => settings.autocommit = value.switch()?,
         "colours" | "colors" => settings.colours.extend(colours(value)?),
+        "keys" => settings.keys = Keymap::read(&section(value)?)?,
         "remind" => {
             for value in section(value)? {
                 match value.name {

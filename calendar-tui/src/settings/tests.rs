@@ -4,7 +4,7 @@ use chrono::{Weekday, WeekdaySet};
 use violet_core::Zone;
 
 use super::file::parse;
-use super::{Dial, Layout, Settings};
+use super::{Command, Dial, Key, Keymap, Layout, Settings, commands};
 
 const FULL: &str = r#"# Zoë's settings
 layout = "Agenda"
@@ -33,6 +33,7 @@ fn full() -> Settings {
         second_zone: Zone::named("Asia/Tokyo").ok(),
         autocommit: true,
         colours: vec![("work.local".into(), 1), ("seminars.csl".into(), 0)],
+        keys: Keymap::default(),
         remind_command: ["notify-send", "-t", "5000", "Café"].map(Into::into).into(),
     }
 }
@@ -118,10 +119,73 @@ fn a_mistake_is_named_with_its_line_and_the_way_out() {
             "[colours]\nWork = 'gren'",
             "2: Work cannot be \"gren\"; did you mean green?",
         ),
+        (
+            "[keys]\nserch = 'o'",
+            "2: there is no command \"serch\"; did you mean search?",
+        ),
+        ("[keys]\nsearch = 'gg'", "2: \"gg\" is not a key"),
+        (
+            "[keys]\nsearch = true",
+            "2: search must be a key or a list of keys",
+        ),
+        (
+            "[keys]\nsearch = 'ctrl-i'",
+            "2: terminals do not tell Ctrl-I from other keys",
+        ),
+        (
+            "[keys]\nundo = 'o'\n\nredo = ['O', 'o']",
+            "4: o is bound to undo already",
+        ),
+        (
+            "[keys]\nquit = []\nundo = 'o'",
+            "2: no key is left for quit",
+        ),
         ("clock = 12\nclock = 24", "2: duplicate key"),
         ("clock = 12\nlayout = “week”", "2: "),
     ] {
         let complaint = complaint(text);
         assert!(complaint.starts_with(expected), "{complaint}");
+    }
+}
+
+#[test]
+fn every_usual_key_runs_its_own_command_and_reads_back_from_its_name() {
+    let keymap = Keymap::default();
+    for entry in commands::entries() {
+        for name in entry.keys.split(' ') {
+            let key = Key::named(name).expect(name);
+            assert_eq!(keymap.command(key), Some(entry.command), "{name}");
+            assert_eq!(Key::named(&key.to_string()), Some(key));
+        }
+    }
+}
+
+#[test]
+fn a_rebound_command_loses_its_old_keys_and_takes_the_new_from_others() {
+    let text = "[keys]\ncreate = ['d', 'ctrl+n', 'Alt--']\nsearch = 1\nzoom = []";
+    let keys = parse(text.as_bytes()).unwrap().keys;
+    let command = |name| keys.command(Key::named(name).unwrap());
+    assert_eq!(
+        ["d", "Ctrl-N", "Alt--"].map(command),
+        [Some(Command::Create); 3]
+    );
+    assert_eq!(["a", "/", "z"].map(command), [None; 3]);
+    assert_eq!(command("1"), Some(Command::Search));
+    assert_eq!(keys.name(Command::Delete), "Del");
+}
+
+#[test]
+fn the_documented_example_is_a_valid_file() {
+    let page = include_str!("../../../docs/settings.md");
+    let example = page.split("```").find_map(|part| part.strip_prefix("toml"));
+    assert_ne!(
+        parse(example.unwrap().as_bytes()).unwrap(),
+        Settings::default()
+    );
+}
+
+impl Settings {
+    pub(crate) fn parsed(text: &str) -> Self {
+        parse(text.as_bytes()).unwrap()
     }
 }

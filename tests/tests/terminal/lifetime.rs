@@ -13,13 +13,13 @@ fn without_a_terminal_it_points_to_list() {
 }
 
 #[test]
-fn a_bad_view_is_an_ordinary_error_before_the_screen_opens() {
+fn a_bad_view_is_an_ordinary_error_on_a_restored_terminal() {
     let home = Home::new();
     for (view, code, cause) in [("{Personal", 2, "column 10"), ("Nobody.local", 1, "Nobody")] {
         let mut pty = Pty::start(&home, &[view]);
         assert_eq!(pty.wait_for_exit().code(), Some(code));
         assert!(pty.screen().contains(cause), "{}", pty.screen());
-        assert!(!pty.output().contains("\x1b[?1049h"));
+        assert!(pty.is_restored());
     }
 }
 
@@ -37,7 +37,7 @@ fn a_signal_restores_the_terminal_and_then_takes_its_course() {
     let home = Home::new();
     for signal in [Signal::TERM, Signal::HUP, Signal::INT] {
         let mut pty = Pty::open(&home, &[]);
-        pty.keys("a").sees("Title").signal(signal);
+        pty.keys("a").sees("Create in").signal(signal);
         assert_eq!(pty.wait_for_exit().signal(), Some(signal.as_raw()));
         assert!(pty.is_restored());
     }
@@ -65,11 +65,9 @@ fn the_screen_follows_the_terminals_size() {
     let home = Home::new();
     let mut pty = Pty::open(&home, &["--date", "1979-01-17"]);
     pty.resize(40, 12).until("fewer days", |pty| {
-        pty.screen().contains("v Set View") && !pty.screen().contains("Sunday")
+        pty.screen().contains("v Set View") && !pty.screen().contains("Sun 14")
     });
-    pty.resize(132, 40)
-        .sees("Saturday")
-        .sees("│  Previous Week ");
+    pty.resize(132, 40).sees("Sat 20").sees("│  Previous Week ");
 }
 
 #[test]
@@ -83,6 +81,6 @@ fn a_default_view_that_no_longer_works_opens_the_screen_with_the_reason() {
 
     let mut pty = Pty::open(&home, &[]);
     pty.sees("This view cannot be shown").sees("Old.local");
-    pty.keys("vpe\t\r").sees("System          Personal.local");
-    pty.stops_seeing("cannot be shown");
+    pty.keys("vpe\t\r").stops_seeing("cannot be shown");
+    pty.stops_seeing("Esc Cancel").sees("  Personal.local  ");
 }

@@ -33,7 +33,7 @@ fn open(home: &Home, view: &str) -> Pty {
 fn a_newcomer_creates_by_keys_and_commits_by_mouse() {
     let home = Home::new();
     let mut pty = Pty::open(&home, &[]);
-    pty.sees("Today").sees("violet import Personal.local");
+    pty.sees("violet import Personal.local");
     pty.keys("g17 Jan 1979\raDealer\t13:15\t15:00\tCommons\r");
     pty.sees("*Dealer")
         .sees("13:15–15:00")
@@ -52,7 +52,7 @@ fn a_whole_visit_can_be_typed_before_the_screen_opens() {
     let home = Home::new();
     let mut pty = Pty::start(&home, &["--date", WEDNESDAY]);
     let (wander, paste) = ("][".repeat(600), "\x1b[200~q c\x1b[201~");
-    pty.keys(&format!("{wander}aOne\raTwo\re {paste}\rkdcq"));
+    pty.keys(&format!("{wander}aOne\raTwo\re {paste}\rbdcq"));
     assert!(pty.wait_for_exit().success());
     assert_eq!(committed(&home, "Personal"), ["17T10:00 Two q c"]);
 }
@@ -100,10 +100,12 @@ fn a_booking_is_refused_over_busy_time_and_accepted_beside_it() {
         .sees("Unavailable");
     assert!(!pty.output().contains("Secret"));
 
-    pty.keys("aPlanning\t11:30\r").sees("busy");
+    pty.keys("aPlanning 11:30\r")
+        .sees("Taylor.local is busy then")
+        .sees("Free for 1h  Wed 17 Jan 1979 12:00–13:00");
     assert!(!pty.screen().contains("Draft:"));
-    pty.keys("\x1514:00\r")
-        .sees("14:00–15:00")
+    pty.keys("jjjj\r")
+        .sees("Draft: 1 change")
         .keys("c")
         .sees("Committed.");
     assert_eq!(committed(&home, "Gifford"), ["17T14:00 Planning"]);
@@ -140,7 +142,7 @@ fn a_series_moves_as_a_whole_from_any_occurrence_and_one_can_be_copied() {
         &["--repeat", "FREQ=DAILY;COUNT=3"],
     );
     let mut pty = open(&home, "Seminars");
-    pty.keys("lea\t16:00\ryt\rldtc").sees("Committed.");
+    pty.keys("lea\t16:00\rytp\rldtc").sees("Committed.");
     assert_eq!(
         committed(&home, "Seminars"),
         ["17T16:00 Forum", "18T16:00 Forum"]

@@ -3,10 +3,12 @@
 
 use ratatui::buffer::{Buffer, CellWidth};
 use ratatui::layout::{Position, Rect};
-use ratatui::style::Style;
+use ratatui::style::{Color, Modifier, Style};
 
-use super::wrap::{fit, width};
-use crate::ui::parts::input::Target;
+use super::area::{cells, inset, row};
+use super::theme::Paint;
+use super::wrap::{fit, width, wrap};
+use crate::ui::parts::input::{Spot, Target};
 
 /// What a frame holds beside its cells.
 #[derive(Default)]
@@ -22,6 +24,14 @@ impl Marks {
         let mut targets = self.targets.iter().rev();
         let (_, target) = targets.find(|(area, _)| area.contains(position))?;
         Some(target.clone())
+    }
+
+    /// The day or time at a position, whatever is drawn over it.
+    pub fn spot(&self, position: Position) -> Option<Spot> {
+        self.targets.iter().find_map(|target| match target {
+            (area, Target::Spot(spot)) if area.contains(position) => Some(*spot),
+            _ => None,
+        })
     }
 }
 
@@ -70,6 +80,15 @@ impl Line {
         self
     }
 
+    /// Each of its spans on as many lines of `room` cells as it needs.
+    pub fn wrapped(self, room: usize) -> Vec<Self> {
+        let lines = self.0.iter().flat_map(|span| {
+            let lines = wrap(&span.text, room, span.text.len()).into_iter();
+            lines.map(|text| Self::new(text, span.style))
+        });
+        lines.collect()
+    }
+
     pub fn width(&self) -> usize {
         self.0.iter().map(|span| width(&span.text)).sum()
     }
@@ -88,17 +107,6 @@ pub(super) fn flow(items: impl IntoIterator<Item = Line>, gap: usize, room: usiz
     lines
 }
 
-/// Row `y` of an area, which is empty if the area has no such row.
-pub(super) fn row(area: Rect, y: usize) -> Rect {
-    let y = area.y.saturating_add(cells(y));
-    Rect::new(area.x, y, area.width, u16::from(y < area.bottom()))
-}
-
-/// A count as a coordinate.
-pub(super) fn cells(count: usize) -> u16 {
-    u16::try_from(count).unwrap_or(u16::MAX)
-}
-
 pub(super) struct Canvas<'a> {
     buffer: &'a mut Buffer,
     pub marks: Marks,
@@ -113,6 +121,7 @@ impl<'a> Canvas<'a> {
     /// Writes a line at the top left of an area.
     pub fn left(&mut self, area: Rect, line: &Line) {
         let mut area = row(area, 0).intersection(self.buffer.area);
+        self.guard_left_edge(area);
         for span in &line.0 {
             if area.is_empty() {
                 break;
@@ -167,10 +176,20 @@ impl<'a> Canvas<'a> {
                 cell.reset();
                 cell.set_char(symbol).set_style(style);
             }
-            // A wide character that begins just outside would spill into the area.
-            let before = position.x.checked_sub(1).map(|x| (x, position.y));
-            if let Some(cell) = before.and_then(|before| self.buffer.cell_mut(before))
-                && cell.cell_width() > 1
+        }
+        self.guard_left_edge(area);
+    }
+
+    /// Blanks any wide character that begins just outside an area, and would spill into it.
+    fn guard_left_edge(&mut self, area: Rect) {
+        let Some(x) = area.x.checked_sub(1).filter(|_| !area.is_empty()) else {
+            return;
+        };
+        for y in area.y..area.bottom() {
+            if let Some(cell) = self
+                .buffer
+                .cell_mut((x, y))
+                .filter(|it| it.cell_width() > 1)
             {
                 cell.set_char(' ');
             }
@@ -179,6 +198,24 @@ impl<'a> Canvas<'a> {
 
     pub fn put(&mut self, x: u16, y: u16, symbol: char, style: Style) {
         self.fill(Rect::new(x, y, 1, 1), symbol, style);
+    }
+
+    /// Draws an entry: a bar down the first column, and beside it lines on a filled ground.
+    pub fn block(&mut self, area: Rect, paint: Paint, lines: &[Line]) {
+        self.fill(
+            Rect {
+                width: area.width.min(1),
+                ..area
+            },
+            paint.bar,
+            paint.bar_style,
+        );
+        self.fill(inset(area, 1), ' ', paint.text);
+        self.lines(inset(area, 1), lines);
+    }
+
+    pub fn restyle(&mut self, area: Rect, style: Style) {
+        self.buffer.set_style(area, style);
     }
 
     /// Draws an empty box with round corners.
@@ -202,8 +239,9 @@ impl<'a> Canvas<'a> {
 
     /// Fades all that has been drawn, to set off what is drawn over it.
     pub fn fade(&mut self) {
-        let faded = Style::new().dim().not_bold().not_reversed();
-        self.buffer.set_style(self.buffer.area, faded);
+        for cell in &mut self.buffer.content {
+            (cell.fg, cell.bg, cell.modifier) = (Color::Reset, Color::Reset, Modifier::DIM);
+        }
     }
 
     pub fn target(&mut self, area: Rect, target: Target) {

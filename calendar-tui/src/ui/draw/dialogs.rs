@@ -5,16 +5,18 @@ use ratatui::style::Style;
 use violet_core::DraftItem;
 
 use super::canvas::{Canvas, Line, flow};
-use super::sheet::{Sheet, room};
+use super::sheet::{Sheet, WIDTH, column, room};
 use super::theme::{ACCENT, MUTED, PLAIN, SELECTED, STRONG, WARNING};
 use super::wrap::{fit, wrap};
-use super::{details, form};
+use super::{details, form, help};
+use crate::settings::{Command, Key};
 use crate::ui::model::Model;
-use crate::ui::parts::commands::{Command, Key, TABLE};
-use crate::ui::parts::dialog::{Body, Page, reviewed};
+use crate::ui::parts::dialog::{Body, Page, lost_slot, reviewed};
 use crate::ui::parts::input::{Part, Target};
 use crate::ui::parts::words;
 
+const CARD_WIDTH: u16 = 64;
+const HELP_WIDTH: u16 = 80;
 const MOST_LINES: usize = 12;
 const MOST_REASON_LINES: usize = 4;
 /// How many items of the draft are laid out on either side of the selected one.
@@ -22,12 +24,14 @@ const NEARBY_ITEMS: usize = 100;
 
 /// Draws the topmost dialog over the faded week.
 pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
-    let (room, scene) = (room(area), model.scene);
-    let Some(dialog) = model.dialogs.last_mut() else {
+    let Some(dialog) = model.dialogs.last() else {
         return;
     };
+    let is_help = matches!(dialog.body, Body::Page(Page::Help, _));
+    let area = column(area, if is_help { HELP_WIDTH } else { WIDTH });
+    let (room, scene) = (room(area), model.scene);
     let mut sheet = match &dialog.body {
-        Body::Form(form) => form::sheet(form, &model.view_name, room, scene, &model.clock),
+        Body::Form(form) => form::sheet(form, room, model),
         Body::Question(question) => Sheet {
             title: question.title.into(),
             body: [
@@ -40,8 +44,8 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
         Body::Review(selected) => review(&model.draft, *selected, room, scene),
         Body::Page(page, top) => {
             let (title, body) = match page {
-                Page::Help => ("Keys", help()),
-                Page::Entry(row) => ("Details", details::page(row, room, &model.clock)),
+                Page::Help => ("Keys", help::page(&model.settings.keys, room)),
+                Page::Entry(row) => ("Details", details::page(row, room, model)),
             };
             Sheet {
                 title: title.into(),
@@ -53,7 +57,7 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
     };
     let (choices, focus) = dialog.choices(&model.draft);
     let choices = choices.into_iter().enumerate().map(|(index, choice)| {
-        let key = format!(" {} ", Key::Plain(choice.key));
+        let key = format!(" {} ", Key::from(choice.key));
         let (key_style, style) = match index == focus && !matches!(dialog.body, Body::Page(..)) {
             true => (ACCENT.patch(SELECTED), ACCENT.not_bold().patch(SELECTED)),
             false => (ACCENT, PLAIN),
@@ -70,7 +74,7 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
     }
     canvas.fade();
     let first = sheet.draw(canvas, area, Some(Target::Dialog(scene, Part::Body)));
-    if let Body::Page(_, top) = &mut dialog.body {
+    if let Some(Body::Page(_, top)) = model.dialogs.last_mut().map(|dialog| &mut dialog.body) {
         *top = first;
     }
 }
@@ -78,17 +82,6 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
 fn paragraph(text: &str, room: usize, style: Style) -> Vec<Line> {
     let lines = wrap(text, room, MOST_LINES).into_iter();
     lines.map(|text| Line::new(text, style)).collect()
-}
-
-fn help() -> Vec<Line> {
-    let lines = TABLE.iter().map(|row| {
-        let keys: Vec<_> = row.keys.iter().map(Key::to_string).collect();
-        (Line::new(keys.join("  "), ACCENT).padded(11, PLAIN))
-            .and(row.button.unwrap_or_default(), STRONG)
-            .padded(26, PLAIN)
-            .and(row.help, PLAIN)
-    });
-    lines.collect()
 }
 
 fn review(draft: &[DraftItem], selected: Option<u64>, room: usize, scene: u64) -> Sheet {
@@ -124,20 +117,23 @@ fn review(draft: &[DraftItem], selected: Option<u64>, room: usize, scene: u64) -
             sheet.focus = Some(sheet.body.len() - 1);
         }
     }
-    if draft
-        .get(selected)
-        .is_some_and(|item| item.conflict.is_some())
-    {
-        let advice = "Discard drops your change. Overwrite puts it over theirs, \
-                      but never into a slot that has been taken.";
-        sheet.foot = [vec![Line::default()], paragraph(advice, room, MUTED)].concat();
-    }
+    let advice = match draft.get(selected).filter(|item| item.conflict.is_some()) {
+        Some(item) if lost_slot(item).is_some() => {
+            "Next free time shows the slots that are left. Discard drops your change."
+        }
+        Some(item) if item.can_overwrite => {
+            "Discard drops your change. Overwrite puts it over theirs."
+        }
+        Some(_) => "It cannot be applied as things are. Discard drops it.",
+        None => return sheet,
+    };
+    sheet.foot = [vec![Line::default()], paragraph(advice, room, MUTED)].concat();
     sheet
 }
 
 /// Says why the week cannot be shown, or how a newcomer fills it. Clicks go through to the days.
 pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
-    let area = week.inner(Margin::new(0, 1));
+    let area = column(week.inner(Margin::new(0, 1)), CARD_WIDTH);
     let area = Rect {
         y: area.y + area.height.min(2),
         height: area.height.saturating_sub(2),
@@ -145,7 +141,7 @@ pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
     };
     let room = room(area);
     let step = |command: Command, text: &str| {
-        let line = Line::new(command.key(), ACCENT).and(format!("  {text}"), PLAIN);
+        let line = Line::new(model.key(command), ACCENT).and(format!("  {text}"), PLAIN);
         line.leading_to(&Target::Button(command))
     };
     let mut body = vec![Line::default()];
@@ -155,7 +151,7 @@ pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
         body.push(step(Command::SetView, "sets another view."));
         body.push(step(Command::Refresh, "tries again."));
         "This view cannot be shown"
-    } else if model.is_newcomer && model.draft.is_empty() {
+    } else if model.is_newcomer && model.draft.is_empty() && !model.is_waiting() {
         let is_calendar = matches!(
             model.view_name.parse(),
             Ok(views_grammar::View::Calendar(_))

@@ -5,9 +5,9 @@ use violet_core::Scope;
 
 use super::canvas::Line;
 use super::sheet::Sheet;
-use super::theme::{ACCENT, FIELD, FRAME, MUTED, PLAIN, SELECTED, STRONG, WARNING};
+use super::theme::{ACCENT, FIELD, FRAME, MUTED, PLAIN, SELECTED, WARNING};
 use super::wrap::{fit, width, wrap};
-use crate::ui::parts::clock::Clock;
+use crate::ui::model::Model;
 use crate::ui::parts::form::{Field, Form, Kind, Purpose};
 use crate::ui::parts::input::{Part, Target};
 use crate::ui::parts::words;
@@ -15,11 +15,11 @@ use crate::ui::parts::words;
 /// The room beside a time for how it is understood, and the least left for typing it.
 const READING_WIDTH: usize = 29;
 const LEAST_INPUT_WIDTH: usize = 18;
-const MOST_NAMES: usize = 8;
 const MOST_PROBLEM_LINES: usize = 6;
 const USUAL_HEIGHT: u16 = 17;
 
-pub(super) fn sheet(form: &Form, view: &str, room: usize, scene: u64, clock: &Clock) -> Sheet {
+pub(super) fn sheet(form: &Form, room: usize, model: &Model) -> Sheet {
+    let (view, scene, clock) = (&model.view_name, model.scene, &model.clock);
     let mut sheet = Sheet {
         title: fit(&title(form, view), room.saturating_sub(2)),
         body: vec![Line::default()],
@@ -57,13 +57,12 @@ pub(super) fn sheet(form: &Form, view: &str, room: usize, scene: u64, clock: &Cl
             );
         }
     }
-    if let Some(field) = form.field(Kind::View) {
-        sheet.body.push(Line::default());
-        let names = names(form, field, rest, scene).into_iter();
-        sheet
-            .body
-            .extend(names.map(|name| Line::default().padded(indent, PLAIN).join(name)));
-    }
+    let list = super::lists::list(form, rest, model);
+    sheet.body.extend((!list.is_empty()).then(Line::default));
+    let list = list.into_iter();
+    sheet
+        .body
+        .extend(list.map(|line| Line::default().padded(indent, PLAIN).join(line)));
 
     let clashes = form.clashes(clock);
     let (text, style) = match &form.problem {
@@ -81,12 +80,16 @@ pub(super) fn sheet(form: &Form, view: &str, room: usize, scene: u64, clock: &Cl
 
 fn title(form: &Form, view: &str) -> String {
     match &form.purpose {
-        Purpose::Create => format!("Create in {view}"),
+        Purpose::Create if form.field(Kind::Into).is_some() => "Create".into(),
+        Purpose::QuickAdd(..) | Purpose::Book(..) | Purpose::Create => format!("Create in {view}"),
+        Purpose::FindTime(guests) if guests.ticked.is_empty() => format!("Find a time in {view}"),
+        Purpose::FindTime(guests) => format!("Find a time for {}", words::list(&guests.ticked)),
+        Purpose::Search(_) => format!("Search {view}"),
         Purpose::Change(_, Scope::All) => "Change".into(),
         Purpose::Change(_, Scope::Only(_)) => "Change this occurrence".into(),
         Purpose::Change(_, Scope::Following(_)) => "Change this and following".into(),
         Purpose::Change(_, Scope::Every(_)) => "Change the whole series".into(),
-        Purpose::Copy(row, _) => format!("Copy {} into", words::quoted(words::title(row))),
+        Purpose::Paste(row, _) => format!("Paste {} into", words::quoted(words::title(row))),
         Purpose::SetView => "Set View".into(),
         Purpose::GoTo => "Go to".into(),
     }
@@ -94,7 +97,7 @@ fn title(form: &Form, view: &str) -> String {
 
 fn hint(form: &Form) -> &'static str {
     match (form.fields.get(form.focus), &form.purpose) {
-        (Some(field), Purpose::Copy(..))
+        (Some(field), Purpose::Paste(..))
             if field.kind == Kind::Start && field.initial().is_empty() =>
         {
             "When the first occurrence is; leave it empty to keep the times."
@@ -105,12 +108,17 @@ fn hint(form: &Form) -> &'static str {
 }
 
 /// A field's text in `room` cells, scrolled to the cursor if it has the focus, and the cursor's cell.
-fn input(
+pub(super) fn input(
     field: &Field,
     has_focus: bool,
     room: usize,
     target: impl Fn(Option<usize>) -> Target,
 ) -> (Line, usize) {
+    if field.has_options() {
+        let style = if has_focus { SELECTED } else { PLAIN };
+        let text = fit(field.text(), room.saturating_sub(4));
+        return (Line::new("‹ ", FRAME).and(text, style).and(" ›", FRAME), 0);
+    }
     let shown = |grapheme: &str| match grapheme.contains('\n') {
         true => "↵".to_owned(),
         false => fit(grapheme, 2),
@@ -154,40 +162,4 @@ fn input(
         line.padded(room, blank).leading_to(&target(Some(at))),
         cursor,
     )
-}
-
-/// The names that match, in a list whose height does not change as they do.
-fn names(form: &Form, field: &Field, room: usize, scene: u64) -> Vec<Line> {
-    let matches = form.names.matches(field);
-    let height = form.names.all.len().min(MOST_NAMES);
-    let picked = form.names.picked();
-    let shown = if matches.len() > height {
-        height - 1
-    } else {
-        height
-    };
-    let first = picked.map_or(0, |picked| (picked + 1).saturating_sub(shown));
-    let widest = form.names.all.iter().map(|name| width(&name.name)).max();
-    let column = widest.unwrap_or(0) + 2;
-    let listed = matches.iter().enumerate().skip(first).take(shown);
-    let mut lines: Vec<_> = listed
-        .map(|(index, name)| {
-            let style = if picked == Some(index) {
-                STRONG.patch(SELECTED)
-            } else {
-                PLAIN
-            };
-            let line = Line::new(&name.name, style).padded(column, PLAIN);
-            let line = line.and(fit(&name.note, room.saturating_sub(column)), MUTED);
-            line.leading_to(&Target::Dialog(scene, Part::Name(index)))
-        })
-        .collect();
-    if matches.len() > shown {
-        lines.push(Line::new(
-            format!("and {} more", matches.len() - shown),
-            MUTED,
-        ));
-    }
-    lines.resize(height, Line::default());
-    lines
 }

@@ -2,11 +2,12 @@
 
 use ratatui::layout::{Margin, Position, Rect};
 
-use super::canvas::{Canvas, Line, cells, row};
+use super::area::{cells, row};
+use super::canvas::{Canvas, Line};
 use super::theme::{ACCENT, FRAME};
 use crate::ui::parts::input::Target;
 
-const WIDTH: u16 = 72;
+pub(super) const WIDTH: u16 = 72;
 const PADDING: Margin = Margin::new(2, 1);
 
 #[derive(Default)]
@@ -25,25 +26,31 @@ pub(super) struct Sheet {
     pub usual_height: Option<u16>,
 }
 
-/// The width of the text in a sheet within `area`.
+/// The middle `width` columns of an area.
+pub(super) fn column(area: Rect, width: u16) -> Rect {
+    let width = area.width.min(width);
+    Rect {
+        x: area.x + (area.width - width) / 2,
+        width,
+        ..area
+    }
+}
+
+/// The width of the text in a sheet as wide as `area`.
 pub(super) fn room(area: Rect) -> usize {
-    area.width
-        .min(WIDTH)
-        .saturating_sub(2 * PADDING.horizontal)
-        .into()
+    area.width.saturating_sub(2 * PADDING.horizontal).into()
 }
 
 impl Sheet {
-    /// Draws it in the middle of an area, and returns the first line of the body in sight.
+    /// Draws it halfway down an area, and returns the first line of the body in sight.
     pub fn draw(self, canvas: &mut Canvas, area: Rect, target: Option<Target>) -> usize {
-        let width = area.width.min(WIDTH);
         let height = cells(self.body.len() + self.foot.len() + 2).min(area.height);
         let above = area
             .height
             .saturating_sub(self.usual_height.unwrap_or(height))
             / 2;
         let y = area.y + above.min(area.height - height);
-        let frame = Rect::new(area.x + (area.width - width) / 2, y, width, height);
+        let frame = Rect { y, height, ..area };
         canvas.frame(frame, FRAME);
         if let Some(target) = target {
             canvas.target(frame, target);

@@ -15,13 +15,13 @@ use crossterm::terminal::{
 use ratatui::backend::{Backend, CrosstermBackend};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
-use rustix::process::{Signal, kill_current_process_group};
+use rustix::process::{Signal, getpgrp, getpid, getsid, kill_current_process_group, kill_process};
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcgetwinsize, tcsetattr};
 
-/// Buttons and the wheel. Crossterm's own switch also reports every movement of the pointer, each
+/// Buttons, drags and the wheel. Crossterm's own switch also reports every movement of the pointer, each
 /// of which would wake an idle UI.
-const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
-const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
+const MOUSE_ON: &str = "\x1b[?1002h\x1b[?1006h";
+const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1002l";
 
 /// What a terminal that does not know its size is taken to have.
 const USUAL_SIZE: (u16, u16) = (80, 24);
@@ -67,11 +67,27 @@ impl Terminal {
         out.flush()
     }
 
-    /// Stops the job as Ctrl-Z does in a shell, and returns once it is continued.
+    /// Sends the whole job the signal that Ctrl-Z does in a shell, which leads to [`Self::stop`].
     pub fn suspend(&mut self) -> io::Result<()> {
+        // The shell takes over as soon as its own child stops, which may be another process.
         give_back();
-        kill_current_process_group(Signal::TSTP)?;
+        Ok(kill_current_process_group(Signal::TSTP)?)
+    }
+
+    /// Stops, and returns once it is continued. A job that leads its session has no shell to
+    /// continue it, so that one goes on at once.
+    pub fn stop(&mut self) -> io::Result<()> {
+        if getsid(None)? != getpgrp() {
+            give_back();
+            kill_process(getpid(), Signal::STOP)?;
+        }
         self.take()
+    }
+
+    pub fn ring(&mut self) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        out.write_all(b"\x07")?;
+        out.flush()
     }
 
     /// Has the next frame painted whole.

@@ -1,47 +1,37 @@
-//! What the agent's replies and notices do to the model.
+//! What the agent's replies do to the model.
 
-use violet_core::{Error, ErrorKind, Notice, Reply, Row, Screen};
+use violet_core::{Error, ErrorKind, Moment, Refusal, Reply, Request, State};
 
-use super::link::{Edit, Errand};
-use super::{Message, Model};
-use crate::ui::parts::dialog::{Afterwards, Body, Dialog};
-use crate::ui::parts::form::{Kind, Name, Problem};
-use crate::ui::parts::input::Input;
+use super::link::{Edit, Errand, Wish};
+use super::{Message, Mode, Model};
+use crate::ui::parts::clock::start_of;
+use crate::ui::parts::dialog::{Action, Afterwards, Body, Choice, Dialog, Question};
+use crate::ui::parts::form::{Kind, Problem, Purpose, Results};
 use crate::ui::parts::words;
 
 impl Model {
-    pub fn notice(&mut self, notice: Notice) {
-        match notice {
-            Notice::Screen(screen) => self.show(screen),
-            Notice::Warning(text) => self.warn(text),
-            Notice::Progress(_)
-            | Notice::Presence(_)
-            | Notice::Recovered { .. }
-            | Notice::Alarm(_) => {}
-        }
-    }
-
-    /// The agent cannot be reached, so the entries may no longer be true.
-    pub fn lost(&mut self, error: Error) {
-        self.fill(Err(error));
-    }
-
     /// Takes the answer to the request in flight.
     pub fn answer(&mut self, answer: Result<Reply, Error>) {
-        let Some(errand) = self.link.answered() else {
+        let Some((request, errand)) = self.link.answered() else {
             return;
         };
         self.is_slow = false;
-        if !matches!(
-            errand,
-            Errand::Refresh(_) | Errand::Names | Errand::SetView(_)
-        ) {
+        if !matches!(errand, Errand::Read(_) | Errand::SetView) {
             // Held keys must see the outcome, whenever the agent's own repaint may come.
-            self.link.refresh();
+            self.link.wish(Wish::Screen);
         }
-        match answer {
-            Ok(reply) => self.succeeded(errand, reply),
-            Err(error) => self.failed(errand, error),
+        if !matches!(errand, Errand::Read(_) | Errand::Edit(_)) {
+            // The default view may have changed, or changed back.
+            self.link.wish(Wish::Views);
+        }
+        match (errand, answer) {
+            (Errand::Read(_), Ok(reply)) => self.learn(request, reply),
+            (Errand::Read(_), Err(error)) => self.cannot_read(request, error),
+            (_, Ok(reply)) => self.succeeded(request, errand, reply),
+            (_, Err(error)) => {
+                self.failed(request, errand, &error);
+                self.drop_held();
+            }
         }
         let is_reviewing = matches!(
             self.dialogs.last(),
@@ -50,76 +40,102 @@ impl Model {
                 ..
             })
         );
-        if is_reviewing && self.draft.is_empty() && self.link.is_idle() {
+        if is_reviewing && self.draft.is_empty() && self.link.is_settled() {
             self.close();
         }
         self.release();
     }
 
-    fn show(&mut self, screen: Screen) {
-        self.view_name = screen.view;
-        self.draft = screen.draft;
-        if self.has_conflicts() {
-            // An earlier success may no longer be one.
-            self.message
-                .take_if(|message| matches!(message, Message::Note(_)));
-        }
-        if screen.window == self.week.window(&self.clock) {
-            self.fill(screen.rows);
-        } else if self.link.is_idle() {
-            // The watch of this week failed, and the earlier one says that something has changed.
-            self.link.refresh();
+    fn learn(&mut self, request: Request, reply: Reply) {
+        match (request, reply) {
+            (_, Reply::Calendars(calendars)) => {
+                self.catalogue.set_calendars(calendars);
+                self.offer_names();
+            }
+            (_, Reply::Views { default, saved }) => {
+                (self.catalogue.default, self.catalogue.saved) = (default, saved);
+                self.offer_names();
+            }
+            (Request::Search { text, .. }, Reply::Rows(rows)) => {
+                let found = Results::new(text, rows, self.clock.now, &self.clock.zone);
+                if let Some(Purpose::Search(results)) = self.form().map(|form| &mut form.purpose) {
+                    *results = found;
+                }
+            }
+            (_, Reply::Free(free)) => {
+                if let Mode::Finding(finding) = &mut self.mode {
+                    let before = finding.slot();
+                    finding.finder.found(free, &self.settings, &self.clock);
+                    // A title that is being typed stays with its slot, and is refused if need be.
+                    if finding.slot() != before && self.dialogs.is_empty() {
+                        self.go_to_slot();
+                    }
+                }
+            }
+            _ => {}
         }
     }
 
-    fn fill(&mut self, rows: Result<Vec<Row>, Error>) {
-        let shown = rows.as_deref().unwrap_or_default();
-        self.week.fill(shown, &self.clock);
-        self.is_newcomer &= shown.is_empty();
-        if let (Ok(rows), Some(form)) = (&rows, self.form()) {
-            form.observe(rows);
+    fn cannot_read(&mut self, request: Request, error: Error) {
+        let (text, is_ticking) = (words::error(&error), matches!(self.mode, Mode::Ticking(_)));
+        match (request, self.form()) {
+            (Request::Watch { window, .. }, _) => {
+                if window == self.days.window(&self.clock) {
+                    self.fill(Err(error));
+                }
+            }
+            (Request::Free { .. }, Some(_)) => self.warn(text),
+            (Request::Free { .. }, None) => {
+                self.give_up_finding();
+                self.warn(text);
+                self.drop_held();
+            }
+            (Request::Search { .. }, Some(form)) => form.complain(Problem::new(Kind::Text, text)),
+            (_, Some(form)) if form.has_names() => self.warn(text),
+            _ if is_ticking => self.warn(text),
+            _ => {}
         }
-        self.trouble = rows.err();
     }
 
-    fn succeeded(&mut self, errand: Errand, reply: Reply) {
-        match errand {
-            Errand::Refresh(_) | Errand::Resolve => {}
-            Errand::Names => self.offer(reply),
-            Errand::SetView(view) => {
+    fn succeeded(&mut self, request: Request, errand: Errand, reply: Reply) {
+        match (errand, request, reply) {
+            (Errand::SetView, Request::Watch { view, .. }, _) => {
                 self.is_newcomer &= view.is_none();
                 self.view = view;
                 self.close();
             }
-            Errand::Edit(edit) => self.edited(edit, reply),
-            Errand::Commit(Afterwards::Quit) | Errand::Abort(Afterwards::Quit) => self.quit(),
-            Errand::Commit(Afterwards::Stay) => self.report("Committed.".into()),
-            Errand::Abort(Afterwards::Stay) => self.report("Aborted: the draft is gone.".into()),
+            (Errand::MakeDefault, ..) => {
+                self.report("Made this the default view.".into());
+                self.commit_if_automatic();
+            }
+            (Errand::Edit(edit), _, reply) => {
+                self.edited(edit, reply);
+                self.commit_if_automatic();
+            }
+            (Errand::Reschedule, ..) => {
+                let calendars = self.members();
+                self.end_finding(Some(&calendars));
+                self.report("Moved to the free time.".into());
+                self.commit_if_automatic();
+            }
+            (Errand::History, request, Reply::Undone { line, state }) => {
+                self.report(format!("{line}."));
+                if state == State::Draft && request == Request::Redo {
+                    self.commit_if_automatic();
+                }
+            }
+            (Errand::Commit(Afterwards::Quit) | Errand::Abort(Afterwards::Quit), ..) => self.quit(),
+            (Errand::Commit(Afterwards::Stay), ..) => self.report("Committed.".into()),
+            (Errand::Abort(Afterwards::Stay), ..) => {
+                self.report("Aborted: the draft is gone.".into())
+            }
+            _ => {}
         }
     }
 
-    fn offer(&mut self, reply: Reply) {
-        let Some(form) = self.form() else { return };
-        match reply {
-            Reply::Calendars(calendars) => {
-                form.names
-                    .all
-                    .extend(calendars.into_iter().map(|calendar| Name {
-                        note: words::count(
-                            usize::try_from(calendar.events).unwrap_or(usize::MAX),
-                            "event",
-                        ),
-                        name: calendar.name,
-                    }));
-            }
-            Reply::Views { default, saved } => {
-                form.names.all.extend(saved.into_iter().map(|saved| Name {
-                    name: format!("@{}", saved.name),
-                    note: saved.view,
-                }));
-                form.suggest_view(default);
-            }
-            _ => {}
+    fn commit_if_automatic(&mut self) {
+        if self.settings.autocommit {
+            self.commit(Afterwards::Stay);
         }
     }
 
@@ -130,25 +146,30 @@ impl Model {
         let Reply::Changed {
             uid,
             title,
+            when,
             calendars,
             ..
         } = reply
         else {
             return;
         };
-        if let Edit::Create(start) | Edit::Change(start) = edit {
-            let start = start.map(|start| self.clock.wall(start));
-            if let Some(start) = start {
-                self.go_to(start.date());
-            }
-            self.week.await_event(uid, start.map(|start| start.time()));
+        let was_finding = matches!(self.mode, Mode::Finding(_));
+        self.end_finding(Some(&calendars));
+        let is_in_sight = self.members().iter().any(|name| calendars.contains(name));
+        match (edit, when) {
+            (Edit::Create, Some(when)) => self.go_to_start(uid, start_of(when)),
+            (Edit::Paste, Some(when)) if is_in_sight => self.go_to_start(uid, start_of(when)),
+            (Edit::Change(Some(start)), _) => self.go_to_start(uid, start),
+            (Edit::Change(None), _) => self.days.await_event(uid, None, &self.clock),
+            _ => {}
         }
-        let title = words::quoted(&title);
+        let (title, calendars) = (words::quoted(&title), words::list(&calendars));
         self.report(match edit {
-            Edit::Create(_) => format!("Created {title}."),
+            Edit::Create if was_finding => format!("Booked {title} in {calendars}."),
+            Edit::Create => format!("Created {title}."),
             Edit::Change(_) => format!("Changed {title}."),
             Edit::Delete => format!("Deleted {title}."),
-            Edit::Copy => format!("Copied {title} to {}.", calendars.join(", ")),
+            Edit::Paste => format!("Copied {title} to {calendars}."),
         });
     }
 
@@ -157,46 +178,68 @@ impl Model {
         self.message.get_or_insert(Message::Note(text));
     }
 
-    fn failed(&mut self, errand: Errand, error: Error) {
-        let text = words::error(&error);
+    fn failed(&mut self, request: Request, errand: Errand, error: &Error) {
+        let text = words::error(error);
+        if self.offer_way_out(request, error) {
+            return;
+        }
         match (errand, self.form()) {
-            (Errand::Refresh(window), _) => {
-                if window == self.week.window(&self.clock) {
-                    self.fill(Err(error));
-                }
-                return;
-            }
-            (Errand::Names, _) => return self.warn(text),
-            (Errand::Abort(Afterwards::Quit), _) => return self.quit(),
-            (Errand::SetView(_), Some(form)) => form.complain(Problem::new(Kind::View, text)),
+            (Errand::Abort(Afterwards::Quit), _) => self.quit(),
+            (Errand::SetView, Some(form)) => form.complain(Problem::new(Kind::View, text)),
             (Errand::Edit(_), Some(form)) => form.complain(Problem {
                 text,
                 field: None,
                 at: None,
             }),
             (Errand::Commit(_), _) if error.kind == ErrorKind::Refused => {
-                self.open(Dialog::cautious(Body::Review(None)));
-                self.warn(if self.has_conflicts() {
-                    "Nothing was committed.".into()
-                } else {
-                    text
+                self.review();
+                self.warn(match self.has_conflicts() {
+                    true => "Nothing was committed.".into(),
+                    false => text,
                 });
             }
+            (Errand::History, _) if error.kind == ErrorKind::Failed => self.note(text),
             _ => self.warn(text),
         }
-        self.drop_held();
     }
 
-    /// Forgets input that counted on a success, and says so.
-    pub(super) fn drop_held(&mut self) {
-        let typed = |input: &Input| matches!(input, Input::Key(_) | Input::Paste(_));
-        let keys = self.held.drain(..).filter(typed).count();
-        if keys > 0 {
-            let ignored = format!("Ignored {} typed ahead.", words::count(keys, "key"));
-            match &mut self.message {
-                Some(Message::Warning(text)) => *text = format!("{text}\n{ignored}"),
-                _ => self.warn(ignored),
+    /// Offers the next slot, or the calendars that may be written, for a refused new event.
+    fn offer_way_out(&mut self, mut request: Request, error: &Error) -> bool {
+        let Request::Add { fields, into, .. } = &mut request else {
+            return false;
+        };
+        let is_timed = !matches!(fields.start, Some(Moment::Date(_)));
+        match error.refusal.as_deref() {
+            Some(Refusal::Taken(taken)) if is_timed && !taken.is_one_of_several => {
+                let form = match self.close().map(|dialog| dialog.body) {
+                    Some(Body::Form(form)) => Some(form),
+                    _ => self.end_finding(None).map(Box::new),
+                };
+                let Some(mut form) = form else { return false };
+                form.complain(Problem {
+                    text: words::error(error),
+                    field: None,
+                    at: None,
+                });
+                self.find_after_refusal(taken, request, form);
             }
+            Some(Refusal::ReadOnly { calendars, rest }) if !rest.is_empty() => {
+                *into = Some(rest.join(" + "));
+                let text = format!(
+                    "You may not write {}, so it cannot go there.\nBook it in {}?",
+                    words::list(calendars),
+                    words::list(rest)
+                );
+                let retry = Choice::new('b', "Book in the rest", Action::Retry(Box::new(request)));
+                let choices = vec![retry, Choice::escape("Back")];
+                self.open(Dialog::new(Body::Question(Question {
+                    title: "Not permitted",
+                    text,
+                    choices,
+                })));
+            }
+            _ => return false,
         }
+        true
     }
 }

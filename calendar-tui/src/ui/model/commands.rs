@@ -1,83 +1,127 @@
-//! What the keys, the buttons and clicks on the week do.
+//! What the keys, the buttons and clicks on the days do.
 
 use chrono::NaiveDate;
 use violet_core::Request;
 
-use super::link::Errand;
-use super::{Effect, Model};
-use crate::ui::parts::clock::shift;
-use crate::ui::parts::commands::Command;
-use crate::ui::parts::dialog::{Action, Afterwards, Body, Choice, Dialog, Page, Question};
+use super::link::{Errand, Wish};
+use super::{Effect, Mode, Model};
+use crate::settings::Command;
+use crate::ui::parts::catalogue::Item;
+use crate::ui::parts::clock::{Clock, shift};
+use crate::ui::parts::days::{Days, months_later};
+use crate::ui::parts::dialog::{
+    Action, Afterwards, Body, Choice, Dialog, Page, Question, lost_slot,
+};
 use crate::ui::parts::form::Form;
-use crate::ui::parts::input::{Input, Target};
+use crate::ui::parts::input::{Input, Spot, Target};
 use crate::ui::parts::words;
 
-/// Whether what a command does depends on the entries or the draft.
-pub(super) fn needs_screen(command: Command) -> bool {
-    use Command::{GoTo, Help, NextDay, NextWeek, PreviousDay, PreviousWeek, Today};
-    !matches!(
-        command,
-        Help | NextWeek | PreviousWeek | NextDay | PreviousDay | Today | GoTo
-    )
-}
-
 impl Model {
-    pub(super) fn input_to_week(&mut self, input: Input) {
+    pub(super) fn input_to_days(&mut self, input: Input) {
+        if let Some(command) = self.command(&input) {
+            return self.run(command);
+        }
         match input {
-            Input::Key(key) => match Command::of(key) {
-                Some(command) => self.run(command),
-                None => self.retry_as_escape(key),
-            },
-            Input::Click(Target::Button(command)) => self.run(command),
-            Input::Click(Target::Day(date)) => self.go_to(date),
-            Input::Click(Target::Entry(date, id)) => {
-                self.go_to(date);
-                self.week.select(date, &id, &self.clock);
+            Input::Click(Target::Spot(Spot::Day(date)) | Target::Date(date)) => self.go_to(date),
+            Input::Click(Target::Spot(Spot::Time(time))) => {
+                let wall = self.clock.zone.wall(time.from);
+                self.go_to(wall.date());
+                self.days.rest_at(wall.time());
             }
-            Input::Click(Target::More(date, by))
-            | Input::Wheel(
-                Target::Day(date) | Target::Entry(date, _) | Target::More(date, _),
-                by,
-            ) => {
-                self.week.scroll(date, by);
+            Input::Click(Target::Entry(date, id) | Target::End(date, id)) => {
+                self.move_cursor(|days, clock| days.select(date, &id, clock));
+                // Scrolling now would move the entry from under a pointer that is about to drag it.
+                self.days.follows_cursor = false;
             }
-            Input::Paste(_) | Input::Click(Target::Dialog(..)) | Input::Wheel(..) => {}
+            Input::Click(Target::Beyond(date, id)) => {
+                self.move_cursor(|days, clock| days.select(date, &id, clock));
+            }
+            Input::Click(Target::More(date, by)) => self.days.turn_wheel(date, by),
+            Input::Click(Target::Panel(item)) => self.toggle(&item),
+            drag @ Input::Drag(..) => self.begin_drag(drag),
+            _ => {}
+        }
+    }
+
+    pub(super) fn turn_wheel(&mut self, target: &Target, by: isize) {
+        match *target {
+            Target::Spot(spot) => self.days.turn_wheel(spot.date(&self.clock), by),
+            Target::Entry(date, _) | Target::End(date, _) | Target::More(date, _) => {
+                self.days.turn_wheel(date, by);
+            }
+            Target::Date(_) if matches!(self.mode, Mode::Browsing) => {
+                self.go_to(months_later(self.days.date(), by.signum() as i32));
+            }
+            Target::Panel(_) => self.step_in_panel(by),
+            _ => {}
         }
     }
 
     pub(super) fn run(&mut self, command: Command) {
-        let date = self.week.date();
+        let date = self.days.date();
         match command {
-            Command::Help => self.open(Dialog::new(Body::Page(Page::Help, 0))),
-            Command::Quit if self.draft.is_empty() => self.quit(),
-            Command::Quit => self.ask_before_quitting(),
-            Command::NextWeek => self.go_to(shift(date, 7)),
-            Command::PreviousWeek => self.go_to(shift(date, -7)),
-            Command::NextDay => self.go_to(shift(date, 1)),
-            Command::PreviousDay => self.go_to(shift(date, -1)),
-            Command::NextEntry => self.week.step(1, &self.clock),
-            Command::PreviousEntry => self.week.step(-1, &self.clock),
+            Command::Left => self.go_to(shift(date, -1)),
+            Command::Right => self.go_to(shift(date, 1)),
+            Command::Up => self.move_cursor(|days, clock| days.step(-1, clock)),
+            Command::Down => self.move_cursor(|days, clock| days.step(1, clock)),
+            Command::PreviousEntry => self.move_cursor(|days, clock| days.step_to_entry(-1, clock)),
+            Command::NextEntry => self.move_cursor(|days, clock| days.step_to_entry(1, clock)),
+            Command::PreviousPage => self.go_to(self.days.paged(-1)),
+            Command::NextPage => self.go_to(self.days.paged(1)),
             Command::Today => self.go_to(self.clock.today()),
-            Command::GoTo => self.open_form(Form::go_to(date)),
-            Command::SetView => self.open_with_names(Form::set_view(self.view_name.clone(), date)),
+            Command::GoTo => self.show_form(Form::go_to(date)),
+            Command::Search => self.show_form(Form::search(date)),
+
+            Command::Show(layout) => self.move_cursor(|days, clock| days.set_layout(layout, clock)),
+            Command::Zoom => {
+                let scroll = &mut self.days.scroll;
+                (scroll.is_zoomed_out, scroll.minute) = (!scroll.is_zoomed_out, None);
+                self.days.follows_cursor = true;
+            }
+            Command::Panel => self.is_panel_flipped = !self.is_panel_flipped,
+            Command::Calendars => self.enter_panel(),
+            Command::Busy => self.toggle(&Item::Busy),
+            Command::MakeDefault => self.make_default(),
+            Command::SetView => self.show_form(Form::set_view(self.view_name.clone(), date)),
+            Command::Details => match self.days.selected() {
+                Some(row) => self.open(Dialog::new(Body::Page(Page::Entry(row.clone()), 0))),
+                None => self.note("No entry is selected."),
+            },
+
+            Command::Confirm => self.run(match self.days.selected() {
+                Some(row) if row.uid.is_some() => Command::Change,
+                Some(_) => Command::Details,
+                None => Command::Create,
+            }),
             Command::Create => self.begin_create(),
+            Command::FindTime => self.ask_who(),
             Command::Change => self.begin_change(),
             Command::Delete => self.begin_delete(),
             Command::Copy => self.begin_copy(),
-            Command::Details => match self.week.selected() {
-                Some(row) => self.open(Dialog::new(Body::Page(Page::Entry(row.clone()), 0))),
-                None => self.note("There is no entry on this day."),
-            },
+            Command::Paste => self.begin_paste(),
+            Command::MoveUp
+            | Command::MoveDown
+            | Command::MoveLeft
+            | Command::MoveRight
+            | Command::Longer
+            | Command::Shorter => self.pick_up(command),
+
             Command::Commit | Command::Abort | Command::Review if self.draft.is_empty() => {
                 self.note("The draft is empty: everything is committed.");
             }
-            Command::Commit => self
-                .link
-                .ask(Request::Commit, Errand::Commit(Afterwards::Stay)),
+            Command::Commit => self.commit(Afterwards::Stay),
             Command::Abort => self.ask_before_aborting(),
-            Command::Review => self.open(Dialog::cautious(Body::Review(None))),
+            Command::Review => self.review(),
+            Command::Undo => self.link.ask(Request::Undo, Errand::History),
+            Command::Redo => self.link.ask(Request::Redo, Errand::History),
+
+            Command::Cancel => self.dismiss(),
+            Command::Help => self.open(Dialog::new(Body::Page(Page::Help, 0))),
+            Command::Quit if self.draft.is_empty() => self.quit(),
+            Command::Quit => self.ask_before_quitting(),
             Command::Refresh => {
-                self.link.refresh();
+                self.link.wish(Wish::Screen);
+                self.link.wish_for_names();
                 self.effects.push_back(Effect::Repaint);
             }
             Command::Suspend => self.effects.push_back(Effect::Suspend),
@@ -85,17 +129,29 @@ impl Model {
     }
 
     pub(super) fn go_to(&mut self, date: NaiveDate) {
-        let span = self.week.span();
-        self.week.go_to(date, &self.clock);
-        if self.week.span() != span {
-            self.link.refresh();
+        self.move_cursor(|days, clock| days.go_to(date, clock));
+    }
+
+    /// Has the days read, if the move has turned the page.
+    fn move_cursor(&mut self, movement: impl FnOnce(&mut Days, &Clock)) {
+        let span = self.days.span();
+        movement(&mut self.days, &self.clock);
+        if self.days.span() != span {
+            self.link.wish(Wish::Screen);
         }
     }
 
-    pub(super) fn open_with_names(&mut self, form: Form) {
-        self.open_form(form);
-        self.link.ask(Request::Calendars, Errand::Names);
-        self.link.ask(Request::Views, Errand::Names);
+    pub(super) fn commit(&mut self, then: Afterwards) {
+        self.link.ask(Request::Commit, Errand::Commit(then));
+    }
+
+    /// Enter takes the next free time where that is on offer, and otherwise closes the review.
+    pub(super) fn review(&mut self) {
+        let conflict = self.draft.iter().find(|item| item.conflict.is_some());
+        self.open(match conflict.and_then(lost_slot) {
+            Some(_) => Dialog::new(Body::Review(None)),
+            None => Dialog::cautious(Body::Review(None)),
+        });
     }
 
     fn ask_before_quitting(&mut self) {
@@ -106,6 +162,7 @@ impl Model {
             choices: vec![
                 Choice::new('c', "Commit", Action::Commit(Afterwards::Quit)),
                 Choice::new('d', "Discard", Action::Abort(Afterwards::Quit)),
+                Choice::new('k', "Keep for next time", Action::Quit),
                 Choice::new('s', "Stay", Action::Close),
             ],
         })));

@@ -1,13 +1,14 @@
 //! Input while a dialog is open, and what its choices do.
 
-use crossterm::event::{KeyCode, KeyEvent};
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use violet_core::Request;
 
-use super::link::Errand;
-use super::{Model, is_interrupt};
-use crate::ui::parts::commands::{Command, Key};
+use super::Model;
+use super::holding::is_interrupt;
+use super::link::{Edit, Errand, Wish};
+use crate::settings::Command;
 use crate::ui::parts::dialog::{Action, Body, Dialog, reviewed};
-use crate::ui::parts::form::Form;
+use crate::ui::parts::form::{Kind, Purpose, Results};
 use crate::ui::parts::input::{Input, Part, Target};
 
 /// How many lines or items PgUp and PgDn move.
@@ -20,14 +21,16 @@ impl Model {
             return;
         };
         match (input, &mut dialog.body) {
-            (Input::Key(key), _) if key.code == KeyCode::Esc || is_interrupt(key) => self.close(),
+            (Input::Key(key), _) if key.code == KeyCode::Esc || is_interrupt(key) => {
+                drop(self.close())
+            }
             (Input::Key(key), Body::Form(form)) => {
-                if !form.press(key) {
+                if !form.press(key, &self.clock) {
                     self.press(key);
                 }
             }
             (Input::Key(key), _) => self.press(key),
-            (Input::Paste(text), Body::Form(form)) => form.paste(&text),
+            (Input::Paste(text), Body::Form(form)) => form.paste_text(&text),
             (Input::Click(Target::Dialog(seen, part)), _) if seen == scene => self.click(part),
             (Input::Wheel(_, by), _) => self.scroll(by),
             // A page has nothing to lose, so a click beside it does what it would do without it.
@@ -40,11 +43,19 @@ impl Model {
                     self.held.push_front(input);
                 }
             }
-            (Input::Click(_) | Input::Paste(_), _) => {}
+            _ => {}
         }
         let clock = self.clock.clone();
         if let Some(form) = self.form() {
             form.fit_end(&clock);
+            let typed = form.text(Kind::Text).trim().to_owned();
+            match &mut form.purpose {
+                Purpose::Search(results) if typed.is_empty() => *results = Results::default(),
+                Purpose::Search(results) if results.text != typed && form.problem.is_none() => {
+                    self.link.wish(Wish::Results);
+                }
+                _ => {}
+            }
         }
     }
 
@@ -52,33 +63,34 @@ impl Model {
         let Some(dialog) = self.dialogs.last_mut() else {
             return;
         };
-        let Some(Key::Plain(code)) = Key::of(key) else {
-            return self.retry_as_escape(key);
-        };
+        let code = Some(key.code).filter(|_| (key.modifiers - KeyModifiers::SHIFT).is_empty());
         let (choices, focus) = dialog.choices(&self.draft);
-        if let Some(index) = choices.iter().position(|choice| choice.key == code) {
+        if let Some(index) = choices.iter().position(|choice| Some(choice.key) == code) {
             return self.choose(index);
         }
         let count = choices.len().max(1);
-        match (code, &dialog.body) {
-            (KeyCode::Enter, _) => self.choose(focus),
-            (KeyCode::Down | KeyCode::Char('j'), Body::Review(_) | Body::Page(..)) => {
-                self.scroll(1)
-            }
-            (KeyCode::Up | KeyCode::Char('k'), Body::Review(_) | Body::Page(..)) => self.scroll(-1),
-            (KeyCode::PageDown, _) | (KeyCode::Char(' '), Body::Page(..)) => self.scroll(PAGE),
-            (KeyCode::PageUp, _) => self.scroll(-PAGE),
-            (KeyCode::Char('q' | '?' | 'i'), Body::Page(..))
-            | (KeyCode::Char('q'), Body::Review(_)) => {
-                self.close();
-            }
-            (KeyCode::Tab | KeyCode::Right | KeyCode::Down | KeyCode::Char('l'), _) => {
+        let is_list = matches!(dialog.body, Body::Review(_) | Body::Page(..));
+        let is_page = matches!(dialog.body, Body::Page(..));
+        match (code, self.settings.keys.command(key)) {
+            (Some(KeyCode::Enter), _) | (_, Some(Command::Confirm)) => self.choose(focus),
+            (Some(KeyCode::PageDown), _) => self.scroll(PAGE),
+            (Some(KeyCode::Char(' ')), _) if is_page => self.scroll(PAGE),
+            (Some(KeyCode::PageUp), _) => self.scroll(-PAGE),
+            _ if matches!(dialog.body, Body::Form(_)) => self.retry_as_escape(key),
+            (Some(KeyCode::Down), _) | (_, Some(Command::Down)) if is_list => self.scroll(1),
+            (Some(KeyCode::Up), _) | (_, Some(Command::Up)) if is_list => self.scroll(-1),
+            (_, Some(Command::Cancel)) => drop(self.close()),
+            (_, Some(Command::Quit)) if is_list => drop(self.close()),
+            (_, Some(Command::Help | Command::Details)) if is_page => drop(self.close()),
+            (Some(KeyCode::Tab | KeyCode::Right | KeyCode::Down), _)
+            | (_, Some(Command::Right)) => {
                 dialog.focus = (focus + 1) % count;
             }
-            (KeyCode::BackTab | KeyCode::Left | KeyCode::Up | KeyCode::Char('h'), _) => {
+            (Some(KeyCode::BackTab | KeyCode::Left | KeyCode::Up), _)
+            | (_, Some(Command::Left)) => {
                 dialog.focus = (focus + count - 1) % count;
             }
-            _ => {}
+            _ => self.retry_as_escape(key),
         }
     }
 
@@ -86,12 +98,15 @@ impl Model {
         match (part, self.dialogs.last_mut().map(|dialog| &mut dialog.body)) {
             (Part::Choice(index), _) => self.choose(index),
             (Part::Field(index, at), Some(Body::Form(form))) => {
-                form.focus_on(index);
-                if let (Some(at), Some(field)) = (at, form.fields.get_mut(index)) {
-                    field.place_cursor(at);
+                form.click(index, at);
+            }
+            (Part::Listed(index), Some(Body::Form(form))) => {
+                form.pick(index);
+                if self.has_search_open() {
+                    self.submit();
                 }
             }
-            (Part::Name(index), Some(Body::Form(form))) => form.pick(index),
+            (Part::Unfold, Some(Body::Form(form))) => form.unfold(&self.clock),
             (Part::Item(id), Some(Body::Review(selected))) => *selected = Some(id),
             _ => {}
         }
@@ -105,7 +120,7 @@ impl Model {
                 let item = self.draft.get(index.saturating_add_signed(by));
                 *selected = item.or(self.draft.last()).map(|item| item.id);
             }
-            Some(Body::Form(form)) => form.step_names(by > 0),
+            Some(Body::Form(form)) => form.step_list(by),
             _ => {}
         }
     }
@@ -130,11 +145,13 @@ impl Model {
             Action::SubmitAnyway => self.submit(),
             Action::Change(row, scope) => self.open_change(row, scope),
             Action::Delete(row, scope) => self.delete(&row, scope),
-            Action::Copy(row, occurrence) => {
-                self.open_with_names(Form::copy(row, occurrence, &self.clock));
-            }
-            Action::Commit(then) => self.link.ask(Request::Commit, Errand::Commit(then)),
+            Action::Move(row, scope, fields) => self.send_move(&row, scope, *fields),
+            Action::Copy(row, occurrence) => self.copy(row, occurrence),
+            Action::Retry(request) => self.link.ask(*request, Errand::Edit(Edit::Create)),
+            Action::Reschedule(item, taken) => self.find_for_item(item, &taken),
+            Action::Commit(then) => self.commit(then),
             Action::Abort(then) => self.link.ask(Request::Abort, Errand::Abort(then)),
+            Action::Quit => self.quit(),
             Action::Discard(item) => self.resolve(Request::Discard { item }),
             Action::Overwrite(item) => self.resolve(Request::Overwrite { item }),
         }

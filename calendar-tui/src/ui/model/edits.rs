@@ -1,46 +1,67 @@
-//! Create, Change, Delete and Copy: from the selected entry, through a form, to a request.
+//! Create, Change, Delete, Copy and Paste: from the cursor to a form or a request.
 
-use chrono::{NaiveDateTime, NaiveTime, TimeDelta};
-use violet_core::{Fields, Request, Row, Scope, When};
+use chrono::{NaiveDateTime, NaiveTime, TimeDelta, Timelike};
+use violet_core::{Fields, Moment, Request, Row, Scope, When};
 
 use super::Model;
 use super::link::{Edit, Errand};
+use crate::settings::Command;
 use crate::ui::parts::clock::start_of;
-use crate::ui::parts::commands::Command;
 use crate::ui::parts::dialog::{Action, Body, Choice, Dialog, Question};
-use crate::ui::parts::form::{Form, Kind, Problem, Purpose};
+use crate::ui::parts::form::{Field, Form, Kind};
+use crate::ui::parts::placing::Placing;
 use crate::ui::parts::words;
-
-/// The earliest hour that Create suggests.
-const MORNING: u32 = 9;
 
 impl Model {
     pub(super) fn begin_create(&mut self) {
         if self.trouble.is_some() {
-            let key = Command::SetView.key();
+            let key = self.key(Command::SetView);
             return self.warn(format!(
                 "Press {key} and set a view to create the event in."
             ));
         }
-        self.open_form(Form::create(self.free_hour()));
+        let start = self.days.chosen_slot().unwrap_or_else(|| self.free_hour());
+        self.create_at(self.clock.when(Moment::Local(start), None));
+    }
+
+    pub(super) fn create_at(&mut self, when: When) {
+        let is_booking = self.catalogue.is_busy(self.asked_view());
+        let into = self.calendar_choice(self.usual_calendar.as_deref().filter(|_| !is_booking));
+        self.days.follows_cursor = true;
+        self.show_form(Form::quick_add(when, into, &self.clock));
+    }
+
+    /// The field that chooses between all calendars of the view and each that may be written.
+    pub(super) fn calendar_choice(&self, chosen: Option<&str>) -> Field {
+        let members = self.members();
+        let all = match members.len() {
+            0 => self.view_name.clone(),
+            _ => words::list(&members),
+        };
+        let each =
+            (members.iter()).filter(|name| members.len() > 1 && self.catalogue.may_write(name));
+        let options = std::iter::once(all).chain(each.cloned()).collect();
+        Field::choice(Kind::Into, options, chosen.unwrap_or_default())
     }
 
     /// The first full hour of the selected day that is free and, today, still to come.
     fn free_hour(&self) -> NaiveDateTime {
-        let (date, zone) = (self.week.date(), &self.clock.zone);
-        let at = |hour| date.and_time(NaiveTime::from_hms_opt(hour, 0, 0).unwrap_or_default());
-        let is_free = |wall: &NaiveDateTime| {
-            let from = zone.instant(*wall);
-            !self.week.entries().iter().any(|row| {
-                matches!(row.when, When::Timed { start, end }
-                    if start - from < TimeDelta::hours(1) && end > from)
-            })
-        };
-        let mut hours = (MORNING..24)
-            .map(at)
-            .filter(|wall| date != self.clock.today() || *wall >= self.clock.wall_now());
+        let (date, clock) = (self.days.date(), &self.clock);
+        let from = self
+            .days
+            .slot()
+            .map_or(self.settings.working_hours.0, |slot| slot.time());
+        let hours = (from.hour() + 1..24).filter_map(|hour| NaiveTime::from_hms_opt(hour, 0, 0));
+        let mut hours = (std::iter::once(from).chain(hours))
+            .map(|time| date.and_time(time))
+            .filter(|wall| date != clock.today() || *wall >= clock.wall_now());
         let first = hours.clone().next();
-        hours.find(is_free).or(first).unwrap_or_else(|| at(MORNING))
+        let is_free = |wall: &_| {
+            self.days
+                .entry_within(*wall, TimeDelta::hours(1), clock)
+                .is_none()
+        };
+        hours.find(is_free).or(first).unwrap_or(date.and_time(from))
     }
 
     pub(super) fn begin_change(&mut self) {
@@ -53,8 +74,19 @@ impl Model {
 
     pub(super) fn open_change(&mut self, row: Row, scope: Scope) {
         let mut form = Form::change(row, scope, &self.clock);
-        form.observe(self.week.entries());
-        self.open_form(form);
+        form.observe(self.days.entries());
+        self.show_form(form);
+    }
+
+    pub(super) fn edit_request(&self, row: &Row, scope: Scope, fields: Fields) -> Request {
+        Request::Edit {
+            view: self.view.clone(),
+            uid: uid(row),
+            scope,
+            fields,
+            new_uid: None,
+            into: None,
+        }
     }
 
     pub(super) fn begin_delete(&mut self) {
@@ -87,29 +119,86 @@ impl Model {
                 ];
                 self.ask_about_series("Copy", &row, choices);
             }
-            Some(row) => self.open_with_names(Form::copy(row, None, &self.clock)),
+            Some(row) => self.copy(row, None),
             None => {}
         }
     }
 
+    pub(super) fn copy(&mut self, row: Row, occurrence: Option<Moment>) {
+        self.clipboard = Some((row, occurrence));
+    }
+
+    /// The entry that was copied, while the cursor is still on it.
+    pub fn just_copied(&self) -> Option<&Row> {
+        let (row, _) = self.clipboard.as_ref()?;
+        self.days.selected().filter(|selected| *selected == row)
+    }
+
+    /// Pasting an entry on itself offers it to the default view, as from a bulletin board to one's
+    /// own calendar. Elsewhere it offers the cursor's day, or its free time, in this view.
+    pub(super) fn begin_paste(&mut self) {
+        let Some((row, occurrence)) = self.clipboard.clone() else {
+            let key = self.key(Command::Copy);
+            return self.note(format!(
+                "There is nothing to paste: {key} copies the selected event."
+            ));
+        };
+        let (members, clock) = (self.members(), &self.clock);
+        let is_open = |name: &String| members.contains(name) && self.catalogue.may_write(name);
+        let view = match self.just_copied() {
+            Some(_) => self.catalogue.default.clone(),
+            None if self.catalogue.is_busy(self.asked_view()) => self.view_name.clone(),
+            None if row.calendars.iter().all(is_open) => row.calendars.join(" ∪ "),
+            None if members.iter().all(is_open) => self.view_name.clone(),
+            None => self.catalogue.default.clone(),
+        };
+        let mut placing = Placing::of(row.clone());
+        match (self.days.chosen_slot(), row.when) {
+            _ if self.just_copied().is_some() => {}
+            (Some(slot), When::Timed { start, .. }) => {
+                placing.move_by(clock.zone.instant(slot) - start)
+            }
+            _ => placing.move_days((self.days.date() - placing.date(clock)).num_days(), clock),
+        }
+        let when = Some(placing.when).filter(|when| *when != row.when);
+        self.show_form(Form::paste(row, occurrence, view, when, clock));
+    }
+
+    /// Selects an event that may be on another page.
+    pub(super) fn go_to_event(&mut self, row: &Row) {
+        self.go_to_start(uid(row), start_of(row.when));
+    }
+
+    pub(super) fn go_to_start(&mut self, uid: String, start: Moment) {
+        let wall = self.clock.wall(start);
+        self.go_to(wall.date());
+        let time = (!matches!(start, Moment::Date(_))).then(|| wall.time());
+        self.days.await_event(uid, time, &self.clock);
+    }
+
     /// The selected entry if it is an event, and otherwise a word on why it cannot be `treated` so.
-    fn selected_event(&mut self, treated: &str) -> Option<Row> {
-        match self.week.selected() {
+    pub(super) fn selected_event(&mut self, treated: &str) -> Option<Row> {
+        match self.days.selected() {
             Some(row) if row.uid.is_some() => return Some(row.clone()),
             Some(_) => self.warn(format!(
                 "Busy time cannot be {treated}: it hides the events that make it up. \
-                 Press {} and set the view without {{ }} to reach them.",
-                Command::SetView.key()
+                 Press {} to see those that you may.",
+                self.key(Command::Busy)
             )),
             None => self.note(format!(
-                "There is no entry on this day. Press {} to create one.",
-                Command::Create.key()
+                "No entry is selected. Press {} to create one.",
+                self.key(Command::Create)
             )),
         }
         None
     }
 
-    fn ask_scope(&mut self, title: &'static str, row: &Row, action: fn(Row, Scope) -> Action) {
+    pub(super) fn ask_scope(
+        &mut self,
+        title: &'static str,
+        row: &Row,
+        action: impl Fn(Row, Scope) -> Action,
+    ) {
         let this = start_of(row.when);
         let choice = |key, label, scope| Choice::new(key, label, action(row.clone(), scope));
         let choices = vec![
@@ -130,106 +219,8 @@ impl Model {
             choices,
         })));
     }
-
-    /// Sends the form, but asks first if that would overwrite someone's change.
-    pub(super) fn submit_with_care(&mut self) {
-        let clock = self.clock.clone();
-        let Some(form) = self.form() else { return };
-        let clashes = form.clashes(&clock).join("\n");
-        let has_changes = form.event(&clock).is_ok_and(|new| new != Fields::default());
-        if clashes.is_empty() || !has_changes {
-            return self.submit();
-        }
-        self.open(Dialog::cautious(Body::Question(Question {
-            title: "Changed meanwhile",
-            text: format!("Someone changed this event while the form was open.\n\n{clashes}"),
-            choices: vec![
-                Choice::new('o', "Overwrite", Action::SubmitAnyway),
-                Choice::escape("Back to the form"),
-            ],
-        })));
-        self.drop_held();
-    }
-
-    /// Sends the form, which stays open until the agent has accepted it.
-    pub(super) fn submit(&mut self) {
-        if let Err(problem) = self.try_submit() {
-            if let Some(form) = self.form() {
-                form.complain(problem);
-            }
-            self.drop_held();
-        }
-    }
-
-    fn try_submit(&mut self) -> Result<(), Problem> {
-        let (clock, view) = (self.clock.clone(), self.view.clone());
-        let window = self.week.window(&clock);
-        let Some(form) = self.form() else {
-            return Ok(());
-        };
-        form.problem = None;
-        let fields = form.event(&clock)?;
-        let start = fields.start;
-        let (request, errand) = match &form.purpose {
-            Purpose::Create => (
-                Request::Add {
-                    view,
-                    fields,
-                    uid: None,
-                    into: None,
-                },
-                Errand::Edit(Edit::Create(start)),
-            ),
-            Purpose::Change(..) if fields == Fields::default() => {
-                self.close();
-                self.note("Nothing was changed.");
-                return Ok(());
-            }
-            Purpose::Change(row, scope) => (
-                Request::Edit {
-                    view,
-                    uid: uid(row),
-                    scope: *scope,
-                    fields,
-                    new_uid: None,
-                    into: None,
-                },
-                Errand::Edit(Edit::Change(start)),
-            ),
-            Purpose::Copy(row, occurrence) => (
-                Request::Copy {
-                    from: row.calendars.first().cloned().unwrap_or_default(),
-                    uid: uid(row),
-                    occurrence: *occurrence,
-                    to: form
-                        .view()?
-                        .ok_or_else(|| Problem::new(Kind::View, "Name a calendar to copy into."))?,
-                    fields,
-                },
-                Errand::Edit(Edit::Copy),
-            ),
-            Purpose::SetView => {
-                let view = form.view()?;
-                (
-                    Request::Watch {
-                        view: view.clone(),
-                        window,
-                    },
-                    Errand::SetView(view),
-                )
-            }
-            Purpose::GoTo => {
-                let date = form.date(&clock)?;
-                self.close();
-                self.go_to(date);
-                return Ok(());
-            }
-        };
-        self.link.ask(request, errand);
-        Ok(())
-    }
 }
 
-fn uid(row: &Row) -> String {
+pub(super) fn uid(row: &Row) -> String {
     row.uid.as_deref().unwrap_or_default().to_owned()
 }

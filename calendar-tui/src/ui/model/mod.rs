@@ -9,21 +9,31 @@ mod answers;
 mod commands;
 mod dialogs;
 mod edits;
+mod finding;
+mod holding;
 mod link;
+mod notices;
+mod placing;
+mod submitting;
+mod views;
 
 use std::collections::VecDeque;
 
-use chrono::NaiveDate;
-use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
-use violet_core::{DraftItem, Error, Request};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
+use violet_core::{DraftItem, Error, Listener, Moment, Presence, Request, Row, When, Zone};
 
-use self::link::Link;
+pub(super) use self::finding::Finding;
+use self::link::{Errand, Link, Wish};
+use super::parts::catalogue::Catalogue;
 use super::parts::clock::Clock;
-use super::parts::commands::Command;
+use super::parts::days::Days;
 use super::parts::dialog::{Body, Dialog};
-use super::parts::form::Form;
-use super::parts::input::{Input, Target};
-use super::parts::week::Week;
+use super::parts::form::{Form, Kind, Purpose};
+use super::parts::fresh::Fresh;
+use super::parts::input::Input;
+use super::parts::placing::Placing;
+use super::parts::words;
+use crate::settings::{Command, Settings};
 
 /// What only the edge can do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +41,7 @@ pub(super) enum Effect {
     Quit,
     Suspend,
     Repaint,
+    Bell,
 }
 
 /// What the status line says until the next input.
@@ -39,16 +50,41 @@ pub(super) enum Message {
     Warning(String),
 }
 
+/// What the keys move while no dialog is open.
+pub(super) enum Mode {
+    /// The cursor.
+    Browsing,
+    /// The highlight in the side panel, which is on the item of this place.
+    Ticking(usize),
+    Placing(Placing),
+    Finding(Box<Finding>),
+}
+
+/// Where an event would be, if the person went ahead.
+pub(super) struct Ghost {
+    pub when: When,
+    pub title: String,
+}
+
 pub(super) struct Model {
+    pub settings: Settings,
     pub clock: Clock,
-    pub week: Week,
+    pub days: Days,
+    pub mode: Mode,
+    pub catalogue: Catalogue,
     /// The view as the agent prints it.
     pub view_name: String,
     pub draft: Vec<DraftItem>,
+    pub fresh: Option<Fresh>,
+    pub presence: Presence,
+    /// The occurrences whose alarms have fired and have not been dismissed, the latest last.
+    pub alarms: Vec<Row>,
     /// Why there are no entries to show.
     pub trouble: Option<Error>,
     /// Whether the default view has had nothing to show so far.
     pub is_newcomer: bool,
+    /// Whether the side panel is hidden on a wide screen, or shown on a narrow one.
+    pub is_panel_flipped: bool,
     /// The open dialogs, the topmost last.
     pub dialogs: Vec<Dialog>,
     /// Counts openings and closings, so that a click cannot land on a later dialog.
@@ -58,27 +94,63 @@ pub(super) struct Model {
     pub is_slow: bool,
     /// The view as asked for; `None` is the default view.
     view: Option<String>,
+    /// The rows of the latest screen.
+    rows: Vec<Row>,
+    /// What was copied: one occurrence of the entry's event, or else all of it.
+    clipboard: Option<(Row, Option<Moment>)>,
+    /// The calendar that the last new event went into, of the several in a view.
+    usual_calendar: Option<String>,
+    /// The length of the last meeting that a time was looked for.
+    usual_length: TimeDelta,
     link: Link,
     held: VecDeque<Input>,
     effects: VecDeque<Effect>,
 }
 
 impl Model {
-    pub fn new(view: Option<String>, date: Option<NaiveDate>, clock: Clock) -> Self {
+    pub fn new(
+        view: Option<String>,
+        date: Option<NaiveDate>,
+        settings: Settings,
+        zone: Zone,
+        now: DateTime<Utc>,
+    ) -> Self {
+        let clock = Clock {
+            zone,
+            now,
+            dial: settings.dial,
+        };
         let mut link = Link::default();
-        link.refresh();
+        link.wish(Wish::Screen);
+        link.wish_for_names();
+        link.wish(Wish::Alarms);
+        let (opens, closes) = settings.working_hours;
+        let time = Some(clock.wall_now().time())
+            .filter(|time| date.is_none() && (opens..closes).contains(time));
+        let date = date.unwrap_or_else(|| clock.today());
         Self {
-            week: Week::around(date.unwrap_or_else(|| clock.today())),
+            days: Days::new(&settings, date, time.unwrap_or(opens)),
+            settings,
             clock,
+            mode: Mode::Browsing,
+            catalogue: Catalogue::default(),
             view_name: view.clone().unwrap_or_default(),
             draft: Vec::new(),
+            fresh: None,
+            presence: Presence::default(),
+            alarms: Vec::new(),
             trouble: None,
             is_newcomer: view.is_none(),
+            is_panel_flipped: false,
             dialogs: Vec::new(),
             scene: 0,
             message: None,
             is_slow: false,
             view,
+            rows: Vec::new(),
+            clipboard: None,
+            usual_calendar: None,
+            usual_length: TimeDelta::hours(1),
             link,
             held: VecDeque::new(),
             effects: VecDeque::new(),
@@ -87,76 +159,86 @@ impl Model {
 
     /// The request to send now. There is no other until [`Self::answer`] has been called.
     pub fn next_request(&mut self) -> Option<Request> {
-        let window = self.week.window(&self.clock);
-        self.link.next(self.view.as_deref(), window)
+        while let Some(wish) = self.link.next_wish() {
+            if let Some(request) = self.request_for(wish) {
+                self.link.ask(request, Errand::Read(wish));
+            }
+        }
+        self.link.next()
+    }
+
+    /// What to ask for as things are now, unless the wish has lapsed.
+    fn request_for(&self, wish: Wish) -> Option<Request> {
+        let (view, window) = (self.view.clone(), self.days.window(&self.clock));
+        Some(match (wish, &self.mode) {
+            (Wish::Screen, _) => Request::Watch { view, window },
+            (Wish::FreeTime, Mode::Finding(finding)) => {
+                let query = finding.finder.query(window, &self.settings);
+                Request::Free { view, query }
+            }
+            (Wish::FreeTime, _) => return None,
+            (Wish::Results, _) => {
+                let text = self.open_form()?.text(Kind::Text).trim().to_owned();
+                (!text.is_empty()).then_some(Request::Search { view, text })?
+            }
+            (Wish::Calendars, _) => Request::Calendars,
+            (Wish::Views, _) => Request::Views,
+            (Wish::Alarms, _) => Request::Alarms {
+                view: self.alarm_view(),
+                listener: Listener::Screen,
+            },
+        })
+    }
+
+    /// Alarms come from the default view, whatever else one is looking at, and from that too.
+    fn alarm_view(&self) -> Option<String> {
+        let (view, default) = (self.view.as_ref()?, &self.catalogue.default);
+        match self.catalogue.members(default).is_empty() {
+            _ if self.catalogue.is_busy(view) => None,
+            true => Some(view.clone()),
+            false => Some(format!("{default} ∪ {view}")),
+        }
     }
 
     pub fn next_effect(&mut self) -> Option<Effect> {
         self.effects.pop_front()
     }
 
-    /// Whether an answer is due.
+    /// Lets time pass.
+    pub fn tick(&mut self, now: DateTime<Utc>) {
+        self.clock.now = now;
+        self.fresh.take_if(|fresh| fresh.until <= now);
+    }
+
+    /// Whether an answer is due that changes the days or a dialog.
     pub fn is_waiting(&self) -> bool {
-        !self.link.is_idle()
+        !self.link.is_settled() || self.link.awaits(Wish::FreeTime)
+    }
+
+    pub fn is_searching(&self) -> bool {
+        self.link.awaits(Wish::Results)
     }
 
     pub fn has_conflicts(&self) -> bool {
         self.draft.iter().any(|item| item.conflict.is_some())
     }
 
-    pub fn input(&mut self, input: Input) {
-        if let Input::Key(key) = input {
-            match Command::of(key) {
-                Some(command @ (Command::Suspend | Command::Refresh)) => return self.run(command),
-                _ if self.is_slow && is_interrupt(key) => return self.quit(),
-                _ => {}
+    pub fn ghost(&self) -> Option<Ghost> {
+        let (when, title) = match (
+            self.open_form().filter(|form| form.is_one_line()),
+            &self.mode,
+        ) {
+            (Some(form), _) => {
+                let fields = form.read_line(&self.clock).ok()?;
+                (self.clock.when(fields.start?, fields.end), fields.title?)
             }
-        }
-        self.held.push_back(input);
-        self.release();
-    }
-
-    /// Applies the held input, as far as its meaning is settled.
-    fn release(&mut self) {
-        while self.held.front().is_some_and(|input| self.can_apply(input)) {
-            if let Some(input) = self.held.pop_front() {
-                self.apply(input);
+            (None, Mode::Placing(Placing { row, when })) => {
+                (*when, row.as_ref().map_or("", words::title).to_owned())
             }
-        }
-    }
-
-    fn can_apply(&self, input: &Input) -> bool {
-        if self.link.is_acting() || self.effects.contains(&Effect::Quit) {
-            return false;
-        }
-        let needs_screen = match (self.dialogs.last(), input) {
-            (Some(dialog), _) => matches!(dialog.body, Body::Review(_)),
-            (None, Input::Key(key)) => Command::of(*key).is_some_and(commands::needs_screen),
-            (None, Input::Click(Target::Button(command))) => commands::needs_screen(*command),
-            (None, _) => false,
+            (None, Mode::Finding(finding)) => (finding.slot()?, String::new()),
+            (None, Mode::Browsing | Mode::Ticking(_)) => return None,
         };
-        !needs_screen || self.link.is_idle()
-    }
-
-    fn apply(&mut self, input: Input) {
-        if !matches!(input, Input::Wheel(..)) {
-            self.message = None;
-        }
-        if self.dialogs.is_empty() {
-            self.input_to_week(input);
-        } else {
-            self.input_to_dialog(input);
-        }
-    }
-
-    /// Terminals send Alt and a letter just as they send Esc and that letter in quick succession.
-    /// Where the first means nothing, this takes it for the second.
-    fn retry_as_escape(&mut self, key: KeyEvent) {
-        if key.modifiers.contains(KeyModifiers::ALT) && matches!(key.code, KeyCode::Char(_)) {
-            let letter = KeyEvent::new(key.code, key.modifiers - KeyModifiers::ALT);
-            self.held.push_front(Input::Key(letter));
-            self.held.push_front(Input::Key(KeyCode::Esc.into()));
-        }
+        Some(Ghost { when, title })
     }
 
     fn open(&mut self, dialog: Dialog) {
@@ -164,21 +246,42 @@ impl Model {
         self.scene += 1;
     }
 
-    fn open_form(&mut self, form: Form) {
+    fn show_form(&mut self, form: Form) {
+        if form.has_names() {
+            self.link.wish_for_names();
+        }
         self.open(Dialog::new(Body::Form(Box::new(form))));
+        self.offer_names();
     }
 
-    fn close(&mut self) {
-        self.dialogs.pop();
+    fn close(&mut self) -> Option<Dialog> {
         self.scene += 1;
+        self.dialogs.pop()
     }
 
     /// The open form, which may have a question over it.
+    pub fn open_form(&self) -> Option<&Form> {
+        match &self.dialogs.first()?.body {
+            Body::Form(form) => Some(form),
+            _ => None,
+        }
+    }
+
     fn form(&mut self) -> Option<&mut Form> {
         match &mut self.dialogs.first_mut()?.body {
             Body::Form(form) => Some(form),
             _ => None,
         }
+    }
+
+    fn has_search_open(&self) -> bool {
+        self.open_form()
+            .is_some_and(|form| matches!(form.purpose, Purpose::Search(_)))
+    }
+
+    /// The name of a command's key.
+    pub fn key(&self, command: Command) -> String {
+        self.settings.keys.name(command)
     }
 
     fn note(&mut self, text: impl Into<String>) {
@@ -192,8 +295,4 @@ impl Model {
     fn quit(&mut self) {
         self.effects.push_back(Effect::Quit);
     }
-}
-
-fn is_interrupt(key: KeyEvent) -> bool {
-    key.code == KeyCode::Char('c') && key.modifiers == KeyModifiers::CONTROL
 }

@@ -1,7 +1,7 @@
-//! What can lie over the week. Every dialog ends in a row of choices, and Esc closes it.
+//! What can lie over the days. Every dialog ends in a row of choices, and Esc closes it.
 
 use crossterm::event::KeyCode;
-use violet_core::{DraftItem, Moment, Row, Scope};
+use violet_core::{DraftItem, Fields, Moment, Refusal, Request, Row, Scope, Taken};
 
 use super::form::{Form, Purpose};
 
@@ -47,12 +47,20 @@ pub(crate) enum Action {
     /// Sends the form beneath the question.
     SubmitAnyway,
     Change(Row, Scope),
+    /// Gives it new times.
+    Move(Row, Scope, Box<Fields>),
     Delete(Row, Scope),
     Copy(Row, Option<Moment>),
     Commit(Afterwards),
     Abort(Afterwards),
+    /// Leaves the draft for the next screen to take up.
+    Quit,
     Discard(u64),
     Overwrite(u64),
+    /// Looks for another time for an item of the draft.
+    Reschedule(u64, Taken),
+    /// Sends a refused `Add` again, in this form.
+    Retry(Box<Request>),
 }
 
 /// What follows the end of a transaction.
@@ -92,11 +100,13 @@ impl Dialog {
         let choices = match &self.body {
             Body::Form(form) => {
                 let label = match form.purpose {
-                    Purpose::Create => "Create",
+                    Purpose::QuickAdd(..) | Purpose::Create => "Create",
+                    Purpose::Book(..) => "Book",
+                    Purpose::FindTime(_) => "Find",
                     Purpose::Change(..) => "Change",
-                    Purpose::Copy(..) => "Copy",
+                    Purpose::Paste(..) => "Paste",
                     Purpose::SetView => "Set View",
-                    Purpose::GoTo => "Go",
+                    Purpose::GoTo | Purpose::Search(_) => "Go",
                 };
                 let (key, action) = (KeyCode::Enter, Action::Submit);
                 vec![Choice { key, label, action }, Choice::escape("Cancel")]
@@ -105,8 +115,12 @@ impl Dialog {
             Body::Review(selected) => {
                 let mut choices = Vec::new();
                 if let Some(item) = reviewed(*selected, draft).and_then(|index| draft.get(index)) {
+                    if let Some(taken) = lost_slot(item) {
+                        let action = Action::Reschedule(item.id, taken.clone());
+                        choices.push(Choice::new('n', "Next free time", action));
+                    }
                     choices.push(Choice::new('d', "Discard", Action::Discard(item.id)));
-                    if item.conflict.is_some() {
+                    if item.can_overwrite {
                         choices.push(Choice::new('o', "Overwrite", Action::Overwrite(item.id)));
                     }
                     if draft.iter().all(|item| item.conflict.is_none()) {
@@ -128,4 +142,12 @@ pub(crate) fn reviewed(selected: Option<u64>, draft: &[DraftItem]) -> Option<usi
     (draft.iter().position(|item| Some(item.id) == selected))
         .or_else(|| draft.iter().position(|item| item.conflict.is_some()))
         .or(draft.len().checked_sub(1))
+}
+
+/// What took an item's slot, if another slot would mend that.
+pub(crate) fn lost_slot(item: &DraftItem) -> Option<&Taken> {
+    match &item.refusal {
+        Some(Refusal::Taken(taken)) => Some(taken),
+        _ => None,
+    }
 }

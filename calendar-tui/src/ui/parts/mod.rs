@@ -1,9 +1,13 @@
 //! The state behind the screen, in pieces that know nothing of the agent or of drawing.
 
+pub(super) mod catalogue;
 pub(super) mod clock;
-pub(super) mod commands;
+pub(super) mod days;
 pub(super) mod dialog;
+pub(super) mod entry;
+pub(super) mod finder;
 pub(super) mod form;
+pub(super) mod fresh;
 pub(super) mod input;
-pub(super) mod week;
+pub(super) mod placing;
 pub(super) mod words;

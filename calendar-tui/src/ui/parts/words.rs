@@ -1,13 +1,15 @@
 //! How times, rules and entries are put into words.
 
-use chrono::{Datelike, NaiveDate, NaiveDateTime};
-use violet_core::{Error, Length, Row, When};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
+use violet_core::{Error, Length, Row, Taken, When, Zone};
 
 use super::clock::Clock;
+use crate::settings::Dial;
 use crate::text;
 
 /// The most characters of users' text that a sentence quotes.
 const QUOTED_CHARS: usize = 40;
+const MOST_ATTENDEES: usize = 200;
 
 /// `Tue 16 Jan`.
 pub(crate) fn day(date: NaiveDate) -> String {
@@ -19,8 +21,27 @@ pub(crate) fn date(date: NaiveDate) -> String {
     format!("{} {}", date.format("%A %-d %B"), date.year())
 }
 
-pub(crate) fn time(wall: NaiveDateTime) -> String {
-    wall.format("%H:%M").to_string()
+/// `14:30`, or `2:30pm` and `2pm`.
+pub(crate) fn time(time: NaiveTime, clock: &Clock) -> String {
+    let format = match clock.dial {
+        Dial::TwentyFour => "%H:%M",
+        Dial::Twelve if time.minute() == 0 => "%-I%P",
+        Dial::Twelve => "%-I:%M%P",
+    };
+    time.format(format).to_string()
+}
+
+/// `10:30–12:00`, or `2–3:30pm`, within one day or up to its end.
+fn range(from: NaiveDateTime, to: NaiveDateTime, clock: &Clock) -> String {
+    let [opens, closes] = [from, to].map(|wall| time(wall.time(), clock));
+    let is_one_day = from.date() == to.date();
+    match clock.dial {
+        Dial::TwentyFour if !is_one_day => format!("{opens}–24:00"),
+        Dial::Twelve if is_one_day && from.hour12().0 == to.hour12().0 => {
+            format!("{}–{closes}", opens.trim_end_matches(['a', 'p', 'm']))
+        }
+        _ => format!("{opens}–{closes}"),
+    }
 }
 
 /// The month and year of a span of days: `January 1979`, `Dec 1978 – Jan 1979`.
@@ -35,7 +56,7 @@ pub(crate) fn months(first: NaiveDate, last: NaiveDate) -> String {
     }
 }
 
-/// The part of `on` that an occurrence takes, in at most eleven columns.
+/// The part of `on` that an occurrence takes.
 pub(crate) fn hours(when: When, on: NaiveDate, clock: &Clock) -> String {
     let When::Timed { start, end } = when else {
         return "all day".into();
@@ -44,12 +65,12 @@ pub(crate) fn hours(when: When, on: NaiveDate, clock: &Clock) -> String {
     let (first, last) = clock.days(when);
     let ends_today = to.date() == on;
     match (first == on, last == on) {
-        _ if start == end => time(from),
-        (true, true) if ends_today => format!("{}–{}", time(from), time(to)),
+        _ if start == end => time(from.time(), clock),
+        (true, true) if ends_today => range(from, to, clock),
         _ if from <= on.into() && !ends_today => "all day".into(),
-        (true, true) => format!("{}–24:00", time(from)),
-        (true, false) => format!("from {}", time(from)),
-        (false, _) => format!("until {}", time(to)),
+        (true, true) => range(from, to, clock),
+        (true, false) => format!("from {}", time(from.time(), clock)),
+        (false, _) => format!("until {}", time(to.time(), clock)),
     }
 }
 
@@ -62,11 +83,56 @@ pub(crate) fn when(when: When, clock: &Clock) -> String {
         When::Timed { start, end } => {
             let [from, to] = [start, end].map(|instant| {
                 let wall = clock.zone.wall(instant);
-                format!("{} {}", day(wall.date()), time(wall))
+                format!("{} {}", day(wall.date()), time(wall.time(), clock))
             });
             format!("{from} – {to}")
         }
     }
+}
+
+/// As [`when`], with the year if that is not this one, and the length if the clocks belie it.
+pub(crate) fn when_in_full(occurrence: When, clock: &Clock) -> String {
+    let mut text = when(occurrence, clock);
+    let first = clock.days(occurrence).0;
+    if first.year() != clock.today().year() {
+        text = text.replacen(&day(first), &format!("{} {}", day(first), first.year()), 1);
+    }
+    match occurrence {
+        When::Timed { start, end }
+            if clock.zone.wall(end) - clock.zone.wall(start) != end - start =>
+        {
+            format!(
+                "{text} ({}, as the clocks change)",
+                seconds((end - start).num_seconds())
+            )
+        }
+        _ => text,
+    }
+}
+
+/// `Tokyo` for `Asia/Tokyo`.
+pub(crate) fn city(zone: &Zone) -> String {
+    zone.name()
+        .rsplit('/')
+        .next()
+        .unwrap_or_default()
+        .replace('_', " ")
+}
+
+/// `A`, `A and B`, `A, B and C`.
+pub(crate) fn list(names: &[impl AsRef<str>]) -> String {
+    let names: Vec<_> = names.iter().map(AsRef::as_ref).collect();
+    match &names[..] {
+        [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
+        _ => names.concat(),
+    }
+}
+
+/// Who has taken a slot: `Taylor.CSL is busy then`.
+pub(crate) fn taken(taken: &Taken) -> String {
+    let names: Vec<_> = taken.by.iter().map(|(name, _)| name).collect();
+    let verb = if names.len() == 1 { "is" } else { "are" };
+    format!("{} {verb} busy then", list(&names))
 }
 
 pub(crate) fn title(row: &Row) -> &str {
@@ -137,19 +203,46 @@ pub(crate) fn facts(row: &Row, clock: &Clock) -> Vec<(&'static str, String)> {
         None => String::new(),
     };
     let holders = if row.uid.is_some() { "In" } else { "Busy" };
+    let attendees =
+        details
+            .attendees
+            .iter()
+            .take(MOST_ATTENDEES)
+            .map(|one| match one.answer.as_str() {
+                "" | "needs-action" => one.name.clone(),
+                answer => format!("{} ({answer})", one.name),
+            });
+    let more = details.attendees.len().saturating_sub(MOST_ATTENDEES);
+    let attendees = attendees.chain((more > 0).then(|| format!("and {more} more")));
+    let unless = |text: &String, usual: &str| {
+        if text == usual {
+            String::new()
+        } else {
+            text.clone()
+        }
+    };
     let mut facts = vec![
         ("Place", details.location.clone()),
         (holders, row.calendars.join(", ")),
         ("By", details.author.clone()),
         ("Repeats", repeat),
         ("Alarm", alarms.collect::<Vec<_>>().join(", ")),
+        (
+            "Shown as",
+            if details.transparent { "free" } else { "" }.into(),
+        ),
+        ("Status", unless(&details.status, "confirmed")),
+        ("Host", unless(&details.organizer, &details.author)),
+        ("With", attendees.collect::<Vec<_>>().join(", ")),
+        ("Tags", details.categories.join(", ")),
+        ("Link", details.url.clone()),
     ];
     facts.retain(|(_, value)| !value.is_empty());
     facts
 }
 
 /// A recurrence rule in words, if words can say all of it.
-fn rule(text: &str, clock: &Clock) -> Option<String> {
+pub(crate) fn rule(text: &str, clock: &Clock) -> Option<String> {
     let (mut unit, mut interval, mut days, mut ending) = (None, "1", String::new(), String::new());
     for part in text.split(';') {
         match part.split_once('=')? {

@@ -4,17 +4,18 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use crossterm::event::{Event, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::buffer::{Buffer, CellWidth};
 use ratatui::layout::{Position, Rect};
 use violet_core::{
-    CalendarInfo, Details, DraftItem, Error, ErrorKind, Fields, Notice, Reply, Request, Right, Row,
-    SavedView, Screen, State, When, Window, Zone,
+    CalendarInfo, Details, DraftItem, Error, ErrorKind, Fields, Notice, Refusal, Reply, Request,
+    Right, Row, SavedView, Screen, State, When, Window, Zone,
 };
 
+use crate::settings::{Key, Layout, Settings};
 use crate::ui::draw::{Marks, Palette, draw};
+use crate::ui::edge::pointer::Pointer;
 use crate::ui::model::Model;
-use crate::ui::parts::clock::Clock;
 use crate::ui::parts::input::{Input, Target};
 
 /// The stand-in answers questions from `rows` and `draft`, and leaves changes to the test.
@@ -22,6 +23,8 @@ pub struct Desk {
     pub model: Model,
     pub rows: Vec<Row>,
     pub draft: Vec<DraftItem>,
+    /// The answer to `Free`.
+    pub free: Vec<Window>,
     /// Every request so far.
     pub sent: Vec<Request>,
     pub size: (u16, u16),
@@ -30,18 +33,57 @@ pub struct Desk {
     pub is_stalled: bool,
     unanswered: VecDeque<Request>,
     watched: Option<(String, Window)>,
+    pointer: Pointer,
 }
 
 impl Desk {
-    /// Opens a view at 08:00 UTC on Tuesday 16 January 1979.
+    /// Opens a view in the paper's columns, at 08:00 UTC on Tuesday 16 January 1979.
     pub fn new(view: &str, rows: Vec<Row>) -> Self {
         Self::open(Some(view), rows, Zone::utc(), None)
     }
 
     pub fn open(view: Option<&str>, rows: Vec<Row>, zone: Zone, date: Option<NaiveDate>) -> Self {
+        let settings = Settings {
+            layout: Layout::Columns,
+            ..Settings::default()
+        };
+        Self::set_up(view, rows, zone, date, settings)
+    }
+
+    /// The same view and rows, opened afresh with the default settings or changed ones.
+    pub fn reopen(self, change: impl FnOnce(&mut Settings)) -> Self {
+        let (model, mut settings) = (self.model, Settings::default());
+        change(&mut settings);
+        let date = Some(model.days.date());
+        Self::set_up(
+            Some(&model.view_name),
+            self.rows,
+            model.clock.zone,
+            date,
+            settings,
+        )
+    }
+
+    /// The same as a time grid.
+    pub fn in_grid(self) -> Self {
+        self.reopen(|_| {})
+    }
+
+    pub fn sized(mut self, columns: u16, rows: u16) -> Self {
+        self.size = (columns, rows);
+        self
+    }
+
+    fn set_up(
+        view: Option<&str>,
+        rows: Vec<Row>,
+        zone: Zone,
+        date: Option<NaiveDate>,
+        settings: Settings,
+    ) -> Self {
         let now = at(16, "08:00");
         let mut desk = Self {
-            model: Model::new(view.map(Into::into), date, Clock { zone, now }),
+            model: Model::new(view.map(Into::into), date, settings, zone, now),
             rows,
             draft: Vec::new(),
             sent: Vec::new(),
@@ -50,6 +92,8 @@ impl Desk {
             is_stalled: false,
             unanswered: VecDeque::new(),
             watched: None,
+            pointer: Pointer::default(),
+            free: Vec::new(),
         };
         desk.serve();
         desk
@@ -71,6 +115,15 @@ impl Desk {
                 Some(Request::Watch { view, window }) => self.watch(view, window),
                 Some(Request::Calendars) => Ok(calendars()),
                 Some(Request::Views) => Ok(views()),
+                Some(Request::Alarms { .. }) => Ok(Reply::Done),
+                Some(Request::Free { .. }) => Ok(Reply::Free(self.free.clone())),
+                Some(Request::Search { text, .. }) => {
+                    let found = self
+                        .rows
+                        .iter()
+                        .filter(|row| row.details.title.contains(&text));
+                    Ok(Reply::Rows(found.cloned().collect()))
+                }
                 _ => return,
             };
             self.unanswered.clear();
@@ -161,18 +214,27 @@ impl Desk {
         self.answer(Err(Error::new(ErrorKind::Refused, message)));
     }
 
+    #[track_caller]
+    pub fn refuse_for(&mut self, refusal: Refusal) {
+        let refusal = Some(Box::new(refusal));
+        self.answer(Err(Error {
+            refusal,
+            ..Error::new(ErrorKind::Refused, "refused")
+        }));
+    }
+
     pub fn input(&mut self, input: Input) -> &mut Self {
         self.model.input(input);
         self.serve();
         self
     }
 
-    /// Types text, in which `<Enter>`, `<C-u>`, `<A-q>` and the like are keys.
+    /// Types text, in which `<Enter>`, `<Ctrl-u>`, `<Alt-q>` and the like are keys.
     pub fn keys(&mut self, mut text: &str) -> &mut Self {
         while let Some(first) = text.chars().next() {
             let named = text.strip_prefix('<').and_then(|rest| rest.split_once('>'));
             let (name, rest) = named.unwrap_or(text.split_at(first.len_utf8()));
-            self.input(Input::Key(key(name)));
+            self.input(Input::Key(Key::named(name).expect("a key's name").into()));
             text = rest;
         }
         self
@@ -236,34 +298,37 @@ impl Desk {
         self.input(Input::Click(target))
     }
 
+    /// Presses the button at one place, moves to another and lets go.
+    pub fn drag(&mut self, from: Position, to: Position) -> &mut Self {
+        use MouseEventKind::{Down, Drag, Up};
+        let left = MouseButton::Left;
+        for (kind, at) in [(Down(left), from), (Drag(left), to), (Up(left), to)] {
+            let mouse = MouseEvent {
+                kind,
+                column: at.x,
+                row: at.y,
+                modifiers: KeyModifiers::NONE,
+            };
+            let marks = self.frame().1;
+            if let Some(input) = self.pointer.input(Event::Mouse(mouse), &marks) {
+                self.input(input);
+            }
+        }
+        self
+    }
+
+    /// The view that was last watched.
+    pub fn view(&self) -> &str {
+        &self.watched.as_ref().expect("a watch").0
+    }
+
     /// The selected entry's title.
     pub fn selected(&self) -> &str {
         self.model
-            .week
+            .days
             .selected()
             .map_or("", |row| &row.details.title)
     }
-}
-
-fn key(name: &str) -> KeyEvent {
-    let (modifiers, name) = match name.split_at_checked(2) {
-        Some(("C-", name)) => (KeyModifiers::CONTROL, name),
-        Some(("A-", name)) => (KeyModifiers::ALT, name),
-        _ => (KeyModifiers::NONE, name),
-    };
-    let code = match name {
-        "Enter" => KeyCode::Enter,
-        "Esc" => KeyCode::Esc,
-        "Tab" => KeyCode::Tab,
-        "BackTab" => KeyCode::BackTab,
-        "Backspace" => KeyCode::Backspace,
-        "Up" => KeyCode::Up,
-        "Down" => KeyCode::Down,
-        "Left" => KeyCode::Left,
-        "Right" => KeyCode::Right,
-        _ => KeyCode::Char(name.parse().expect("a key's name")),
-    };
-    KeyEvent::new(code, modifiers)
 }
 
 fn calendars() -> Reply {
@@ -280,7 +345,11 @@ fn calendars() -> Reply {
                 name: name.into(),
                 zone: "UTC".into(),
                 events,
-                right: Right::Owner,
+                right: if name == "Systems.CSL" {
+                    Right::Read
+                } else {
+                    Right::Owner
+                },
             })
             .into(),
     )

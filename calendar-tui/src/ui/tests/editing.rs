@@ -28,7 +28,7 @@ fn change_review(desk: &mut Desk, change: impl FnOnce(Row) -> Row) {
 fn create_sends_every_field_and_then_selects_the_new_event() {
     let mut desk = working_week();
     desk.keys(
-        "lnDemo<Tab>25 jan 2pm<Tab>15:30<Tab>Lab<Tab>One<A-Enter>Two<Tab>weekly<Tab>1d, 10m<Enter>",
+        "lnDemo<Tab>25 jan 2pm<Tab>15:30<Tab>Lab<Tab>One<Alt-Enter>Two<Tab>weekly<Tab>1d, 10m<Enter>",
     );
     let fields = Fields {
         title: Some("Demo".into()),
@@ -57,10 +57,10 @@ fn create_sends_every_field_and_then_selects_the_new_event() {
 
 #[test]
 fn create_suggests_the_first_free_hour_that_is_still_to_come() {
-    busy_time().keys("llla").shows("1979-01-19 18:00");
+    busy_time().keys("llla").shows("Fri 19 Jan 18:00–19:00");
     let mut desk = busy_time();
     desk.model.clock.now = at(16, "09:10");
-    desk.keys("a").shows("1979-01-16 12:00");
+    desk.keys("a").shows("Tue 16 Jan 12:00–13:00");
 }
 
 #[test]
@@ -99,8 +99,13 @@ fn a_field_that_cannot_be_read_gets_the_focus_and_nothing_is_sent() {
         ("X<Tab>monkey<Tab>", "\"monkey\" is not a date or time"),
         ("X<Tab>fri<Tab>2h", "An all-day event lasts whole days"),
         ("X<Tab>fri<Tab>1979-01-18", "The end is before the start."),
-        ("X<BackTab>soon", "\"soon\" is not a duration"),
-        ("X<Up><Up>often", "\"often\" is not a way to repeat"),
+        ("X<Tab><Up><Up><Up><Up>soon", "\"soon\" is not a duration"),
+        (
+            "X<Tab><Tab><Tab><Tab><Tab>often",
+            "\"often\" is not a way to repeat",
+        ),
+        ("X<Tab><Up><Up><Up>Mars", "Unknown time zone \"Mars\""),
+        ("X 30 feb", "February has no day 30"),
     ] {
         let mut desk = seminars();
         desk.keys(&format!("a{typed}<Enter>")).shows(complaint);
@@ -167,6 +172,7 @@ fn a_paste_is_text_and_never_keys() {
     let pasted = || Input::Paste("One\r\n\x1b[2JTwo\r".into());
     desk.keys("a")
         .input(pasted())
+        .keys("<Tab>")
         .click("Description")
         .input(pasted());
     assert_eq!(desk.pending(), None);
@@ -181,7 +187,7 @@ fn a_refused_form_stays_open_with_its_text_and_the_reason() {
     desk.keys("aPlanning<Tab>10:00<Enter>")
         .refuse("Taylor.CSL is busy then");
     desk.shows("Taylor.CSL is busy then");
-    let fields = desk.keys("<C-u>16:00<Enter>").fields();
+    let fields = desk.keys("<Ctrl-u>16:00<Enter>").fields();
     assert_eq!(
         (fields.title.unwrap().as_str(), fields.start),
         ("Planning", Some(local(16, "16:00")))
@@ -207,7 +213,7 @@ fn a_series_asks_which_occurrences_are_meant() {
 }
 
 #[test]
-fn copy_goes_to_the_default_view_unless_told_otherwise() {
+fn a_copy_pasted_on_itself_goes_to_the_default_view_unless_told_otherwise() {
     let copy = |occurrence, to: &str, start| Request::Copy {
         from: "Gifford.CSL".into(),
         uid: "Standup".into(),
@@ -220,12 +226,12 @@ fn copy_goes_to_the_default_view_unless_told_otherwise() {
     };
     let mut desk = working_week();
     assert_eq!(
-        desk.keys("ya<Enter>").pending(),
+        desk.keys("yap<Enter>").pending(),
         Some(&copy(None, "Personal.local", None))
     );
     let (this, start) = (Moment::Utc(at(16, "09:00")), local(16, "17:00"));
     let mut desk = working_week();
-    desk.keys("ytta<Tab><Tab>5pm<Enter>");
+    desk.keys("ytpta<Tab><Tab>5pm<Enter>");
     assert_eq!(
         desk.pending(),
         Some(&copy(Some(this), "Taylor.CSL", Some(start)))
@@ -282,4 +288,83 @@ fn an_event_that_has_left_the_screen_is_not_changed_blindly() {
         desk.keys("<Enter>").shows("moved or deleted").pending(),
         None
     );
+}
+
+#[test]
+fn a_copy_is_pasted_on_the_cursors_day_or_free_hour_in_its_own_calendar() {
+    for (keys, start) in [("wylp", local(17, "14:00")), ("wyklp", local(17, "13:00"))] {
+        let mut desk = working_week().in_grid();
+        desk.keys(keys).keys("<Enter>");
+        assert!(matches!(desk.pending(), Some(Request::Copy { to, .. }) if to == "Gifford.CSL"));
+        assert_eq!(desk.fields().start, Some(start), "{keys}");
+    }
+    working_week().keys("p").shows("nothing to paste");
+}
+
+#[test]
+fn one_line_says_how_it_is_read_and_takes_the_rest_from_the_cursor() {
+    for (line, reading) in [
+        ("Demo", "Thu 18 Jan 10:00–11:00  “Demo”"),
+        ("Demo 2pm", "Thu 18 Jan 14:00–15:00  “Demo”"),
+        ("Demo for 20m", "Thu 18 Jan 10:00–10:20  “Demo”"),
+        ("Demo tomorrow 2-3:30pm", "Wed 17 Jan 14:00–15:30  “Demo”"),
+        ("Trip 2-4 March", "Fri 2 Mar – Sun 4 Mar  “Trip”"),
+        (
+            "Gym every mon",
+            "Mon 22 Jan 10:00–11:00, every week on Mon  “Gym”",
+        ),
+    ] {
+        working_week().keys("lla").keys(line).shows(reading);
+    }
+}
+
+#[test]
+fn the_full_form_sends_what_the_line_would_have() {
+    for line in ["Demo", "Gym every mon 7am for 45m", "Trip fri"] {
+        let [quick, full] = ["", "<Tab>"].map(|tab| {
+            working_week()
+                .keys(&format!("a{line}{tab}<Enter>"))
+                .fields()
+        });
+        assert_eq!(
+            (quick.title, quick.start, quick.repeat),
+            (full.title, full.start, full.repeat)
+        );
+        assert_eq!(
+            quick.end.or(Some(End::After(length(1, 0)))),
+            full.end,
+            "{line}"
+        );
+    }
+}
+
+#[test]
+fn a_new_event_goes_into_all_of_a_union_or_into_the_calendar_last_chosen() {
+    let into = |desk: &Desk| match desk.pending() {
+        Some(Request::Add { into, .. }) => into.clone(),
+        other => panic!("{other:?}"),
+    };
+    let mut desk = Desk::new("Gifford.CSL + Systems.CSL + Taylor.CSL", Vec::new());
+    assert_eq!(into(desk.keys("aOne<Enter>")), None);
+    desk.refuse("no");
+    assert_eq!(
+        into(desk.keys("<Down><Down><Enter>")).unwrap(),
+        "Taylor.CSL"
+    );
+    desk.accept(event("One", 16, "09:00", "10:00"));
+    assert_eq!(into(desk.keys("aTwo<Tab><Enter>")).unwrap(), "Taylor.CSL");
+}
+
+#[test]
+fn times_in_another_zone_are_shown_in_ones_own() {
+    let mut desk = working_week();
+    desk.keys("je<Up><Right><Up>asia/tokyo")
+        .shows("Tue 16 Jan 05:00 your time");
+    let fields = Fields {
+        start: Some(local(16, "14:00")),
+        zone: Some("Asia/Tokyo".into()),
+        busy: Some(false),
+        ..Fields::default()
+    };
+    assert_eq!(desk.keys("<Enter>").fields(), fields);
 }

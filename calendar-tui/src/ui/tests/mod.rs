@@ -3,8 +3,11 @@
 mod commands;
 mod desk;
 mod editing;
+mod layouts;
 mod moving;
 mod paper;
+mod placing;
 mod robustness;
+mod scheduling;
 mod screens;
 mod transactions;

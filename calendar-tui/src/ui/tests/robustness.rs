@@ -5,21 +5,29 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use ratatui::buffer::CellWidth;
 use ratatui::layout::Position;
-use violet_core::{Reply, Row, Zone};
+use violet_core::{Reply, Row, Window, Zone};
 
-use super::desk::{Desk, event, item, with};
+use super::desk::{Desk, at, event, item, with};
 use super::paper::{crowded_day, working_week};
 use crate::text::is_active;
 use crate::ui::parts::input::Input;
 
 /// Keys that between them open everything there is.
-const SCENES: [&str; 10] = [
+const SCENES: [&str; 18] = [
     "",
     "?",
     "ji",
     "je<Tab>",
     "v(<Enter>",
-    "jy",
+    "jyp",
+    "1",
+    "2jaX",
+    "2wJ",
+    "3",
+    "4",
+    "2<Tab>",
+    "/e",
+    "f<Enter>",
     "g",
     "d",
     "r",
@@ -66,7 +74,7 @@ fn every_scene_can_be_drawn_at_every_small_size() {
             .push(item(1, "change 会议", Some("someone moved it")));
         desk.repaint();
         desk.keys(keys);
-        for columns in (0..14).chain([21, 55, 79, 81]) {
+        for columns in (0..14).chain([21, 55, 79, 81, 170]) {
             for rows in (0..10).chain([16, 20]) {
                 desk.size = (columns, rows);
                 assert_sound(&mut desk);
@@ -81,8 +89,11 @@ fn the_cursor_stops_at_the_first_and_the_last_day() {
         for (date, keys) in [((1, 1, 1), "[[hhh"), ((9999, 12, 31), "]]lll")] {
             let date = NaiveDate::from_ymd_opt(date.0, date.1, date.2);
             let mut desk = Desk::open(None, Vec::new(), Zone::named(zone).unwrap(), date);
-            assert_eq!(Some(desk.keys(keys).model.week.date()), date);
-            assert_sound(desk.keys("aX<Tab>23:00<Tab>01:00<C-u>900d"));
+            for layout in ["1", "2", "3", "4", "5"] {
+                assert_eq!(Some(desk.keys(layout).keys(keys).model.days.date()), date);
+                assert_sound(&mut desk);
+            }
+            assert_sound(desk.keys("aX<Tab>23:00<Tab>01:00<Ctrl-u>900d"));
             assert!(desk.keys("<Enter>").fields().start.is_some());
         }
     }
@@ -96,7 +107,7 @@ fn enormous_texts_and_days_are_drawn_in_part() {
         "\n".repeat(1 << 20),
         format!("a{}", "\u{301}".repeat(1 << 16)),
     ] {
-        for keys in ["", "i", "e<Tab><Tab><Tab><Tab>", "r"] {
+        for keys in ["", "i", "e<Tab><Tab><Tab><Tab>", "r", "1", "2J", "3", "4"] {
             assert_sound(full_of(&text).keys(keys));
         }
     }
@@ -105,16 +116,20 @@ fn enormous_texts_and_days_are_drawn_in_part() {
         .resize(50_000, event("Tick", 16, "23:00", "23:00"));
     desk.repaint();
     desk.shows("▼ 49994");
+    for layout in ["1", "2", "3", "4"] {
+        assert_sound(desk.keys(layout).keys("w"));
+    }
 }
 
 fn step() -> impl Strategy<Value = Step> {
-    let keys = "a e d y v g r c x q ? i h j k l [ ] t f o 9 : { 会 <Enter> <Enter> <Esc> <Tab> <BackTab> <Up> <Down> <Left> <Backspace> <C-u> <C-w> <A-b> <A-j>";
+    let keys = "1 2 3 4 5 f p / s z w b H J K L + - u a e d y v g r c x q ? i h j k l [ ] t f o 9 : { 会 <Enter> <Enter> <Esc> <Tab> <Shift-Tab> <Up> <Down> <Left> <Backspace> <Ctrl-u> <Ctrl-w> <Alt-b> <Alt-j>";
     prop_oneof![
         8 => prop::sample::select(keys.split(' ').collect::<Vec<_>>()).prop_map(Step::Key),
         2 => (0..80_u16, 0..24_u16, -1..2_isize).prop_map(|(x, y, by)| Step::Mouse(Position::new(x, y), by)),
+        2 => [0..80_u16, 0..24, 0..80, 0..24].prop_map(|[x, y, to_x, to_y]| Step::Drag(Position::new(x, y), Position::new(to_x, to_y))),
         2 => any::<bool>().prop_map(Step::Answer),
         1 => (0..12_usize).prop_map(Step::Remove),
-        1 => (0..100_u16, 0..30_u16).prop_map(|(columns, rows)| Step::Resize(columns, rows)),
+        1 => (0..200_u16, 0..40_u16).prop_map(|(columns, rows)| Step::Resize(columns, rows)),
     ]
 }
 
@@ -123,6 +138,7 @@ enum Step {
     Key(&'static str),
     /// A click, or else a turn of the wheel.
     Mouse(Position, isize),
+    Drag(Position, Position),
     Answer(bool),
     Remove(usize),
     Resize(u16, u16),
@@ -147,7 +163,7 @@ proptest! {
         text in "([\\x00-\\x1f\\x7f-\\x9f\u{202e}\u{2028}\u{200d}\u{301}\u{fe0f}会👩ﾞ a-c-]|\\PC){0,60}",
         columns in 0..120_u16,
     ) {
-        for keys in ["", "i", "e", "y", "r", "v"] {
+        for keys in ["", "i", "e", "yp", "r", "v", "1", "2", "2J", "3", "4"] {
             let mut desk = full_of(&text);
             desk.size.0 = columns;
             assert_sound(desk.keys(keys));
@@ -158,7 +174,8 @@ proptest! {
     fn no_sequence_of_events_breaks_the_screen_or_traps_the_person(
         steps in prop::collection::vec(step(), 0..60),
     ) {
-        let mut desk = working_week();
+        let mut desk = working_week().in_grid();
+        desk.free = vec![Window { from: at(16, "10:00"), to: at(16, "14:00") }];
         desk.draft = vec![item(1, "add", None), item(2, "change", Some("moved"))];
         desk.repaint();
         for step in steps {
@@ -169,6 +186,7 @@ proptest! {
                     Some(target) => _ = desk.input(Input::Wheel(target, by)),
                     None => {}
                 },
+                Step::Drag(from, to) => _ = desk.drag(from, to),
                 Step::Answer(_) if desk.pending().is_none() => {}
                 Step::Answer(true) => desk.answer(Ok(Reply::Done)),
                 Step::Answer(false) => desk.refuse("no"),
@@ -185,7 +203,7 @@ proptest! {
             desk.refuse("no");
         }
         while desk.model.next_effect().is_some() {}
-        desk.keys("<Esc><Esc>");
+        desk.keys("<Esc><Esc><Esc><Esc>");
         prop_assert!(desk.pending().is_some() || desk.model.dialogs.is_empty());
     }
 }

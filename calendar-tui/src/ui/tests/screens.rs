@@ -8,15 +8,10 @@ use super::desk::{Desk, event, item, with};
 use super::paper::{busy_time, crowded_day, seminars, working_week};
 use crate::ui::draw::Palette;
 
-fn sized(mut desk: Desk, columns: u16, rows: u16) -> Desk {
-    desk.size = (columns, rows);
-    desk
-}
-
 #[test]
 fn figure_3_is_a_bulletin_board() {
     assert_snapshot!("figure_3", seminars().screen());
-    assert_snapshot!("figure_3_large", sized(seminars(), 140, 32).screen());
+    assert_snapshot!("figure_3_large", seminars().sized(140, 32).screen());
 }
 
 #[test]
@@ -29,7 +24,7 @@ fn a_name_too_long_for_its_column_loses_its_group_first() {
     let mut desk = busy_time();
     desk.rows[0].calendars = ["Personal.local".to_owned()].into();
     desk.repaint();
-    desk.shows("│Personal   │");
+    desk.keys("<Esc>").shows("│Personal   │");
 }
 
 #[test]
@@ -84,10 +79,10 @@ fn a_crowded_day_shows_that_there_is_more() {
 
 #[test]
 fn a_small_screen_shows_the_days_around_the_cursor() {
-    assert_snapshot!("small", sized(working_week(), 44, 16).screen());
+    assert_snapshot!("small", working_week().sized(44, 16).screen());
     assert_snapshot!(
         "small_form",
-        sized(working_week(), 44, 12).keys("je<BackTab>").screen()
+        working_week().sized(44, 12).keys("je<Up><Up><Up>").screen()
     );
 }
 
@@ -95,8 +90,8 @@ fn a_small_screen_shows_the_days_around_the_cursor() {
 fn help_and_details_are_pages() {
     assert_snapshot!("help", seminars().keys("?").screen());
     assert_snapshot!("details", working_week().keys("ji").screen());
-    let mut desk = sized(seminars(), 80, 12);
-    desk.keys("?").lacks("Suspend").keys("  ").shows("Suspend");
+    let mut desk = seminars().sized(80, 12);
+    desk.keys("?").lacks("Suspend").keys("   ").shows("Suspend");
 }
 
 #[test]
@@ -104,7 +99,7 @@ fn forms_show_how_times_are_understood() {
     let keys = "aDesign review<Tab>fri 2pm<Tab>90m";
     assert_snapshot!("create", seminars().keys(keys).screen());
     assert_snapshot!("change", working_week().keys("je").screen());
-    assert_snapshot!("copy", seminars().keys("y").screen());
+    assert_snapshot!("copy", seminars().keys("yp").screen());
     assert_snapshot!("series", working_week().keys("d").screen());
 }
 

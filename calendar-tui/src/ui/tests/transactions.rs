@@ -1,8 +1,8 @@
 //! Commit, Abort and Quit, and input that runs ahead of the agent.
 
-use violet_core::{Notice, Reply, Request, State};
+use violet_core::{Alarm, Notice, OtherEditor, Presence, Reply, Request, ServerReach, State};
 
-use super::desk::{Desk, event, item};
+use super::desk::{Desk, at, event, item};
 use super::paper::working_week;
 use crate::ui::model::Effect;
 use crate::ui::parts::input::Input;
@@ -47,12 +47,19 @@ fn quit_with_a_draft_commits_discards_or_stays() {
     for (key, request) in [("c", Request::Commit), ("d", Request::Abort)] {
         let mut desk = with_draft();
         assert_eq!(
-            desk.keys("qs<C-c><Esc>q").keys(key).model.next_effect(),
+            desk.keys("qs<Ctrl-c><Esc>q").keys(key).model.next_effect(),
             None
         );
         end_transaction(&mut desk, request);
         assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
     }
+}
+
+#[test]
+fn quit_can_leave_the_draft_for_next_time() {
+    let mut desk = with_draft();
+    assert_eq!(desk.keys("qk").pending(), None);
+    assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
 }
 
 #[test]
@@ -146,9 +153,83 @@ fn a_warning_from_the_agent_outlasts_the_success_that_follows() {
 #[test]
 fn an_agent_that_hangs_does_not_hold_the_terminal() {
     let mut desk = with_draft();
-    desk.keys("c<C-z>");
+    desk.keys("c<Ctrl-z>");
     assert_eq!(desk.model.next_effect(), Some(Effect::Suspend));
-    desk.model.is_slow = true;
-    desk.shows("Waiting for the agent").keys("<C-c>");
+    desk.model.grow_slow();
+    desk.shows("Waiting for the agent").keys("<Ctrl-c>");
     assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
+}
+
+#[test]
+fn one_can_look_around_during_a_commit_and_quit_while_a_read_hangs() {
+    let mut desk = with_draft();
+    desk.keys("c]]]").shows("February 1979");
+    let mut desk = working_week();
+    desk.is_stalled = true;
+    assert_eq!(desk.keys("]q").model.next_effect(), None);
+    desk.model.grow_slow();
+    assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
+}
+
+#[test]
+fn with_autocommit_every_edit_is_committed_at_once() {
+    let mut desk = working_week().reopen(|settings| settings.autocommit = true);
+    desk.keys("aDemo<Enter>")
+        .accept(event("Demo", 16, "10:00", "11:00"));
+    end_transaction(&mut desk, Request::Commit);
+    desk.shows("Created “Demo”.").lacks("Draft:");
+}
+
+#[test]
+fn someone_elses_change_is_marked_for_a_moment_and_ones_own_is_not() {
+    let mut desk = with_draft().in_grid();
+    desk.keys("aMine<Enter>")
+        .accept(event("Mine", 16, "11:00", "12:00"));
+    desk.lacks("●")
+        .rows
+        .push(event("Theirs", 17, "15:00", "16:00"));
+    desk.repaint();
+    desk.shows("●Theirs").shows("“Theirs” has just been added.");
+    desk.model.tick(at(16, "08:01"));
+    desk.lacks("●")
+        .rows
+        .retain(|row| row.details.title != "Tea");
+    desk.repaint();
+    desk.shows("“Tea” has just been deleted");
+}
+
+#[test]
+fn the_status_line_has_the_mode_the_servers_and_the_other_editors() {
+    let mut desk = with_draft();
+    let server = |(name, in_reach): (&str, bool)| ServerReach {
+        name: name.into(),
+        in_reach: Some(in_reach),
+    };
+    desk.model.notice(Notice::Presence(Presence {
+        mode: "auto".into(),
+        servers: [("a", true), ("b", false), ("c", true)].map(server).into(),
+        editors: vec![OtherEditor {
+            user: Some("taylor".into()),
+            calendars: vec!["Gifford.CSL".into()],
+        }],
+    }));
+    desk.shows("*Draft: 1  taylor editing  auto · 2/3");
+    desk.sized(120, 44)
+        .shows("*Draft: 1 change  taylor is editing  auto · 2/3 servers")
+        .shows("○ b out of reach")
+        .shows("taylor Gifford.CSL");
+}
+
+#[test]
+fn an_alarm_rings_and_stays_through_typing_until_it_is_dismissed() {
+    let mut desk = working_week();
+    let row = event("Standup", 16, "08:10", "08:25");
+    desk.keys("aHalf").model.notice(Notice::Alarm(Alarm {
+        due: at(16, "08:00"),
+        row,
+    }));
+    assert_eq!(desk.model.next_effect(), Some(Effect::Bell));
+    desk.keys(" typed").shows("Half typed");
+    desk.keys("<Esc>l").shows("Reminder: Standup  in 10m");
+    desk.keys("<Esc>").lacks("Reminder");
 }

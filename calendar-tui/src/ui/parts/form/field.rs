@@ -4,6 +4,9 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use tui_input::backend::crossterm::to_input_request;
 use tui_input::{Input, InputRequest};
 
+pub(super) const BUSY: &str = "busy";
+pub(super) const FREE: &str = "free";
+
 /// What a field asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -14,6 +17,16 @@ pub(crate) enum Kind {
     Description,
     Repeat,
     Alarm,
+    Zone,
+    ShowAs,
+    /// Which of the view's calendars a new event goes into.
+    Into,
+    /// A whole event.
+    Line,
+    Who,
+    Length,
+    /// What to search for.
+    Text,
     View,
     Date,
 }
@@ -28,6 +41,13 @@ impl Kind {
             Self::Description => "Description",
             Self::Repeat => "Repeat",
             Self::Alarm => "Alarm",
+            Self::Zone => "Zone",
+            Self::ShowAs => "Show as",
+            Self::Into => "In",
+            Self::Line => "Add",
+            Self::Who => "Who",
+            Self::Length => "Length",
+            Self::Text => "Text",
             Self::View => "View",
             Self::Date => "Date",
         }
@@ -42,6 +62,13 @@ impl Kind {
             Self::Description => "Alt-Enter starts a new line.",
             Self::Repeat => "daily, weekdays, every 2 weeks, or FREQ=WEEKLY;COUNT=4.",
             Self::Alarm => "How long before the start: 10m, or 1d, 1h for two.",
+            Self::Zone => "Asia/Tokyo, if Start and End are that zone's time and not yours.",
+            Self::ShowAs => "← → choose. Only busy time stops a booking.",
+            Self::Into => "← → choose among the calendars of the view.",
+            Self::Line => "Lunch 12:30, Review fri 2-3pm, Gym every mon 7am",
+            Self::Who => "Press a number, or type first letters and Space. Tab for length.",
+            Self::Length => "How long the meeting takes: 30m, 1h30m.",
+            Self::Text => "Looks in the titles, places and descriptions of the view.",
             Self::View => "Tab completes. A + B both, {A + B} busy time, A[text] filter.",
             Self::Date => "fri, tomorrow, 2 March, 2026-03-02.",
         }
@@ -49,7 +76,10 @@ impl Kind {
 
     /// Whether its text is prose, which people amend, and not a value, which they replace.
     fn is_prose(self) -> bool {
-        matches!(self, Self::Title | Self::Place | Self::Description)
+        matches!(
+            self,
+            Self::Title | Self::Place | Self::Description | Self::Line | Self::Who | Self::Text
+        )
     }
 }
 
@@ -62,16 +92,54 @@ pub(crate) struct Field {
     pub selected: bool,
     /// Whether the person has typed in it.
     pub touched: bool,
+    /// The texts to choose among, in a field that is not typed in.
+    options: Vec<String>,
 }
 
 impl Field {
-    pub fn new(kind: Kind, text: String) -> Self {
+    pub fn new(kind: Kind, text: impl Into<String>) -> Self {
+        let text = text.into();
+        match kind {
+            Kind::ShowAs => Self::choice(kind, vec![BUSY.into(), FREE.into()], &text),
+            _ => Self::with_options(kind, text, Vec::new()),
+        }
+    }
+
+    /// A field that holds one of `options`: `chosen`, or else the first.
+    pub fn choice(kind: Kind, options: Vec<String>, chosen: &str) -> Self {
+        let text = options
+            .iter()
+            .find(|option| *option == chosen)
+            .or(options.first());
+        Self::with_options(kind, text.cloned().unwrap_or_default(), options)
+    }
+
+    fn with_options(kind: Kind, text: String, options: Vec<String>) -> Self {
         Self {
+            options,
             kind,
             input: Input::new(text.clone()),
             initial: text,
             selected: false,
             touched: false,
+        }
+    }
+
+    /// Whether there is something to choose.
+    pub fn has_options(&self) -> bool {
+        self.options.len() > 1
+    }
+
+    /// The place of the chosen option.
+    pub fn option(&self) -> usize {
+        (self.options.iter().position(|it| it == self.text())).unwrap_or(0)
+    }
+
+    pub fn step_option(&mut self, forward: bool) {
+        let count = self.options.len().max(1);
+        let next = (self.option() + if forward { 1 } else { count - 1 }) % count;
+        if let Some(text) = self.options.get(next) {
+            self.set(text.clone());
         }
     }
 
@@ -124,6 +192,9 @@ impl Field {
 
     /// Inserts pasted text. Only a description keeps its line breaks.
     pub fn paste(&mut self, text: &str) {
+        if !self.options.is_empty() {
+            return;
+        }
         let mut text = text.replace("\r\n", "\n").replace('\r', "\n");
         if self.kind != Kind::Description {
             text = text.trim_matches('\n').replace(['\n', '\t'], " ");
@@ -134,6 +205,14 @@ impl Field {
 
     /// Applies an editing key. False if the key is none.
     pub fn edit(&mut self, key: KeyEvent) -> bool {
+        if !self.options.is_empty() {
+            let forward = matches!(key.code, KeyCode::Right | KeyCode::Char(' '));
+            let steps = forward || key.code == KeyCode::Left;
+            if steps {
+                self.step_option(forward);
+            }
+            return steps;
+        }
         let request = match (key.code, key.modifiers) {
             (KeyCode::Enter, KeyModifiers::ALT) if self.kind == Kind::Description => {
                 InputRequest::InsertChar('\n')

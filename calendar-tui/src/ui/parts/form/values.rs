@@ -1,12 +1,13 @@
 //! Between an event's values and the text of a form's fields.
 
-use chrono::{NaiveDate, NaiveDateTime, Timelike};
+use chrono::{NaiveDate, Timelike};
 use violet_core::{End, Length, Moment, Repeat, Row, When};
 
-use super::field::Kind;
+use super::field::{BUSY, FREE, Kind};
 use crate::text;
 use crate::typed::{self, TypedError};
 use crate::ui::parts::clock::{Clock, shift};
+use crate::ui::parts::placing::start_and_length;
 use crate::ui::parts::words;
 
 /// The rules that have a word, which reads back as the same rule.
@@ -15,40 +16,49 @@ const NAMED_RULES: [&str; 5] = ["daily", "weekdays", "weekly", "monthly", "yearl
 /// What a field shows for an entry. The end shows as a length, because moving the start keeps that.
 pub(super) fn shown(kind: Kind, row: &Row, clock: &Clock) -> String {
     let details = &row.details;
-    match (kind, row.when) {
-        (Kind::Title, _) => details.title.clone(),
-        (Kind::Place, _) => details.location.clone(),
-        (Kind::Description, _) => details.description.clone(),
-        (Kind::Start, When::AllDay { start, .. }) => start.to_string(),
-        (Kind::Start, When::Timed { start, .. }) => wall(clock.zone.wall(start)),
-        (Kind::End, When::AllDay { start, end }) => text::length(Length {
-            days: u32::try_from((end - start).num_days()).unwrap_or(1),
-            seconds: 0,
-        }),
-        (Kind::End, When::Timed { start, end }) => words::seconds((end - start).num_seconds()),
-        (Kind::Repeat, _) => {
-            let rule = details.rule.as_deref().unwrap_or_default();
-            let means_it =
-                |name: &&str| matches!(typed::repeat(name), Ok(Repeat::Rule(it)) if it == rule);
-            let named = NAMED_RULES.into_iter().find(means_it);
-            named.unwrap_or(rule).to_owned()
-        }
-        (Kind::Alarm, _) => {
+    match kind {
+        Kind::Title => details.title.clone(),
+        Kind::Place => details.location.clone(),
+        Kind::Description => details.description.clone(),
+        Kind::Start => start_text(row.when, clock),
+        Kind::End => length_text(row.when, clock),
+        Kind::Repeat => rule_text(details.rule.as_deref().unwrap_or_default(), clock),
+        Kind::ShowAs => if details.transparent { FREE } else { BUSY }.into(),
+        Kind::Alarm => {
             let alarms = details.alarms.iter().map(|&before| {
                 let sign = if before < 0 { "-" } else { "" };
                 format!("{sign}{}", words::lead(before))
             });
             alarms.collect::<Vec<_>>().join(", ")
         }
-        (Kind::View | Kind::Date, _) => String::new(),
+        _ => String::new(),
     }
 }
 
-pub(super) fn wall(wall: NaiveDateTime) -> String {
-    match wall.second() {
-        0 => wall.format("%Y-%m-%d %H:%M").to_string(),
-        _ => wall.format("%Y-%m-%d %H:%M:%S").to_string(),
+pub(super) fn start_text(when: When, clock: &Clock) -> String {
+    match start_and_length(when, clock).0 {
+        Moment::Date(date) => date.to_string(),
+        Moment::Utc(instant) => instant.format("%Y-%m-%dT%H:%M:%SZ").to_string(),
+        Moment::Local(wall) if wall.second() > 0 => wall.format("%Y-%m-%d %H:%M:%S").to_string(),
+        Moment::Local(wall) => format!("{} {}", wall.date(), words::time(wall.time(), clock)),
     }
+}
+
+pub(super) fn length_text(when: When, clock: &Clock) -> String {
+    text::length(start_and_length(when, clock).1)
+}
+
+/// A rule in words that read back as the same rule, or else as it is.
+pub(super) fn rule_text(rule: &str, clock: &Clock) -> String {
+    let worded = words::rule(rule, clock).unwrap_or_default();
+    let short = worded.replace("every week on", "every");
+    let means_it = |name: &&str| matches!(typed::repeat(name), Ok(Repeat::Rule(it)) if it == rule);
+    NAMED_RULES
+        .into_iter()
+        .chain([&*short, &*worded])
+        .find(means_it)
+        .unwrap_or(rule)
+        .to_owned()
 }
 
 /// A start. A time alone is on `day`, while `tomorrow` and `fri` count from now.
@@ -99,19 +109,15 @@ pub(super) fn date(text: &str, clock: &Clock) -> Result<NaiveDate, String> {
 }
 
 /// How an end was understood, in words.
-pub(super) fn end_in_words(start: Moment, end: End, clock: &Clock) -> String {
-    let from = clock.wall(start);
-    let to = match end {
-        End::At(end) => clock.wall(end),
-        End::After(length) => {
-            let start = clock.zone.resolve(start);
-            clock.zone.wall(clock.zone.after(start, length))
-        }
+pub(super) fn end_in_words(when: When, clock: &Clock) -> String {
+    let (first, last) = clock.days(when);
+    let When::Timed { end, .. } = when else {
+        return format!("through {}", words::day(last));
     };
-    match start {
-        Moment::Date(_) => format!("through {}", words::day(shift(to.date(), -1))),
-        _ if to.date() == from.date() => format!("until {}", words::time(to)),
-        _ => format!("until {} {}", words::day(to.date()), words::time(to)),
+    let end = clock.zone.wall(end);
+    match words::time(end.time(), clock) {
+        time if end.date() == first => format!("until {time}"),
+        time => format!("until {} {time}", words::day(end.date())),
     }
 }
 
@@ -133,6 +139,6 @@ pub(super) fn alarms(text: &str) -> Result<Vec<Length>, String> {
     parts.filter(|part| !part.is_empty()).map(alarm).collect()
 }
 
-fn sentence(error: TypedError) -> String {
+pub(super) fn sentence(error: TypedError) -> String {
     words::sentence(&error.to_string())
 }

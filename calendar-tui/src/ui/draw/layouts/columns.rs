@@ -4,14 +4,17 @@
 use chrono::{Datelike, NaiveDate};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
-use violet_core::{Row, State};
+use violet_core::Row;
 
-use super::canvas::{Canvas, Line, cells, row};
-use super::theme::{self, ACCENT, DRAFT, DRAFT_MARK, MUTED, PLAIN, RULE, SELECTED, STRONG};
-use super::wrap::{fit, width, wrap};
-use crate::ui::parts::clock::{Clock, in_range};
-use crate::ui::parts::input::Target;
-use crate::ui::parts::week::{Day, EntryId, Week};
+use crate::ui::draw::area::{cells, row};
+use crate::ui::draw::canvas::{Canvas, Line};
+use crate::ui::draw::look::{Look, who};
+use crate::ui::draw::theme::{ACCENT, MUTED, PLAIN, RULE, STRONG};
+use crate::ui::draw::wrap::{fit, width, wrap};
+use crate::ui::parts::clock::in_range;
+use crate::ui::parts::days::{Day, Days};
+use crate::ui::parts::entry::EntryId;
+use crate::ui::parts::input::{Spot, Target};
 use crate::ui::parts::words;
 
 /// The width of `10:30–12:00` and of `Unavailable`.
@@ -25,22 +28,13 @@ const HEAD: u16 = 3;
 /// The lines of a title in a crowded column.
 const CROWDED_TITLE_LINES: usize = 3;
 
-pub(super) fn draw(canvas: &mut Canvas, area: Rect, week: &mut Week, clock: &Clock) {
+pub(super) fn draw(canvas: &mut Canvas, area: Rect, week: &mut Days, look: &Look) {
     let Some(foot) = area.height.checked_sub(1).map(usize::from) else {
         return;
     };
     let (date, entry, follows_cursor) = (week.date(), week.entry(), week.follows_cursor);
-    let count =
-        usize::from(area.width.saturating_add(1) / (LEAST_WIDTH + 1)).clamp(1, week.days.len());
-    let selected = week
-        .days
-        .iter()
-        .position(|day| day.date == date)
-        .unwrap_or(0);
-    let first = selected
-        .saturating_sub(count / 2)
-        .min(week.days.len() - count);
-    let days = &mut week.days[first..first + count];
+    let shown = super::around_cursor(week, area.width.saturating_add(1) / (LEAST_WIDTH + 1));
+    let days = &mut week.all[shown];
 
     for y in [0, 2, foot] {
         canvas.fill(row(area, y), '─', RULE);
@@ -57,16 +51,10 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, week: &mut Week, clock: &Clo
         let column = Rect { x, width, ..area };
         x = x.saturating_add(width).saturating_add(1);
         if in_range(day.date) == day.date {
-            canvas.target(column, Target::Day(day.date));
-            head(
-                canvas,
-                column,
-                day.date,
-                day.date == date,
-                day.date == clock.today(),
-            );
-            let cursor = (day.date == date).then_some(entry);
-            entries(canvas, column, day, cursor, follows_cursor, clock);
+            canvas.target(column, Target::Spot(Spot::Day(day.date)));
+            head(canvas, column, day.date, day.date == date, look);
+            let cursor = entry.filter(|_| day.date == date);
+            entries(canvas, column, day, cursor, follows_cursor, look);
         }
     }
 }
@@ -97,19 +85,15 @@ fn widths(total: u16, days: &[Day]) -> Vec<u16> {
     widths
 }
 
-fn head(canvas: &mut Canvas, column: Rect, date: NaiveDate, is_selected: bool, is_today: bool) {
-    let (number, style) = match is_today {
+fn head(canvas: &mut Canvas, column: Rect, date: NaiveDate, is_selected: bool, look: &Look) {
+    let (number, style) = match date == look.clock.today() {
         true if column.width >= GOOD_WIDTH => (format!(" {} Today ", date.day()), ACCENT),
         true => (format!("{} Today", date.day()), ACCENT),
         false => (format!(" {} ", date.day()), STRONG),
     };
     canvas.centre(column, &Line::new(number, style));
     let name = date.format("%A").to_string();
-    let style = match (is_selected, is_today) {
-        (true, _) => ACCENT.patch(SELECTED),
-        (false, true) => ACCENT,
-        (false, false) => PLAIN,
-    };
+    let style = look.day(date, is_selected);
     canvas.fill(row(column, 1), ' ', style);
     canvas.centre(row(column, 1), &Line::new(name, style));
 }
@@ -120,7 +104,7 @@ fn entries(
     day: &mut Day,
     cursor: Option<usize>,
     follows_cursor: bool,
-    clock: &Clock,
+    look: &Look,
 ) {
     let mut body = Rect::new(
         column.x,
@@ -133,7 +117,7 @@ fn entries(
     }
     let mut layout = Layout {
         day,
-        clock,
+        look,
         width: body.width.into(),
         height: body.height.into(),
         is_crowded: false,
@@ -177,7 +161,7 @@ fn entries(
 
 struct Layout<'a> {
     day: &'a Day,
-    clock: &'a Clock,
+    look: &'a Look<'a>,
     width: usize,
     height: usize,
     /// Whether the entries are set tight, because in full they would not all fit.
@@ -206,29 +190,18 @@ impl Layout<'_> {
     }
 
     fn lines(&self, entry: &Row, is_selected: bool) -> Vec<Line> {
-        let cursor = if is_selected {
-            SELECTED.not_dim()
-        } else {
-            PLAIN
-        };
-        let (bar, colour) = match entry.state {
-            _ if !self.is_roomy() => ("", PLAIN),
-            State::Draft => ("┆", DRAFT.not_italic()),
-            State::Committed => ("▎", theme::calendars(&entry.calendars)),
+        let paint = self.look.listed(entry, is_selected);
+        let bar = match self.is_roomy() {
+            true => Line::new(paint.bar, paint.bar_style).and(" ", paint.text),
+            false => Line::default(),
         };
         let line = |(text, style): (String, Style)| {
-            let style = match entry.state {
-                State::Draft => style.patch(DRAFT),
-                State::Committed if is_selected => Style { fg: None, ..style },
-                State::Committed => style,
+            let style = if paint.text == PLAIN {
+                style
+            } else {
+                paint.text
             };
-            let padding = Style {
-                fg: style.fg,
-                ..cursor
-            };
-            Line::new(bar, colour)
-                .and(text, style.patch(cursor))
-                .padded(self.width, padding)
+            bar.clone().and(text, style).padded(self.width, paint.text)
         };
         self.text(entry).into_iter().map(line).collect()
     }
@@ -237,30 +210,23 @@ impl Layout<'_> {
     fn text(&self, entry: &Row) -> Vec<(String, Style)> {
         let room = self.width - if self.is_roomy() { 2 } else { 0 };
         let mut lines = Vec::new();
-        let hours = words::hours(entry.when, self.day.date, self.clock);
+        let hours = words::hours(entry.when, self.day.date, self.look.clock);
         let hours = match hours.split_once('–') {
-            Some((from, to)) if room < GOOD_WIDTH.into() => format!("{from}–\n{to}"),
+            Some((from, to)) if room < width(&hours) => format!("{from}–\n{to}"),
             _ => hours,
         };
         let mut add = |texts: Vec<String>, style| {
             lines.extend(texts.into_iter().map(|text| (text, style)));
         };
-        add(
-            wrap(&hours, room, 2),
-            theme::calendars(&entry.calendars).bold(),
-        );
-        let mark = if entry.state == State::Draft {
-            DRAFT_MARK
-        } else {
-            ""
-        };
+        add(wrap(&hours, room, 2), self.look.ink(entry).bold());
+        let mark = self.look.mark(entry);
         let most = self.height.saturating_sub(3).max(1);
         if entry.uid.is_none() {
             let marks = std::iter::once(mark).chain(std::iter::repeat(""));
             let names = entry.calendars.iter().zip(marks).take(most);
             add(
                 names
-                    .map(|(name, mark)| calendar(&format!("{mark}{name}"), room))
+                    .map(|(name, mark)| who(&[format!("{mark}{name}")], room))
                     .collect(),
                 PLAIN,
             );
@@ -279,13 +245,5 @@ impl Layout<'_> {
         }
         lines.truncate(self.height);
         lines
-    }
-}
-
-/// A calendar's name, without its group if the whole does not fit.
-fn calendar(name: &str, room: usize) -> String {
-    match name.split_once('.') {
-        Some((object, _)) if width(name) > room => fit(object, room),
-        _ => fit(name, room),
     }
 }

@@ -31,7 +31,7 @@ pub(super) struct Args {
     /// The event's UID [default: a random one]
     #[arg(long, allow_hyphen_values = true)]
     uid: Option<String>,
-    /// Put it in this calendar alone; the view still says whose time must be free
+    /// Put it in this calendar alone, or in several joined by +; the view still says whose time must be free
     #[arg(long, value_name = "CALENDAR")]
     into: Option<String>,
 }
@@ -60,7 +60,7 @@ impl Args {
             view,
             fields: self.event.read(base, Some(now.date()), context)?,
             uid: self.uid,
-            into: self.into.map(values::calendar).transpose()?,
+            into: self.into.map(values::calendars).transpose()?,
         };
         changed::make(&request, ["Added", "to"], Scope::All, context)
     }

@@ -57,7 +57,7 @@ impl Args {
             scope,
             fields,
             new_uid: self.new_uid,
-            into: self.into.map(values::calendar).transpose()?,
+            into: self.into.map(values::calendars).transpose()?,
         };
         changed::make(&request, ["Changed", "in"], scope, context)
     }

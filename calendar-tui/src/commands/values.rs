@@ -33,6 +33,16 @@ pub(super) fn calendar(text: String) -> Result<String, Error> {
     }
 }
 
+/// One calendar, or several joined by `+`.
+pub(super) fn calendars(text: String) -> Result<String, Error> {
+    match text.parse() {
+        Ok(View::Union(terms)) if terms.iter().all(|term| matches!(term, View::Calendar(_))) => {
+            Ok(text)
+        }
+        _ => calendar(text),
+    }
+}
+
 pub(super) fn saved_name(text: &str) -> Result<String, Error> {
     let name = views_grammar::saved_name(text).map_err(|error| syntax("view name", &error))?;
     Ok(name.to_owned())

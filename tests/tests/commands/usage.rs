@@ -24,7 +24,7 @@ fn mistakes_are_exit_2_and_do_not_even_start_the_agent() {
         ("add A x --start 2pm --duration 45", "not a duration"),
         ("add A x --start 2pm --repeat sometimes", "--repeat"),
         ("add A x --start 2pm --zone Mars/Olympus", "Mars/Olympus"),
-        ("add A x --start 2pm --into 'A + B'", "calendar name"),
+        ("add A x --start 2pm --into 'A + {B}'", "calendar name"),
         ("edit A x", "nothing to change"),
         ("edit A x --start 15:00", "which day"),
         ("delete A x --following", "--occurrence"),

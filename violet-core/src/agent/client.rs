@@ -1,38 +1,40 @@
 //! A front end's connection to the agent.
 
-use std::collections::VecDeque;
 use std::io;
+use std::mem::discriminant;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::time::{Duration, Instant};
 
 use super::home::Home;
 use super::launch::{LOG, reach_or_start};
+use super::shelf::Claim;
 use super::waker::{Alarm, Waker, Woken};
-use super::wire::{self, FromAgent, ToAgent};
+use super::wire::{self, FromAgent, Opening, ToAgent};
 use crate::level1::Receipt;
 use crate::level3::error::{Error, ErrorKind};
 use crate::session::Person;
-use crate::session::protocol::{Notice, Reply, Request, Screen, SessionKind};
+use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 /// How many agents may die under one request before it is given up.
 const MAX_LOSSES: usize = 4;
+/// A wait may last for weeks, so only agents that die sooner than this count against it.
+const SHORT_LIFE: Duration = Duration::from_secs(1);
 
 /// One session, served by the agent.
 ///
 /// It outlives the agent. If that dies, the client starts another, finds out what became of a
 /// commit that was under way, hands over the draft, and watches the same view again. So a request
 /// takes effect at most once, and its result says whether it did.
+///
+/// An interactive session's draft outlives the client too. It is kept in the home, for the next.
 #[derive(Debug)]
 pub struct Client {
     home: Home,
-    kind: SessionKind,
-    person: Person,
     stream: Option<UnixStream>,
-    /// What the next agent needs if this one dies in the middle of a transaction.
-    resume: Option<Vec<u8>>,
-    watch: Option<Request>,
-    /// Notices that arrived while nobody was being told.
-    backlog: VecDeque<Notice>,
+    /// What the next agent needs if this one dies.
+    opening: Opening,
+    _claim: Option<Claim>,
     alarm: Option<Alarm>,
     watches_stdout: bool,
 }
@@ -45,15 +47,20 @@ impl Client {
     /// run with the arguments `agent run`, which must lead to [`agent::run`](crate::agent::run).
     pub fn connect(home: &Home, kind: SessionKind, person: Person) -> Result<Self, Error> {
         let stream = Some(reach_or_start(home)?);
-        let (home, backlog) = (home.clone(), VecDeque::new());
-        let mut client = Self {
-            home,
+        let is_interactive = kind == SessionKind::Interactive;
+        let claim = is_interactive.then(|| Claim::take(home)).transpose()?;
+        let opening = Opening {
             kind,
             person,
-            stream,
+            place: claim.as_ref().map(|claim| claim.place),
             resume: None,
-            watch: None,
-            backlog,
+            standing: Vec::new(),
+        };
+        let mut client = Self {
+            home: home.clone(),
+            stream,
+            opening,
+            _claim: claim,
             alarm: None,
             watches_stdout: false,
         };
@@ -62,11 +69,7 @@ impl Client {
     }
 
     fn open_session(&mut self) {
-        let open = ToAgent::<()>::Open {
-            kind: self.kind,
-            person: self.person.clone(),
-            resume: self.resume.clone(),
-        };
+        let open = ToAgent::<()>::Open(self.opening.clone());
         self.stream
             .take_if(|stream| wire::send(&*stream, &open).is_err());
     }
@@ -77,27 +80,33 @@ impl Client {
         request: &Request,
         on_notice: &mut dyn FnMut(Notice),
     ) -> Result<Reply, Error> {
-        self.backlog.drain(..).for_each(&mut *on_notice);
         for _ in 0..MAX_LOSSES {
-            self.reconnect(on_notice)?;
+            self.reconnect()?;
             let result = match self.exchange(request, on_notice) {
                 Ok(result) => result,
                 Err(Lost(None)) => continue,
                 Err(Lost(Some(commit))) => match self.recover(&commit.0) {
                     Ok(false) => continue,
                     Ok(true) => {
-                        self.resume = None;
+                        self.opening.resume = self.opening.place.map(|_| Vec::new());
                         Ok(commit.1)
                     }
                     Err(unknown) => Err(unknown),
                 },
             };
+            let Opening {
+                kind,
+                resume,
+                standing,
+                ..
+            } = &mut self.opening;
             match request {
-                Request::Watch { .. } if result.is_ok() => self.watch = Some(request.clone()),
-                Request::Commit | Request::Abort if self.kind == SessionKind::Batch => {
-                    self.resume = None
+                Request::Watch { .. } | Request::Alarms { .. } if result.is_ok() => {
+                    standing.retain(|other| discriminant(other) != discriminant(request));
+                    standing.push(request.clone());
                 }
-                _ if self.kind == SessionKind::Batch => self.resume = Some(Vec::new()),
+                Request::Commit | Request::Abort if *kind == SessionKind::Batch => *resume = None,
+                _ if *kind == SessionKind::Batch => *resume = Some(Vec::new()),
                 _ => {}
             }
             return result;
@@ -106,22 +115,10 @@ impl Client {
     }
 
     /// Starts afresh with a new agent, if the last was lost.
-    fn reconnect(&mut self, on_notice: &mut dyn FnMut(Notice)) -> Result<(), Error> {
-        if self.stream.is_some() {
-            return Ok(());
-        }
-        self.stream = Some(reach_or_start(&self.home)?);
-        self.open_session();
-        if let Some(watch @ Request::Watch { view, window }) = &self.watch.clone()
-            && let Ok(Err(error)) = self.exchange(watch, on_notice)
-        {
-            let view = view.clone().unwrap_or_default();
-            on_notice(Notice::Screen(Screen {
-                view,
-                window: *window,
-                rows: Err(error),
-                draft: Vec::new(),
-            }));
+    fn reconnect(&mut self) -> Result<(), Error> {
+        if self.stream.is_none() {
+            self.stream = Some(reach_or_start(&self.home)?);
+            self.open_session();
         }
         Ok(())
     }
@@ -143,13 +140,12 @@ impl Client {
         loop {
             match wire::receive(&stream) {
                 Ok(FromAgent::Notice(notice)) => on_notice(notice),
+                Ok(FromAgent::Keepsake(keepsake)) => self.opening.resume = Some(keepsake),
                 Ok(FromAgent::Committing(receipt, reply)) => {
                     commit = Some(Box::new((receipt, reply)))
                 }
                 Ok(FromAgent::Reply(result, keepsake)) => {
-                    if let Some(keepsake) = keepsake {
-                        self.resume = (!keepsake.is_empty()).then_some(keepsake);
-                    }
+                    self.opening.resume = keepsake.or(self.opening.resume.take());
                     self.stream = Some(stream);
                     return Ok(result);
                 }
@@ -186,24 +182,23 @@ impl Client {
     /// Waits for the next notice. `None` means that a [`Waker`] ended the wait, or that nobody
     /// reads standard output any more.
     pub fn wait(&mut self) -> Result<Option<Notice>, Error> {
-        for _ in 0..=MAX_LOSSES {
-            let mut backlog = std::mem::take(&mut self.backlog);
-            let reconnected = self.reconnect(&mut |notice| backlog.push_back(notice));
-            self.backlog = backlog;
-            reconnected?;
-            if let Some(notice) = self.backlog.pop_front() {
-                return Ok(Some(notice));
-            }
+        let mut losses = 0;
+        while losses <= MAX_LOSSES {
+            self.reconnect()?;
             self.waker()?;
             let (Some(stream), Some(alarm), stdout) = (&self.stream, &self.alarm, io::stdout())
             else {
+                losses += 1;
                 continue;
             };
+            let began = Instant::now();
             match alarm.wait(stream, self.watches_stdout.then(|| stdout.as_fd()), None) {
                 Ok(Woken::Otherwise) => return Ok(None),
                 woken => match woken.and_then(|_| wire::receive(stream)) {
                     Ok(FromAgent::Notice(notice)) => return Ok(Some(notice)),
-                    _ => self.stream = None,
+                    Ok(FromAgent::Keepsake(keepsake)) => self.opening.resume = Some(keepsake),
+                    _ if began.elapsed() < SHORT_LIFE => (self.stream, losses) = (None, losses + 1),
+                    _ => (self.stream, losses) = (None, 0),
                 },
             }
         }

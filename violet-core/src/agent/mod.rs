@@ -10,6 +10,7 @@ pub(crate) mod home;
 mod launch;
 mod process;
 mod serving;
+mod shelf;
 mod socket;
 pub(crate) mod waker;
 mod wire;

@@ -130,7 +130,7 @@ async fn serve(home: &Home) -> Result<(), Error> {
     let (listener, address, database) = listen().map_err(|error| home.unusable(&error))?;
     announce(READY);
 
-    let agent = Arc::new(Agent::new(backend.clone(), database));
+    let agent = Arc::new(Agent::new(home, backend.clone(), database));
     let period = LOOK_INTERVAL.min(idle_limit);
     let mut look = tokio::time::interval_at(Instant::now() + period, period);
     loop {

@@ -13,9 +13,10 @@ use dfs_server::protocol::Outcome;
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, RwLock};
 
-use super::home::Anchor;
+use super::home::{Anchor, Home};
+use super::shelf::Shelf;
 use super::waker::{Alarm, Woken};
-use super::wire::{self, FromAgent, Release, ToAgent};
+use super::wire::{self, FromAgent, Opening, Release, ToAgent};
 use crate::level1::{self, Receipt, lock};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
@@ -32,6 +33,7 @@ pub(super) struct Agent {
     backend: Arc<Backend>,
     database: Anchor,
     started: Instant,
+    home: Home,
     /// The open connections, and when the last one closed.
     connections: Mutex<(u32, Instant)>,
     stop: Notify,
@@ -53,13 +55,14 @@ impl Drop for Counted {
 }
 
 impl Agent {
-    pub(super) fn new(backend: Arc<Backend>, database: Anchor) -> Self {
+    pub(super) fn new(home: &Home, backend: Arc<Backend>, database: Anchor) -> Self {
         let started = Instant::now();
         let (stop, requests, silent) = Default::default();
         Self {
             backend,
             database,
             started,
+            home: home.clone(),
             connections: Mutex::new((0, started)),
             stop,
             requests,
@@ -111,9 +114,11 @@ impl Agent {
                 agent: counted.0.clone(),
                 stream,
                 alarm: OnceLock::new(),
+                shelf: Mutex::default(),
             });
             // A front end that has gone away needs no word about it.
             drop(front_end.converse(&runtime));
+            lock(&front_end.shelf).take();
         };
         std::thread::Builder::new()
             .stack_size(STACK_BYTES)
@@ -125,8 +130,9 @@ impl Agent {
 struct FrontEnd {
     agent: Arc<Agent>,
     stream: UnixStream,
-    /// Made when the session first watches a view.
+    /// Made when the session first asks for notices.
     alarm: OnceLock<Alarm>,
+    shelf: Mutex<Option<Shelf>>,
 }
 
 impl FrontEnd {
@@ -138,15 +144,9 @@ impl FrontEnd {
             std::cmp::Ordering::Equal => {}
         }
         match wire::receive::<ToAgent<Request>>(&self.stream)? {
-            ToAgent::Open {
-                kind,
-                person,
-                resume,
-            } => {
-                let zone = person.zone.clone();
-                let mut session =
-                    Session::new(self.agent.backend.clone(), kind, person, self.clone());
-                resume.inspect(|keepsake| session.resume(keepsake));
+            ToAgent::Open(opening) => {
+                let zone = opening.person.zone.clone();
+                let session = self.open_session(runtime, opening)?;
                 self.run_session(runtime, session, &zone)
             }
             ToAgent::Recover(receipt) => {
@@ -178,6 +178,95 @@ impl FrontEnd {
         }
     }
 
+    fn open_session(self: &Arc<Self>, runtime: &Handle, opening: Opening) -> io::Result<Session> {
+        let Opening {
+            kind,
+            person,
+            place,
+            resume,
+            standing,
+        } = opening;
+        let zone = person.zone.clone();
+        let mut session = Session::new(self.agent.backend.clone(), kind, person, self.clone());
+        match place.map(|place| Shelf::open(&self.agent.home, place)) {
+            Some(Ok(shelf)) => *lock(&self.shelf) = Some(shelf),
+            Some(Err(error)) => self.warn_unkept(&error),
+            None => {}
+        }
+        let _working = runtime.block_on(self.agent.requests.read());
+        match &resume {
+            Some(keepsake) if keepsake.is_empty() && place.is_some() => {}
+            Some(keepsake) => {
+                session.resume(keepsake);
+                runtime.block_on(session.settle());
+            }
+            None => self.take_up_orphan(runtime, &mut session),
+        }
+        if place.is_some() {
+            let keepsake = session.keepsake().unwrap_or_default();
+            self.shelve(&keepsake);
+            self.send(&FromAgent::Keepsake(keepsake))?;
+        }
+        for request in standing {
+            self.prepare_for(&request)?;
+            // If this fails, so does the repaint, which says why.
+            drop(runtime.block_on(self.agent.backend.furnish(&zone)));
+            runtime.block_on(session.renew(request));
+        }
+        Ok(session)
+    }
+
+    fn take_up_orphan(&self, runtime: &Handle, session: &mut Session) {
+        let found = lock(&self.shelf)
+            .as_ref()
+            .and_then(|shelf| shelf.read().transpose());
+        let why = match found {
+            None => return,
+            Some(Err(error)) => error.to_string(),
+            Some(Ok(keepsake)) => match runtime.block_on(session.take_up(&keepsake)) {
+                Ok(()) => return,
+                Err(unreadable) => unreadable.to_string(),
+            },
+        };
+        let mut shelf = lock(&self.shelf);
+        let fate = match shelf.as_ref().map(Shelf::set_aside) {
+            Some(Ok(path)) => format!("it is kept as {}", path.display()),
+            _ => {
+                *shelf = None;
+                "it is left in place, so this session's draft is not saved".into()
+            }
+        };
+        self.notice(Notice::Warning(format!(
+            "a saved draft cannot be read: {why}; {fate}"
+        )));
+    }
+
+    /// Saves a keepsake. If that fails the draft lives on in memory, and the person is told.
+    fn shelve(&self, keepsake: &[u8]) {
+        let written = lock(&self.shelf)
+            .as_ref()
+            .map(|shelf| shelf.write(keepsake));
+        if let Some(Err(error)) = written {
+            self.warn_unkept(&error);
+        }
+    }
+
+    fn warn_unkept(&self, cause: &dyn std::error::Error) {
+        self.notice(Notice::Warning(format!(
+            "the draft is not saved, so commit it before you leave: {cause}"
+        )));
+    }
+
+    /// A request that brings notices later needs a way to wake this thread.
+    fn prepare_for(&self, request: &Request) -> io::Result<()> {
+        if matches!(request, Request::Watch { .. } | Request::Alarms { .. })
+            && self.alarm.get().is_none()
+        {
+            drop(self.alarm.set(Alarm::new()?));
+        }
+        Ok(())
+    }
+
     fn run_session(&self, runtime: &Handle, mut session: Session, zone: &Zone) -> io::Result<()> {
         loop {
             if let Some(alarm) = self.alarm.get()
@@ -189,6 +278,10 @@ impl FrontEnd {
             {
                 let _working = runtime.block_on(self.agent.requests.read());
                 runtime.block_on(session.refresh());
+                if let Some(keepsake) = session.keepsake() {
+                    self.shelve(&keepsake);
+                    self.send(&FromAgent::Keepsake(keepsake))?;
+                }
                 continue;
             }
             let ToAgent::<Request>::Request(request) = wire::receive(&self.stream)? else {
@@ -197,15 +290,14 @@ impl FrontEnd {
             if !self.agent.is_at_home() {
                 self.stop_agent();
             }
-            if matches!(request, Request::Watch { .. }) && self.alarm.get().is_none() {
-                drop(self.alarm.set(Alarm::new()?));
-            }
+            self.prepare_for(&request)?;
             let _working = runtime.block_on(self.agent.requests.read());
             let result = runtime.block_on(async {
                 self.agent.backend.furnish(zone).await?;
                 session.handle(request).await
             });
-            match self.send(&FromAgent::Reply(result, session.keepsake())) {
+            let keepsake = session.keepsake().inspect(|keepsake| self.shelve(keepsake));
+            match self.send(&FromAgent::Reply(result, keepsake)) {
                 Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
                     self.send(&FromAgent::Reply(
                         Err(Error::new(ErrorKind::Failed, error.to_string())),
@@ -225,6 +317,10 @@ impl FrontEnd {
     }
 }
 
+fn interrupted() -> level1::Error {
+    level1::Error::Failed("the command was interrupted".into())
+}
+
 impl Outbox for FrontEnd {
     fn notice(&self, notice: Notice) {
         drop(self.send(&FromAgent::Notice(notice)));
@@ -232,7 +328,19 @@ impl Outbox for FrontEnd {
 
     fn committing(&self, receipt: Receipt, reply: &Reply) -> Result<(), level1::Error> {
         self.send(&FromAgent::Committing(receipt, reply.clone()))
-            .map_err(|_| level1::Error::Failed("the command was interrupted".into()))
+            .map_err(|_| interrupted())
+    }
+
+    fn keep(&self, keepsake: Vec<u8>) -> Result<(), level1::Error> {
+        if let Some(shelf) = &*lock(&self.shelf) {
+            // On a full disk, having no copy is as safe as having the right one.
+            let replaced = shelf.write(&keepsake).or_else(|_| shelf.write(&[]));
+            replaced.map_err(|error| {
+                level1::Error::Failed(format!("the draft cannot be saved: {error}"))
+            })?;
+        }
+        self.send(&FromAgent::Keepsake(keepsake))
+            .map_err(|_| interrupted())
     }
 
     fn stale(&self) {

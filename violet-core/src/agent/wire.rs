@@ -13,11 +13,11 @@ use serde::{Deserialize, Serialize};
 use crate::level1::Receipt;
 use crate::level3::error::Error;
 use crate::session::Person;
-use crate::session::protocol::{Notice, Reply, SessionKind};
+use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 const MAGIC: &[u8; 8] = b"violet\0\n";
 /// Raise it with every change to a message.
-const PROTOCOL: u32 = 2;
+const PROTOCOL: u32 = 3;
 /// Above the largest import and the largest answer.
 const MAX_MESSAGE: usize = 3 << 30;
 
@@ -64,16 +64,26 @@ impl fmt::Display for Release {
     }
 }
 
+/// All that an agent needs to begin a session, or to carry on from one that died.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Opening {
+    pub(super) kind: SessionKind,
+    pub(super) person: Person,
+    /// Where an interactive session's draft is kept.
+    pub(super) place: Option<u32>,
+    /// The last keepsake, which counts for more than what is in the place: that may hold an edit
+    /// that was never answered, and is about to be asked for again. For a batch it only says that
+    /// an agent died in the middle of its transaction.
+    pub(super) resume: Option<Vec<u8>>,
+    /// The `Watch` and the `Alarms` that are in force.
+    pub(super) standing: Vec<Request>,
+}
+
 /// What a front end sends. `R` is a request, or a reference to one.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum ToAgent<R> {
-    /// Opens the connection's session, with no answer. `resume` says that an agent died in the
-    /// middle of its transaction, and holds the last keepsake.
-    Open {
-        kind: SessionKind,
-        person: Person,
-        resume: Option<Vec<u8>>,
-    },
+    /// Opens the connection's session, with no answer.
+    Open(Opening),
     Request(R),
     /// Asks for `Outcome`.
     Recover(Receipt),
@@ -86,6 +96,8 @@ pub(super) enum FromAgent {
     /// The answer to a request, with the session's keepsake if that has changed.
     Reply(Result<Reply, Error>, Option<Vec<u8>>),
     Notice(Notice),
+    /// The session's keepsake, between replies.
+    Keepsake(Vec<u8>),
     /// The request is being committed, and has this reply if that succeeds.
     Committing(Receipt, Reply),
     /// Whether the commit took effect.

@@ -160,6 +160,18 @@ impl Node {
         self.routes.known.borrow().0.clone()
     }
 
+    /// The shared servers that are not retired.
+    pub(crate) fn server_ids(&self) -> Vec<ServerId> {
+        let known = self.routes.known.borrow();
+        known.0.servers().map(|(id, _)| id).collect()
+    }
+
+    /// Waits until [`Self::server_ids`] are not these.
+    pub(crate) async fn servers_differ_from(&self, ids: &[ServerId]) {
+        let mut news = self.routes.known.subscribe();
+        while self.server_ids() == ids && news.changed().await.is_ok() {}
+    }
+
     pub(crate) fn workspace(&self, age: Age) -> Workspace {
         Workspace::new(self.transactions.begin(age), self.buffers.clone())
     }
@@ -172,7 +184,7 @@ impl Node {
     }
 
     /// Runs `attempt` in one transaction after another, until one is not aborted.
-    pub(super) async fn transact<T, F: Future<Output = Result<T, Fault>>>(
+    pub(crate) async fn transact<T, F: Future<Output = Result<T, Fault>>>(
         &self,
         attempt: impl Fn(Workspace) -> F,
     ) -> Result<T, Fault> {

@@ -81,6 +81,11 @@ impl Backend {
         Ok(Some(Calendars::new(workspace, zone.clone())))
     }
 
+    /// How reads and commits reach the servers.
+    pub(super) fn mode(&self) -> String {
+        "auto".into()
+    }
+
     /// The name that the person's events carry: the user's in the cluster, once there is one.
     pub(super) fn author(&self, person: &Person) -> String {
         self.node

@@ -6,6 +6,7 @@ use dfs_server::protocol::{FileName, Lock, Version};
 use serde::{Deserialize, Serialize};
 
 use super::protocol::DraftItem;
+use crate::level1::Receipt;
 use crate::level1::transactions::Transaction;
 use crate::level3::calendars::Calendars;
 use crate::level3::changes::{Booked, Change, Effect};
@@ -14,8 +15,18 @@ use crate::level3::events::Editor;
 use crate::level3::refusal::Refusal;
 use crate::level3::time::Moment;
 
-/// The format of a saved draft. It is its first byte.
+/// A saved draft is this byte, the items and the receipt in postcard, and a CRC-32 of all that.
+/// Raise it with any change to how an item or a receipt is encoded.
 const FORMAT: u8 = 1;
+
+/// Why a saved draft cannot be restored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Unreadable {
+    #[error("it is damaged")]
+    Damaged,
+    #[error("it was saved by a newer Violet")]
+    Newer,
+}
 
 #[derive(Default)]
 pub(super) struct Draft {
@@ -24,6 +35,8 @@ pub(super) struct Draft {
     /// Counts the changes to `items`, and says which count was last saved.
     revision: u64,
     saved_revision: u64,
+    /// Tells what became of the items in doubt.
+    receipt: Option<Receipt>,
     /// Once a batch has shown results: the versions that it has seen, which must still hold.
     seen: Option<BTreeMap<FileName, Version>>,
     /// Why a batch's transaction cannot go on.
@@ -35,6 +48,8 @@ struct Item {
     id: u64,
     summary: String,
     change: Change,
+    /// Whether it was in a commit whose outcome is not known.
+    is_in_doubt: bool,
     #[serde(skip)]
     conflict: Option<Error>,
     /// What it did when it was last applied.
@@ -45,6 +60,11 @@ struct Item {
 impl Item {
     /// Applies the change, or notes why it conflicts.
     async fn apply(&mut self, calendars: &mut Calendars) -> Result<(), Fault> {
+        if self.is_in_doubt {
+            let doubt = "its commit was cut short, and may have taken effect";
+            self.conflict = Some(Error::new(ErrorKind::Refused, doubt));
+            return Ok(());
+        }
         self.conflict = match self.change.apply(calendars).await {
             Ok(applied) => {
                 self.effect = applied.into_effect();
@@ -61,7 +81,7 @@ impl Item {
     }
 
     fn can_overwrite(&self) -> bool {
-        matches!(self.refusal(), Some(Refusal::Edited { .. }))
+        self.is_in_doubt || matches!(self.refusal(), Some(Refusal::Edited { .. }))
     }
 }
 
@@ -78,6 +98,10 @@ impl Draft {
         self.items.is_empty()
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.items.len()
+    }
+
     pub(super) fn revision(&self) -> u64 {
         self.revision
     }
@@ -89,6 +113,7 @@ impl Draft {
             id: self.last_id,
             summary,
             change,
+            is_in_doubt: false,
             conflict: None,
             effect,
         });
@@ -166,7 +191,7 @@ impl Draft {
             }
         }
         change.apply(calendars).await?;
-        item.change = change;
+        (item.change, item.is_in_doubt) = (change, false);
         self.revision += 1;
         Ok(())
     }
@@ -262,23 +287,59 @@ impl Draft {
         self.items.iter().map(describe).collect()
     }
 
-    /// The items as bytes, which are none for an empty draft.
-    pub(super) fn save_if_changed(&mut self) -> Option<Vec<u8>> {
-        if std::mem::replace(&mut self.saved_revision, self.revision) == self.revision {
-            return None;
-        }
-        if self.is_empty() {
-            Some(Vec::new())
-        } else {
-            postcard::to_stdvec(&(FORMAT, &self.items)).ok()
-        }
+    /// The receipt that would settle the items in doubt, if there are any.
+    pub(super) fn receipt(&self) -> Option<Receipt> {
+        let is_in_doubt = self.items.iter().any(|item| item.is_in_doubt);
+        self.receipt.clone().filter(|_| is_in_doubt)
     }
 
-    pub(super) fn restore(bytes: &[u8]) -> Option<Self> {
-        let items: Vec<Item> = postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok()?;
-        Some(Self {
+    /// Puts all items in doubt, until the commit with this receipt is settled.
+    pub(super) fn doubt(&mut self, receipt: Receipt) {
+        self.items
+            .iter_mut()
+            .for_each(|item| item.is_in_doubt = true);
+        self.receipt = Some(receipt);
+        self.revision += 1;
+    }
+
+    pub(super) fn settle(&mut self, is_committed: bool) {
+        self.items
+            .retain_mut(|item| !(std::mem::take(&mut item.is_in_doubt) && is_committed));
+        self.receipt = None;
+        self.revision += 1;
+    }
+
+    /// The draft as bytes, which are none for an empty one.
+    pub(super) fn save(&self) -> Option<Vec<u8>> {
+        if self.is_empty() {
+            return Some(Vec::new());
+        }
+        let mut bytes = postcard::to_stdvec(&(FORMAT, &self.items, &self.receipt)).ok()?;
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        Some(bytes)
+    }
+
+    pub(super) fn save_if_changed(&mut self) -> Option<Vec<u8>> {
+        let has_changed =
+            std::mem::replace(&mut self.saved_revision, self.revision) != self.revision;
+        has_changed.then(|| self.save()).flatten()
+    }
+
+    pub(super) fn restore(bytes: &[u8]) -> Result<Self, Unreadable> {
+        let intact = bytes
+            .split_last_chunk()
+            .filter(|(rest, sum)| crc32fast::hash(rest).to_le_bytes() == **sum);
+        let (items, receipt): (Vec<Item>, _) = match intact.and_then(|(rest, _)| rest.split_first())
+        {
+            Some((&FORMAT, rest)) => postcard::from_bytes(rest).map_err(|_| Unreadable::Damaged)?,
+            Some((&format, _)) if format > FORMAT => return Err(Unreadable::Newer),
+            _ => return Err(Unreadable::Damaged),
+        };
+        Ok(Self {
             last_id: items.last().map_or(0, |item| item.id),
             items,
+            receipt,
+            revision: 1,
             ..Self::default()
         })
     }

@@ -109,7 +109,7 @@ impl Backend {
     pub(super) async fn status(&self) -> Status {
         let user = self.node.user().map(|user| user.to_string());
         Status {
-            mode: "auto".into(),
+            mode: self.mode(),
             servers: self.node.servers().await,
             user,
             pending: 0,

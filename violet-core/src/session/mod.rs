@@ -4,6 +4,7 @@
 //! applies the draft again, and repeats the request; a watched view is then repainted. The kinds of
 //! session differ only in when they commit, and in what they do with a draft that no longer applies.
 
+mod alarms;
 mod backend;
 mod backup;
 mod draft;
@@ -11,28 +12,34 @@ mod history;
 mod importing;
 #[cfg(test)]
 mod interactive_tests;
+mod keeping;
 mod managing;
 mod outbox;
 mod planning;
+mod presence;
 pub(crate) mod protocol;
 mod questions;
 #[cfg(test)]
 mod tests;
 mod transacting;
+mod watching;
 
 use std::sync::Arc;
 
 use dfs_server::protocol::{Age, Right};
 use serde::{Deserialize, Serialize};
 
+use self::alarms::AlarmClock;
 pub(crate) use self::backend::Backend;
 use self::draft::{Draft, Remedy};
 use self::history::{Direction, History};
 use self::importing::Imported;
 pub(crate) use self::outbox::Outbox;
 use self::planning::Parsed;
-use self::protocol::{Notice, Reply, Request, Screen, SessionKind};
+use self::presence::Attendance;
+use self::protocol::{Presence, Reply, Request, SessionKind};
 use self::transacting::Intent;
+use self::watching::Watch;
 use crate::level1::Retry;
 use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name};
@@ -40,8 +47,7 @@ use crate::level3::changes::Change;
 use crate::level3::error::{Error, Fault};
 use crate::level3::events::Editor;
 use crate::level3::refusal::Refusal;
-use crate::level3::time::{Window, Zone};
-use crate::level3::views::Resolved;
+use crate::level3::time::Zone;
 
 /// Who is using a session.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,16 +72,10 @@ pub(crate) struct Session {
     watch: Option<Watch>,
     /// Whether the last screen came from the current transaction.
     is_painted: bool,
-}
-
-#[derive(Clone)]
-struct Watch {
-    view: Option<String>,
-    window: Window,
-    /// The view as it was last printed, for a screen that has only an error to show.
-    printed: String,
-    /// Whether the last screen failed for a reason that no notice will announce the end of.
-    needs_retry: bool,
+    attendance: Option<Attendance>,
+    /// What the front end was last told.
+    presence: Option<Presence>,
+    alarms: Option<AlarmClock>,
 }
 
 impl Session {
@@ -96,27 +96,9 @@ impl Session {
             history: History::default(),
             watch: None,
             is_painted: false,
-        }
-    }
-
-    /// The draft, for a front end to hold in case the agent dies. `None` if it has not changed.
-    pub(crate) fn keepsake(&mut self) -> Option<Vec<u8>> {
-        (self.kind == SessionKind::Interactive)
-            .then(|| self.draft.save_if_changed())
-            .flatten()
-    }
-
-    /// Carries on from a session whose agent died in the middle of a transaction.
-    pub(crate) fn resume(&mut self, keepsake: &[u8]) {
-        if self.kind == SessionKind::Batch {
-            self.draft
-                .doom(Fault::Aborted("the agent stopped".into()).into());
-        } else if let Some(draft) = Draft::restore(keepsake) {
-            self.draft = draft;
-        } else {
-            self.outbox.notice(Notice::Warning(
-                "the uncommitted changes were lost with the agent".into(),
-            ));
+            attendance: None,
+            presence: None,
+            alarms: None,
         }
     }
 
@@ -191,15 +173,9 @@ impl Session {
                 self.run(&request, None).await
             }
             Request::Watch { view, window } => {
-                let (view, window) = (view.take(), *window);
-                self.start_watching(Watch {
-                    view,
-                    window,
-                    printed: String::new(),
-                    needs_retry: false,
-                })
-                .await
+                self.start_watching(Watch::new(view.take(), *window)).await
             }
+            Request::Alarms { view, listener } => self.start_alarms(view.take(), *listener).await,
             Request::Import {
                 calendar,
                 files,
@@ -289,6 +265,7 @@ impl Session {
 
     async fn commit(&mut self) -> Result<Reply, Error> {
         let (reply, mut retry) = (Reply::Committed(State::Committed), Retry::default());
+        self.settle().await;
         let result = loop {
             let attempt = self.commit_draft(&reply, &retry).await;
             if let Some(result) = self.conclude(attempt, &mut retry).await {
@@ -328,85 +305,5 @@ impl Session {
         let mut calendars = self.begin(Intent::Write, retry);
         self.draft.mend(item, remedy, &mut calendars).await?;
         Ok(Reply::Done)
-    }
-
-    async fn start_watching(&mut self, mut watch: Watch) -> Result<Reply, Error> {
-        // The locks on the calendars of another view would only cause needless repaints.
-        if self.kind != SessionKind::Batch
-            && self
-                .watch
-                .as_ref()
-                .is_some_and(|old| old.view != watch.view)
-        {
-            self.work = None;
-        }
-        let screen = self.screen(&mut watch).await;
-        match screen.rows {
-            Ok(_) => {
-                self.watch = Some(watch);
-                self.outbox.notice(Notice::Screen(screen));
-                Ok(Reply::Done)
-            }
-            Err(error) => {
-                self.repaint().await;
-                Err(error)
-            }
-        }
-    }
-
-    /// Whether the watched view should be repainted after a while, even without a notice.
-    pub(crate) fn needs_retry(&self) -> bool {
-        self.watch.as_ref().is_some_and(|watch| watch.needs_retry)
-    }
-
-    fn is_stale(&mut self) -> bool {
-        self.work
-            .as_mut()
-            .is_none_or(|work| work.workspace.txn().check().is_err())
-    }
-
-    /// A request may have replaced the aborted transaction that the screen came from.
-    fn is_screen_stale(&mut self) -> bool {
-        !self.is_painted || self.is_stale()
-    }
-
-    /// Repaints the watched view if what it shows may be out of date.
-    pub(crate) async fn refresh(&mut self) {
-        if self.watch.is_some() && (self.is_screen_stale() || self.needs_retry()) {
-            self.repaint().await;
-            self.rest();
-        }
-    }
-
-    async fn repaint(&mut self) {
-        let Some(mut watch) = self.watch.take() else {
-            return;
-        };
-        let screen = self.screen(&mut watch).await;
-        self.watch = Some(watch);
-        self.outbox.notice(Notice::Screen(screen));
-    }
-
-    async fn screen(&mut self, watch: &mut Watch) -> Screen {
-        let mut retry = Retry::default();
-        let rows = loop {
-            let attempt = async {
-                let calendars = self.calendars(Intent::Read, &retry).await?;
-                let view = Resolved::to_read(calendars, watch.view.as_deref()).await?;
-                watch.printed.clone_from(&view.printed);
-                view.list(calendars, watch.window).await
-            };
-            let attempt = attempt.await;
-            if let Some(rows) = self.conclude(attempt, &mut retry).await {
-                break rows;
-            }
-        };
-        (watch.needs_retry, self.is_painted) = (rows.is_err(), true);
-        Screen {
-            view: watch.printed.clone(),
-            window: watch.window,
-            rows: rows.map_err(|error| self.reword(error)),
-            draft: self.draft.describe(),
-        }
     }
 }

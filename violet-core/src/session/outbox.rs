@@ -11,7 +11,13 @@ pub(crate) trait Outbox: Send + Sync + 'static {
     /// front end being gone, calls the commit off.
     fn committing(&self, receipt: Receipt, reply: &Reply) -> Result<(), Error>;
 
-    /// The session's transaction has ended, so it is time for `Session::refresh`. This is called
-    /// from any task, and must not wait.
+    /// The draft's commit is about to be announced. This keepsake must replace the one before, or
+    /// the draft could be applied twice. An error calls the commit off.
+    fn keep(&self, _keepsake: Vec<u8>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The session's transaction has ended or there is other news, so it is time for
+    /// `Session::refresh`. This is called from any task, and must not wait.
     fn stale(&self);
 }

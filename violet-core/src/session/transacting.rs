@@ -1,11 +1,13 @@
 //! Beginning, retrying and committing a session's transactions.
 
+use std::sync::Mutex;
+
 use dfs_server::protocol::Lock;
 
 use super::Session;
 use super::protocol::{Reply, SessionKind};
-use crate::level1::Retry;
 use crate::level1::transactions::Ending;
+use crate::level1::{self, Receipt, Retry, lock};
 use crate::level2::Workspace;
 use crate::level3::calendars::Calendars;
 use crate::level3::error::{Error, ErrorKind, Fault};
@@ -75,10 +77,25 @@ impl Session {
         let Some(calendars) = self.work.take() else {
             return Ok(());
         };
-        Ok(calendars
-            .workspace
-            .commit(&|receipt| self.outbox.committing(receipt, reply))
-            .await?)
+        let (is_kept, outbox) = (
+            self.kind == SessionKind::Interactive && !self.draft.is_empty(),
+            &self.outbox,
+        );
+        let draft = Mutex::new(&mut self.draft);
+        let announce = |receipt: Receipt| {
+            if is_kept {
+                let mut draft = lock(&draft);
+                draft.doubt(receipt.clone());
+                let unsaved = || level1::Error::Failed("the draft cannot be saved".into());
+                outbox.keep(draft.save().ok_or_else(unsaved)?)?;
+            }
+            outbox.committing(receipt, reply)
+        };
+        let result = calendars.workspace.commit(&announce).await;
+        if is_kept && !matches!(result, Err(level1::Error::OutcomeUnknown(_))) {
+            self.draft.settle(result.is_ok());
+        }
+        Ok(result?)
     }
 
     /// The request's result, or `None` if it is to be tried again.
@@ -138,5 +155,6 @@ impl Session {
             self.draft.note_versions(work.workspace.txn());
             work.workspace.txn().rest();
         }
+        self.tell_presence();
     }
 }

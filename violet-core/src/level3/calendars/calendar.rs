@@ -102,6 +102,20 @@ impl<P: Pages> Calendar<P> {
         Ok(all)
     }
 
+    /// The schedules of all events that may have occurrences in a window, without expanding them.
+    pub(crate) async fn schedules_near(
+        &mut self,
+        window: Window,
+    ) -> Result<BTreeMap<EventKey, Schedule>, Error> {
+        let mut found = BTreeMap::new();
+        let keep = |key, schedule| {
+            found.insert(key, schedule);
+            Ok::<_, Error>(())
+        };
+        self.store.scan(&EventKey::ranges(window), keep).await?;
+        Ok(found)
+    }
+
     /// Visits the texts of the events with these keys, in order of key.
     pub(crate) async fn texts(
         &mut self,

@@ -2,9 +2,11 @@
 
 mod calendar;
 mod check;
+mod fired;
 mod index;
 mod name;
 mod saved;
+mod suggest;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +18,7 @@ use dfs_server::protocol::{FileName, Lock, Right};
 use tokio::time::timeout;
 
 pub(crate) use self::calendar::{Calendar, Stored};
+pub(crate) use self::fired::RingId;
 pub(crate) use self::index::EventKey;
 pub(crate) use self::name::{LOCAL, Name, fold};
 pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};
@@ -25,9 +28,6 @@ use super::refusal::Refusal;
 use super::time::Zone;
 use crate::level1;
 use crate::level2::{OpenFile, Pages, Workspace};
-
-/// How alike two names must be for one to be suggested for the other.
-const SUGGESTION_LIKENESS: f64 = 0.8;
 
 /// How long a list of calendars waits for news of containers.
 const DISCOVERY_LIMIT: Duration = Duration::from_millis(400);
@@ -60,14 +60,24 @@ impl Calendars {
 
     /// Locks calendars in one round, whether or not they exist.
     pub(crate) async fn lock(&mut self, read: &[Name], written: &[Name]) -> Result<(), Fault> {
-        let read = read.iter().map(|name| (name.file().clone(), Lock::Read));
-        let written = written
+        let names = read.iter().map(|name| (name, Lock::Read));
+        let names: Vec<_> = names
+            .chain(written.iter().map(|name| (name, self.write_lock)))
+            .collect();
+        let files: Vec<_> = names
             .iter()
-            .map(|name| (name.file().clone(), self.write_lock));
-        Ok(self
-            .workspace
-            .open(&read.chain(written).collect::<Vec<_>>())
-            .await?)
+            .map(|(name, lock)| (name.file().clone(), *lock))
+            .collect();
+        let opened = self.workspace.open(&files).await;
+        if let Err(error @ level1::Error::NoContainer(group)) = &opened
+            && let Some((name, _)) = names
+                .iter()
+                .find(|(name, _)| name.file().container() == group)
+            && let Some(hint) = self.suggestion(name).await
+        {
+            return Err(Fault::failed(error.to_string(), hint));
+        }
+        Ok(opened?)
     }
 
     pub(crate) fn right(&self, name: &Name) -> Right {
@@ -113,27 +123,9 @@ impl Calendars {
     }
 
     async fn missing(&mut self, name: &Name) -> Fault {
-        let files = self
-            .workspace
-            .txn()
-            .list(name.file().container())
-            .await
-            .unwrap_or_default();
-        let likeness = |other: &Name| strsim::jaro_winkler(other.file().name(), name.file().name());
-        let others = files
-            .iter()
-            .filter_map(Name::of_file)
-            .filter(|other| other != name);
-        let near = others.filter(|other| likeness(other) >= SUGGESTION_LIKENESS);
-        let mut hint = format!(
-            "`violet calendar list` shows the calendars; `violet calendar create {name}` makes this one"
-        );
-        if let Some(near) = near.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-            && self.lock(std::slice::from_ref(&near), &[]).await.is_ok()
-            && let Some(body) = self.workspace.body(near.file())
-        {
-            hint = format!("did you mean {}?", near.respelt(&body.label));
-        }
+        let hint = self.suggestion(name).await.unwrap_or_else(|| {
+            format!("`violet calendar list` shows the calendars; `violet calendar create {name}` makes this one")
+        });
         Fault::failed(format!("there is no calendar named {name}"), hint)
     }
 

@@ -25,13 +25,9 @@ pub(super) async fn save(all: &mut Calendars, name: &str, view: &str) -> Result<
 }
 
 pub(super) async fn delete(all: &mut Calendars, name: &str) -> Result<SavedView, Fault> {
-    let missing = || {
-        Fault::failed(
-            format!("there is no saved view named @{name}"),
-            "`violet view list` shows the saved views",
-        )
+    let Some(deleted) = all.saved_view(name).await? else {
+        return Err(all.no_such_view(name).await);
     };
-    let deleted = all.saved_view(name).await?.ok_or_else(missing)?;
     all.set_saved_view(name, None).await?;
     for other in all.saved_views().await? {
         for_each_name(&mut parse(&other.view)?, &mut |leaf| match leaf {

@@ -13,9 +13,11 @@
 //! | `zones` | `TZID`s and `VTIMEZONE`s |
 //! | `schedule` | occurrences in a window |
 //! | `timing`, `details`, `event`, `assemble` | from text to an event |
+//! | `alarms` | when alarms are due |
 //! | `read`, `write` | files |
 //! | `draft`, `edit`, `merge` | changes |
 
+mod alarms;
 mod assemble;
 mod details;
 mod draft;
@@ -34,6 +36,7 @@ mod timing;
 mod write;
 mod zones;
 
+pub(crate) use alarms::Alarms;
 pub(crate) use assemble::combine;
 pub(crate) use details::{details, uid_of};
 pub(crate) use edit::Editor;

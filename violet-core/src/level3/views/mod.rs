@@ -4,6 +4,7 @@
 //! events or several calendars' busy time. Fetching reads the parts; updates go to the parts'
 //! calendars, on condition that the time is free in those that stand inside braces.
 
+mod alarms;
 mod busy;
 mod export;
 mod free;
@@ -14,6 +15,7 @@ mod search;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::alarms::Timetable;
 pub(crate) use self::busy::busy_times;
 pub(crate) use self::resolve::{for_each_name, parse};
 use super::calendars::{Name, fold};

@@ -148,12 +148,9 @@ async fn load_saved(
             if loaded.contains_key(&fold(&name)) {
                 continue;
             }
-            let saved = calendars.saved_view(&name).await?.ok_or_else(|| {
-                Fault::failed(
-                    format!("there is no saved view named @{name}"),
-                    "`violet view list` shows the saved views",
-                )
-            })?;
+            let Some(saved) = calendars.saved_view(&name).await? else {
+                return Err(calendars.no_such_view(&name).await);
+            };
             let view = parse(&saved.view)?;
             unread.push(view.clone());
             loaded.insert(fold(&name), view);

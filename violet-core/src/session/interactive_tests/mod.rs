@@ -1,5 +1,7 @@
 //! What an interactive session offers its screen, against one client's own server.
 
+mod alarms;
+mod keeping;
 mod refusals;
 mod undo;
 
@@ -53,6 +55,7 @@ impl Platform for Clock {
 /// A client with the empty calendars A, B and C.
 struct Office {
     backend: Arc<Backend>,
+    clock: Arc<Clock>,
 }
 
 impl Office {
@@ -65,7 +68,7 @@ impl Office {
         let node = Node::embedded(store, clock.clone(), Buffers::default()).await;
         let backend = Arc::new(Backend::new(node.unwrap(), None));
         backend.furnish(&Zone::utc()).await.unwrap();
-        let office = Self { backend };
+        let office = Self { backend, clock };
         for name in ["A", "B", "C"] {
             office
                 .run(Request::CreateCalendar {
@@ -75,6 +78,10 @@ impl Office {
                 .await;
         }
         office
+    }
+
+    fn set_clock(&self, wall: DateTime<Utc>) {
+        *lock(&self.clock.set) = (wall, Instant::now());
     }
 
     fn seat(&self, kind: SessionKind) -> Seat {
@@ -105,6 +112,9 @@ impl Office {
 struct Inbox {
     notices: Mutex<Vec<Notice>>,
     stale: Notify,
+    /// The keepsake that the last commit left behind.
+    kept: Mutex<Vec<u8>>,
+    dies_committing: Mutex<bool>,
 }
 
 impl Outbox for Inbox {
@@ -113,6 +123,14 @@ impl Outbox for Inbox {
     }
 
     fn committing(&self, _: Receipt, _: &Reply) -> Result<(), level1::Error> {
+        match *lock(&self.dies_committing) {
+            true => Err(level1::Error::Failed("gone".into())),
+            false => Ok(()),
+        }
+    }
+
+    fn keep(&self, keepsake: Vec<u8>) -> Result<(), level1::Error> {
+        *lock(&self.kept) = keepsake;
         Ok(())
     }
 

@@ -132,6 +132,6 @@ async fn hints_name_commands_only_at_a_shell() {
     }
     let hint = office.ui().fails(add("Persnal", "y", 9)).await.hint;
     assert_eq!(hint.as_deref(), Some("did you mean Personal.local?"));
-    let hint = office.ui().fails(add("A.nowhere", "y", 9)).await.hint;
+    let hint = office.ui().fails(add("Z.nowhere", "y", 9)).await.hint;
     assert_eq!(hint.as_deref(), Some("a calendar's name is `Object.Group`"));
 }

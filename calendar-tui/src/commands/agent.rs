@@ -12,8 +12,10 @@ const NONE_RUNS: &str = "No agent is running.";
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Say whether the agent runs, without starting it
+    #[command(after_help = "Example:\n  violet agent status --json")]
     Status,
     /// Stop the agent and wait for its exit; the next command starts another
+    #[command(after_help = "Example:\n  violet agent stop")]
     Stop,
     /// Be the agent
     #[command(hide = true)]

@@ -14,6 +14,7 @@ use crate::output::{Answer, Tone, phrase};
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Make an empty calendar
+    #[command(after_help = "Example:\n  violet calendar create Room-4.CSL --zone Europe/Oslo")]
     Create {
         /// Letters, digits, - and _, such as Work or Room-4
         name: String,
@@ -22,6 +23,7 @@ pub(super) enum Command {
         zone: Option<String>,
     },
     /// Delete a calendar and all its events
+    #[command(after_help = "Example:\n  violet calendar delete Work --yes")]
     Delete {
         /// The calendar
         name: String,
@@ -30,6 +32,9 @@ pub(super) enum Command {
         yes: bool,
     },
     /// Rename a calendar, in saved views too
+    #[command(
+        after_help = "Example:\n  violet calendar rename Work Work.CSL    moves it to the servers"
+    )]
     Rename {
         /// The calendar
         old: String,
@@ -37,6 +42,7 @@ pub(super) enum Command {
         new: String,
     },
     /// List the calendars that you may see, with your right to each
+    #[command(after_help = "Example:\n  violet calendar list --json")]
     List,
     /// Give a user, or everyone, a right to a shared calendar
     #[command(after_help = sharing::RIGHTS)]
@@ -50,6 +56,7 @@ pub(super) enum Command {
         right: Right,
     },
     /// Show each server's copy of a calendar
+    #[command(after_help = "Example:\n  violet calendar replicas Seminars.CSL")]
     Replicas {
         /// The calendar
         name: String,

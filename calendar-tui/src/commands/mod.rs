@@ -12,6 +12,7 @@ mod calendar;
 mod changed;
 mod check;
 mod cluster;
+mod completions;
 mod context;
 mod delete;
 mod demo;
@@ -22,12 +23,16 @@ mod failure;
 mod free;
 mod import;
 mod list;
+mod man;
 mod open;
 mod progress;
+mod remind;
 mod search;
 mod sharing;
 mod status;
 mod step;
+#[cfg(test)]
+mod tests;
 mod usage;
 mod values;
 mod view;
@@ -80,6 +85,8 @@ enum Command {
     Step(Box<Step>),
     /// List a view now, and again whenever it changes
     Watch(watch::Args),
+    /// Stay running, and fire alarms
+    Remind(remind::Args),
     /// Run commands from standard input as transactions
     #[command(after_help = batch::EXAMPLES)]
     Batch,
@@ -91,8 +98,14 @@ enum Command {
     /// Run a shared server, in the foreground
     Server(cluster::server::Args),
     /// See or stop the background process that holds the calendars
+    #[command(after_help = "Examples:\n  violet agent status\n  violet agent stop")]
     #[command(subcommand)]
     Agent(agent::Command),
+    /// Print the script that completes commands and calendar names in a shell
+    Completions(completions::Args),
+    /// Print the manual page
+    #[command(after_help = man::EXAMPLES)]
+    Man,
 }
 
 /// Runs the command that this process was started with.
@@ -131,20 +144,15 @@ fn run(cli: Cli) -> Result<(), Failure> {
             }
         }
         Command::Watch(args) => args.run(&mut output()),
+        Command::Remind(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
         Command::Cluster(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
         Command::Demo(args) => args.run(output),
         Command::Server(args) => Ok(args.run(output)?),
         Command::Agent(command) => command.run(output),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_flags_of_all_commands_are_consistent() {
-        Cli::command().debug_assert();
+        Command::Completions(args) => args
+            .run(Cli::command(), &mut output())
+            .map_err(Failure::Output),
+        Command::Man => man::run(Cli::command(), &mut output()).map_err(Failure::Output),
     }
 }

@@ -26,14 +26,20 @@ pub(super) enum Step {
     /// Write a view as iCalendar
     Export(export::Args),
     /// Create, share, rename, delete and list calendars
+    #[command(after_help = "Examples:\n  violet calendar create Work\n  violet calendar list")]
     #[command(subcommand)]
     Calendar(calendar::Command),
     /// Save views under a name, and choose the default
+    #[command(
+        after_help = "Examples:\n  violet view save team 'Gifford + Taylor'\n  violet list @team"
+    )]
     #[command(subcommand)]
     View(view::Command),
     /// Show the mode, the servers, and what is pending
+    #[command(after_help = "Example:\n  violet status --json")]
     Status,
     /// Verify the stored calendars
+    #[command(after_help = "Example:\n  violet check Work")]
     Check(check::Args),
 }
 

@@ -21,13 +21,16 @@ pub(super) enum Command {
         view: String,
     },
     /// List the saved views
+    #[command(after_help = "Example:\n  violet view list")]
     List,
     /// Forget a saved view
+    #[command(after_help = "Example:\n  violet view delete team")]
     Delete {
         /// Its name
         name: String,
     },
     /// Choose the view that is used when none is given
+    #[command(after_help = "Example:\n  violet view default 'Personal + Work'")]
     Default {
         /// The view; without it, the default is shown
         view: Option<String>,

@@ -78,7 +78,7 @@ impl Serialize for Stamp {
 
 /// An occurrence as `list --json` gives it.
 #[derive(Serialize)]
-pub(super) struct Occurrence<'a> {
+pub(crate) struct Occurrence<'a> {
     uid: Option<&'a str>,
     title: &'a str,
     start: Stamp,

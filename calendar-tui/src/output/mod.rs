@@ -13,6 +13,6 @@ mod tone;
 
 pub(crate) use agenda::Agenda;
 pub(crate) use answer::Answer;
-pub(crate) use json::Stamp;
+pub(crate) use json::{Occurrence, Stamp};
 pub(crate) use stdout::{Cell, Output};
 pub(crate) use tone::Tone;

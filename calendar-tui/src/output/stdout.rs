@@ -94,6 +94,15 @@ impl Output {
         Ok(())
     }
 
+    /// A text of Violet's own, or with `--json` one string.
+    pub(crate) fn text(&mut self, text: &str) -> io::Result<()> {
+        if self.json {
+            self.json(&text)
+        } else {
+            self.writer.write_all(text.as_bytes())
+        }
+    }
+
     /// A file's content: byte for byte, except on a terminal.
     pub(super) fn document(&mut self, content: &str) -> io::Result<()> {
         if self.terminal {

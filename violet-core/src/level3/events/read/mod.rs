@@ -72,7 +72,8 @@ pub(crate) fn read(
     let mut report = Report::new(options.skip_invalid);
     let mut scanner = Scanner::new(&mut report);
     let mut last = Position::START;
-    for (position, line) in Unfolder::new(bytes, Position::START) {
+    let mut lines = Unfolder::new(bytes, Position::START);
+    for (position, line) in &mut lines {
         scanner.take(position, &line)?;
         if position.offset / PROGRESS_BYTES > last.offset / PROGRESS_BYTES {
             progress(half(position.offset, bytes.len()));
@@ -84,6 +85,7 @@ pub(crate) fn read(
     }
     scanner.finish(last)?;
     let (found, zones) = (scanner.events, scanner.zones);
+    report.guessed = lines.guessed;
 
     let mut maker = Maker {
         bytes,

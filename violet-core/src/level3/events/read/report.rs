@@ -49,14 +49,25 @@ impl Capped {
     }
 }
 
+/// The first line of some sort, and how many there were.
+#[derive(Default)]
+pub(super) struct Lines(Option<(u64, u64)>);
+
+impl Lines {
+    pub(super) fn add(&mut self, line: u64) {
+        self.0.get_or_insert((line, 0)).1 += 1;
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Report {
     skip_invalid: bool,
     faults: Capped,
     repairs: Capped,
     others: BTreeMap<String, u64>,
-    /// The first malformed line, and how many there were.
-    malformed: Option<(u64, u64)>,
+    malformed: Lines,
+    /// The lines whose encoding was guessed.
+    pub(super) guessed: Lines,
     /// How many events were left out.
     pub(super) skipped: u64,
 }
@@ -115,7 +126,7 @@ impl Report {
     }
 
     pub(super) fn malformed(&mut self, line: u64) {
-        self.malformed.get_or_insert((line, 0)).1 += 1;
+        self.malformed.add(line);
     }
 
     /// Counts a component that is not an event.
@@ -131,12 +142,22 @@ impl Report {
         let mut warnings = Vec::new();
         self.faults.finish("that were skipped", &mut warnings);
         self.repairs.finish("repairs", &mut warnings);
-        match self.malformed {
+        match self.malformed.0 {
             Some((line, 1)) => warnings.push(format!("line {line}: skipped a malformed line")),
             Some((line, count)) => warnings.push(format!(
                 "line {line}: skipped the first of {count} malformed lines"
             )),
             None => {}
+        }
+        if let Some((line, count)) = self.guessed.0 {
+            let which = match count {
+                1 => "this line is not UTF-8, and was".to_owned(),
+                _ => format!("{count} lines from here on are not UTF-8, and were"),
+            };
+            warnings.push(format!(
+                "line {line}: {which} read as Windows-1252; if text looks wrong, convert the \
+                 file with iconv and import it again"
+            ));
         }
         let kinds: Vec<String> = self
             .others

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::report::Lines;
+
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// The file in an encoding whose line breaks are single bytes.
@@ -52,11 +54,17 @@ impl Position {
 pub(super) struct Unfolder<'a> {
     bytes: &'a [u8],
     next: Position,
+    /// The lines so far that were not UTF-8.
+    pub(super) guessed: Lines,
 }
 
 impl<'a> Unfolder<'a> {
     pub(super) fn new(bytes: &'a [u8], from: Position) -> Unfolder<'a> {
-        let mut unfolder = Unfolder { bytes, next: from };
+        let mut unfolder = Unfolder {
+            bytes,
+            next: from,
+            guessed: Lines::default(),
+        };
         unfolder.skip_breaks();
         unfolder
     }
@@ -97,22 +105,36 @@ impl<'a> Iterator for Unfolder<'a> {
         while matches!(self.bytes.get(self.next.offset), Some(b' ' | b'\t')) {
             line.to_mut().extend_from_slice(&self.physical_line()[1..]);
         }
-        let legacy = |bytes: &[u8]| {
-            Cow::Owned(
-                WINDOWS_1252
-                    .decode_without_bom_handling(bytes)
-                    .0
-                    .into_owned(),
-            )
+        let mut guess = |bytes: &[u8]| {
+            self.guessed.add(position.line);
+            Cow::Owned(guess_text(bytes))
         };
         let text = match line {
             Cow::Borrowed(bytes) => {
-                str::from_utf8(bytes).map_or_else(|_| legacy(bytes), Cow::Borrowed)
+                str::from_utf8(bytes).map_or_else(|_| guess(bytes), Cow::Borrowed)
             }
             Cow::Owned(bytes) => {
-                String::from_utf8(bytes).map_or_else(|error| legacy(error.as_bytes()), Cow::Owned)
+                String::from_utf8(bytes).map_or_else(|error| guess(error.as_bytes()), Cow::Owned)
             }
         };
         Some((position, text))
     }
+}
+
+/// Reads a line that is not UTF-8 as Windows-1252, or only its stray bytes if it is mostly UTF-8.
+/// Windows-1252 can pass for UTF-8 by chance, as `ß“` does, but not for most of a line.
+fn guess_text(bytes: &[u8]) -> String {
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|one| !one.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    if sound <= stray {
+        return legacy(bytes).into_owned();
+    }
+    let pieces = bytes.utf8_chunks();
+    pieces
+        .flat_map(|chunk| [chunk.valid().into(), legacy(chunk.invalid())])
+        .collect()
 }

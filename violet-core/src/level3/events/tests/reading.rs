@@ -20,7 +20,6 @@ fn a_file_reads_the_same_however_it_was_saved() {
             .chars()
             .flat_map(|one| u32::from(one).to_le_bytes())
             .collect(),
-        encoding_rs::WINDOWS_1252.encode(&clean).0.into_owned(),
         [head, b"\r\n\r\n\t", tail].concat(),
         clean.replace("\r\n", "\n").into_bytes(),
         clean.replace("\r\n", "\r").into_bytes(),
@@ -35,6 +34,23 @@ fn a_file_reads_the_same_however_it_was_saved() {
         let reading = try_read(variant, false).unwrap();
         assert_eq!(reading.events, [event(&[LUNCH])], "variant {index}");
         assert_eq!(reading.warnings, [""; 0], "variant {index}");
+    }
+}
+
+#[test]
+fn what_is_not_utf8_is_read_as_windows_1252_with_a_warning() {
+    let titled = |title: &str| format!("DTSTART:20260302T120000Z|SUMMARY:{title}");
+    let text = file(&vevent("a", &titled("?")));
+    let (head, tail) = text.split_once('?').unwrap();
+    for (saved, title) in [
+        (&b"Caf\xe9 \x80"[..], "Café €"),
+        (b"\x84Gru\xdf\x93", "„Gruß“"),
+        (b"Z\xc3\xbcrich \x96 Gen\xc3\xa8ve", "Zürich – Genève"),
+    ] {
+        let reading = try_read([head.as_bytes(), saved, tail.as_bytes()].concat(), false).unwrap();
+        assert_eq!(reading.events, [event(&[&titled(title)])]);
+        assert_eq!(reading.warnings.len(), 1);
+        assert!(reading.warnings[0].starts_with("line 5: this line is not UTF-8"));
     }
 }
 

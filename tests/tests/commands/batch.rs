@@ -123,6 +123,22 @@ fn a_script_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn any_line_ending_and_utf16_give_the_same_lines_and_numbers() {
+    let script = "\u{feff}# Plan\n\nadd A 'Café 🎂' --start 2026-03-02\ncommit\nnonsense\n";
+    let windows = script.replace('\n', "\r\n");
+    let utf16 = |unit: fn(u16) -> [u8; 2]| windows.encode_utf16().flat_map(unit).collect();
+    for saved in [
+        script.replace('\n', "\r").into_bytes(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+    ] {
+        let user = User::with(&["A"]);
+        assert!(user.feed("batch", saved).fails(2).contains("at line 5"));
+        assert_eq!(user.week("A"), ["02 03 Café 🎂"]);
+    }
+}
+
+#[test]
 fn a_transaction_that_only_made_changes_is_retried_unseen() {
     let user = User::with(&["A", "B"]);
     let mut batch = user.spawn("batch --json");

@@ -5,6 +5,7 @@
 //! open, and that every line is answered before the next is read.
 
 mod script;
+mod utf16;
 
 use std::io;
 
@@ -106,8 +107,8 @@ impl Batch {
     /// Runs every line, unless the input or the output breaks. Even a closed pipe is an error
     /// here, since it leaves lines undone.
     fn play(&mut self, out: &mut Output, first_failure: &mut Option<Error>) -> Result<(), Error> {
-        let mut script = Script::new(io::stdin().lock());
         let unreadable = |error| failed(format!("cannot read standard input: {error}"));
+        let mut script = Script::new(utf16::narrowed(io::stdin().lock()).map_err(unreadable)?);
         while let Some(words) = script.next().map_err(unreadable)? {
             let line = script.number();
             let verb = words.and_then(|words| self.parse(words));

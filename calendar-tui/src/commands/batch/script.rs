@@ -14,6 +14,8 @@ pub(super) struct Script<R> {
     number: u64,
     /// Whether the rest of a line that was too long is yet to be passed over.
     mid_line: bool,
+    /// Whether the last line ended with a carriage return, which a line feed may follow.
+    after_return: bool,
 }
 
 impl<R: BufRead> Script<R> {
@@ -22,6 +24,7 @@ impl<R: BufRead> Script<R> {
             input,
             number: 0,
             mid_line: false,
+            after_return: false,
         }
     }
 
@@ -32,23 +35,36 @@ impl<R: BufRead> Script<R> {
 
     /// The words of the next line that has any, or why it has none; `None` at the end.
     pub(super) fn next(&mut self) -> io::Result<Option<Result<Vec<String>, Error>>> {
-        loop {
-            if std::mem::take(&mut self.mid_line) {
-                self.input.skip_until(b'\n')?;
-            }
-            let mut line = Vec::new();
-            let mut bounded = self.input.by_ref().take(MAX_LINE_BYTES as u64 + 1);
-            if bounded.read_until(b'\n', &mut line)? == 0 {
-                return Ok(None);
-            }
+        while let Some(line) = self.line()? {
             self.number += 1;
-            line.pop_if(|last| *last == b'\n');
-            self.mid_line = line.len() > MAX_LINE_BYTES;
             let words = words(&line);
             if !words.as_ref().is_ok_and(Vec::is_empty) {
                 return Ok(Some(words));
             }
         }
+        Ok(None)
+    }
+
+    /// The next line, or at most one byte more than a line may have. It reads nothing past the
+    /// line's end, since the writer may be waiting for an answer.
+    fn line(&mut self) -> io::Result<Option<Vec<u8>>> {
+        let mut line = Vec::new();
+        for byte in self.input.by_ref().bytes() {
+            let byte = byte?;
+            let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
+            match byte {
+                b'\n' if after_return => {}
+                b'\r' | b'\n' if self.mid_line => self.mid_line = false,
+                b'\r' | b'\n' => return Ok(Some(line)),
+                _ if self.mid_line => {}
+                _ => line.push(byte),
+            }
+            if line.len() > MAX_LINE_BYTES {
+                self.mid_line = true;
+                break;
+            }
+        }
+        Ok((!line.is_empty()).then_some(line))
     }
 }
 
@@ -58,7 +74,6 @@ fn words(line: &[u8]) -> Result<Vec<String>, Error> {
         return Err(misuse(format!("a line may have at most {limit} MiB")));
     }
     let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-    let line = line.strip_suffix(b"\r").unwrap_or(line);
     if line.trim_ascii_start().starts_with(b"#") {
         return Ok(Vec::new());
     }

@@ -34,6 +34,7 @@ impl Meter {
         };
         let style = ProgressStyle::with_template(template);
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+        let is_new = self.bar.is_none();
         let bar = self.bar.get_or_insert_with(|| {
             let bar = ProgressBar::new(progress.total).with_style(style.clone());
             bar.enable_steady_tick(TICK);
@@ -44,6 +45,9 @@ impl Meter {
             state.set_len(progress.total);
             state.set_pos(progress.done);
         });
+        if is_new {
+            bar.force_draw();
+        }
     }
 
     /// Prints something else without tearing the bar.

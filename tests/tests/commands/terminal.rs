@@ -1,12 +1,15 @@
 //! What the commands do differently for a person at a terminal.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::process::Command;
+use std::thread;
+use std::time::Duration;
 
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use rustix::termios::{Winsize, tcsetwinsize};
+use tests::{Home, wait_until};
 
 use crate::user::{User, WEEK};
 
@@ -86,4 +89,24 @@ fn an_export_to_the_screen_is_only_text() {
     user.ok("add 'a\u{9b}2J' --start 2026-03-02");
     let (_, screen) = at_terminal(user.command("export"), "");
     assert!(screen.contains("SUMMARY:a�2J"), "{screen}");
+}
+
+#[test]
+fn an_import_that_keeps_a_person_waiting_shows_progress() {
+    let home = Home::new();
+    home.write("a.ics", "BEGIN:VEVENT\nDTSTART:20260302\nEND:VEVENT\n");
+    // The agent cannot start while this is locked, which makes the import long on any machine.
+    let lock = File::open(home.write("home/agent.lock", "")).unwrap();
+    lock.lock().unwrap();
+    let import = home.command(&["import", "Personal", "a.ics"]);
+    let import = thread::spawn(|| at_terminal(import, ""));
+    wait_until("the import is under way", || {
+        fs::exists(home.path().join("agent.log")).unwrap()
+    });
+    thread::sleep(Duration::from_millis(250));
+    lock.unlock().unwrap();
+    let (code, screen) = import.join().unwrap();
+    assert!(screen.contains("Reading"), "{screen}");
+    assert!(screen.contains("Imported 1 event"), "{screen}");
+    assert_eq!(code, Some(0));
 }

@@ -16,13 +16,9 @@ pub(crate) struct Budget {
 /// An answer would be too large, or take too long to find.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum TooMany {
-    #[error(
-        "there are more than a million occurrences, the limit for one answer; ask about a shorter time"
-    )]
+    #[error("there are more than a million occurrences, the limit for one answer")]
     Occurrences,
-    #[error(
-        "the repeat rules take more than 50 million steps to follow, the limit for one answer; ask about a shorter time"
-    )]
+    #[error("the repeat rules take more than 50 million steps to follow, the limit for one answer")]
     Steps,
 }
 

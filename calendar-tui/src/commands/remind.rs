@@ -48,7 +48,7 @@ pub(super) struct Args {
     /// The program to call for each alarm [default: remind.command in the settings]
     #[arg(long, value_name = "PROGRAM", conflicts_with = "program")]
     command: Option<String>,
-    /// The same, with arguments of its own
+    /// The program to call, with arguments of its own
     #[arg(last = true)]
     program: Vec<String>,
 }

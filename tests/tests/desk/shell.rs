@@ -26,6 +26,8 @@ fn completions_replace_just_what_the_shell_will() {
     );
     assert_eq!(offers(&home, "list @t", "t"), "team\n");
     assert_eq!(offers(&home, "add x --into=w", "w"), "Work.local\n");
+    let for_fish = home.ok(&["completions", "fish", "--line=violet free '{Personal + wo"]);
+    assert_eq!(for_fish, "{Personal + work.local\n");
 }
 
 #[test]

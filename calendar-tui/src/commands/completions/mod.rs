@@ -61,6 +61,11 @@ impl Args {
         for word in words {
             // Bash breaks words at `@` and `=`, so it may replace less than the stem.
             let offer = match replaced.strip_suffix(stem) {
+                // Fish only adds to a word that has a bracket. Names are matched in any case.
+                Some(head) if self.shell == Shell::Fish && head.contains(['{', '(']) => {
+                    let rest: String = word.chars().skip(stem.chars().count()).collect();
+                    Some(format!("{replaced}{rest}"))
+                }
                 Some(head) => Some(format!("{head}{word}")),
                 None => stem
                     .strip_suffix(replaced)

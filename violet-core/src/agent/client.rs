@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::home::Home;
 use super::launch::{LOG, reach_or_start};
 use super::shelf::Claim;
-use super::waker::{Alarm, Waker, Woken};
+use super::waker::{Bell, Waker, Woken};
 use super::wire::{self, FromAgent, Opening, ToAgent};
 use crate::level1::Receipt;
 use crate::level3::error::{Error, ErrorKind};
@@ -35,7 +35,7 @@ pub struct Client {
     /// What the next agent needs if this one dies.
     opening: Opening,
     _claim: Option<Claim>,
-    alarm: Option<Alarm>,
+    bell: Option<Bell>,
     watches_stdout: bool,
 }
 
@@ -61,7 +61,7 @@ impl Client {
             stream,
             opening,
             _claim: claim,
-            alarm: None,
+            bell: None,
             watches_stdout: false,
         };
         client.open_session();
@@ -186,13 +186,13 @@ impl Client {
         while losses <= MAX_LOSSES {
             self.reconnect()?;
             self.waker()?;
-            let (Some(stream), Some(alarm), stdout) = (&self.stream, &self.alarm, io::stdout())
+            let (Some(stream), Some(bell), stdout) = (&self.stream, &self.bell, io::stdout())
             else {
                 losses += 1;
                 continue;
             };
             let began = Instant::now();
-            match alarm.wait(stream, self.watches_stdout.then(|| stdout.as_fd()), None) {
+            match bell.wait(stream, self.watches_stdout.then(|| stdout.as_fd()), None) {
                 Ok(Woken::Otherwise) => return Ok(None),
                 woken => match woken.and_then(|_| wire::receive(stream)) {
                     Ok(FromAgent::Notice(notice)) => return Ok(Some(notice)),
@@ -207,12 +207,12 @@ impl Client {
 
     /// A way for another thread to end [`Self::wait`].
     pub fn waker(&mut self) -> Result<Waker, Error> {
-        let alarm = match self.alarm.take() {
-            Some(alarm) => alarm,
-            None => Alarm::new()
+        let bell = match self.bell.take() {
+            Some(bell) => bell,
+            None => Bell::new()
                 .map_err(|error| Error::new(ErrorKind::Failed, format!("cannot wait: {error}")))?,
         };
-        Ok(self.alarm.insert(alarm).waker.clone())
+        Ok(self.bell.insert(bell).waker.clone())
     }
 
     /// Has [`Self::wait`] end when standard output is closed by its reader.

@@ -15,7 +15,7 @@ use tokio::sync::{Notify, RwLock};
 
 use super::home::{Anchor, Home};
 use super::shelf::Shelf;
-use super::waker::{Alarm, Woken};
+use super::waker::{Bell, Woken};
 use super::wire::{self, FromAgent, Opening, Release, ToAgent};
 use crate::level1::{self, Receipt, lock};
 use crate::level3::error::{Error, ErrorKind, Fault};
@@ -113,7 +113,7 @@ impl Agent {
             let front_end = Arc::new(FrontEnd {
                 agent: counted.0.clone(),
                 stream,
-                alarm: OnceLock::new(),
+                bell: OnceLock::new(),
                 shelf: Mutex::default(),
             });
             // A front end that has gone away needs no word about it.
@@ -131,7 +131,7 @@ struct FrontEnd {
     agent: Arc<Agent>,
     stream: UnixStream,
     /// Made when the session first asks for notices.
-    alarm: OnceLock<Alarm>,
+    bell: OnceLock<Bell>,
     shelf: Mutex<Option<Shelf>>,
 }
 
@@ -260,17 +260,17 @@ impl FrontEnd {
     /// A request that brings notices later needs a way to wake this thread.
     fn prepare_for(&self, request: &Request) -> io::Result<()> {
         if matches!(request, Request::Watch { .. } | Request::Alarms { .. })
-            && self.alarm.get().is_none()
+            && self.bell.get().is_none()
         {
-            drop(self.alarm.set(Alarm::new()?));
+            drop(self.bell.set(Bell::new()?));
         }
         Ok(())
     }
 
     fn run_session(&self, runtime: &Handle, mut session: Session, zone: &Zone) -> io::Result<()> {
         loop {
-            if let Some(alarm) = self.alarm.get()
-                && alarm.wait(
+            if let Some(bell) = self.bell.get()
+                && bell.wait(
                     &self.stream,
                     None,
                     session.needs_retry().then_some(RETRY_INTERVAL),
@@ -344,6 +344,6 @@ impl Outbox for FrontEnd {
     }
 
     fn stale(&self) {
-        self.alarm.get().inspect(|alarm| alarm.waker.wake());
+        self.bell.get().inspect(|bell| bell.waker.wake());
     }
 }

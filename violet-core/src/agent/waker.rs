@@ -21,7 +21,7 @@ impl Waker {
 }
 
 #[derive(Debug)]
-pub(super) struct Alarm {
+pub(super) struct Bell {
     receiver: UnixStream,
     pub(super) waker: Waker,
 }
@@ -33,7 +33,7 @@ pub(super) enum Woken {
     Otherwise,
 }
 
-impl Alarm {
+impl Bell {
     pub(super) fn new() -> io::Result<Self> {
         let (sender, receiver) = UnixStream::pair()?;
         sender.set_nonblocking(true)?;

@@ -10,7 +10,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
 use tokio::sync::{Notify, mpsc};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::limits;
 use crate::protocol::{Principal, ServerId, Stamp, ToClient, ToServer};
@@ -53,7 +53,7 @@ struct State {
     peers: BTreeMap<ClientId, Peer>,
     last_client: u64,
     retired: BTreeSet<ServerId>,
-    timer_running: bool,
+    is_ticking: bool,
 }
 
 enum Phase {
@@ -133,7 +133,7 @@ impl Host {
             peers: BTreeMap::new(),
             last_client: 0,
             retired: BTreeSet::new(),
-            timer_running: false,
+            is_ticking: false,
         });
         let [batch_ready, timer_needed, reloaded] = std::array::from_fn(|_| Notify::new());
         let shared = Shared {
@@ -260,7 +260,7 @@ impl Shared {
             phase,
             started,
             peers,
-            timer_running,
+            is_ticking,
             ..
         } = &mut *self.state();
         let Phase::Serving(server) = phase else {
@@ -294,7 +294,7 @@ impl Shared {
         if server.has_batch() {
             self.batch_ready.notify_one();
         }
-        if server.is_waiting() && !std::mem::replace(timer_running, true) {
+        if server.is_waiting() && !std::mem::replace(is_ticking, true) {
             self.timer_needed.notify_one();
         }
         Some(result)
@@ -325,7 +325,7 @@ impl Shared {
                 heard: remote.then(Instant::now),
             },
         );
-        if remote && !std::mem::replace(&mut state.timer_running, true) {
+        if remote {
             self.timer_needed.notify_one();
         }
         Ok(Some(client))
@@ -391,15 +391,22 @@ impl Shared {
                 next_heartbeat = Instant::now() + limits::HEARTBEAT;
                 self.exchange_heartbeats();
             }
-            let needed = {
+            let (is_waiting, has_remote_clients) = {
                 let state = &mut *self.state();
-                let waiting = matches!(&state.phase, Phase::Serving(server) if server.is_waiting());
-                state.timer_running =
-                    waiting || state.peers.values().any(|peer| peer.heard.is_some());
-                state.timer_running
+                state.is_ticking =
+                    matches!(&state.phase, Phase::Serving(server) if server.is_waiting());
+                (
+                    state.is_ticking,
+                    state.peers.values().any(|peer| peer.heard.is_some()),
+                )
             };
-            if !needed {
-                self.timer_needed.notified().await;
+            if !is_waiting {
+                let needed = self.timer_needed.notified();
+                if !has_remote_clients {
+                    needed.await;
+                } else if timeout_at(next_heartbeat, needed).await.is_err() {
+                    continue;
+                }
             }
             sleep(TICK).await;
         }

@@ -22,6 +22,8 @@ mod level3;
 mod properties;
 pub mod server;
 mod session;
+#[cfg(test)]
+mod simulation;
 
 pub use agent::client::Client;
 pub use agent::home::Home;

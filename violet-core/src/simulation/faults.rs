@@ -1,0 +1,134 @@
+//! The things that go wrong.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+use tokio::time::sleep;
+
+use super::cluster::Cluster;
+use super::machine::{Machine, Role};
+use super::world::Step;
+
+pub(super) const CLIENT_STEPS: [Step; 5] = [
+    Step::Stage,
+    Step::Commit,
+    Step::Prepare,
+    Step::Accept,
+    Step::Decide,
+];
+const SERVER_STEPS: [Step; 6] = [
+    Step::Prepared,
+    Step::Done,
+    Step::Promised,
+    Step::Pulled,
+    Step::Promise,
+    Step::Accept,
+];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Fault {
+    Crash,
+    /// Several servers at one instant.
+    PowerCut,
+    ClientDiesInCommit,
+    ServerDiesInCommit,
+    Freeze,
+    Partition,
+    /// Between two machines, and in one direction.
+    Blockage,
+    SlowLink,
+    Reset,
+    FailedWrite,
+    ClockJump,
+}
+
+impl Fault {
+    pub(super) const ALL: [Self; 11] = [
+        Self::Crash,
+        Self::PowerCut,
+        Self::ClientDiesInCommit,
+        Self::ServerDiesInCommit,
+        Self::Freeze,
+        Self::Partition,
+        Self::Blockage,
+        Self::SlowLink,
+        Self::Reset,
+        Self::FailedWrite,
+        Self::ClockJump,
+    ];
+}
+
+impl Cluster {
+    /// Brings about these faults, again and again, at most `pause_millis` apart.
+    pub(super) async fn plague(&self, faults: &[Fault], pause_millis: u64) {
+        loop {
+            sleep(self.chance.millis(0..=pause_millis)).await;
+            if self.chance.one_in(4) {
+                self.mend();
+            }
+            self.inflict(self.chance.pick(faults));
+        }
+    }
+
+    fn inflict(&self, fault: Fault) {
+        let (chance, network) = (&self.chance, &self.network);
+        let machines: Vec<_> = self.machines().cloned().collect();
+        let (server, anyone) = (chance.pick(&self.servers), chance.pick(&machines));
+        let way = chance.pick(&[(&server.name, &anyone.name), (&anyone.name, &server.name)]);
+        match fault {
+            Fault::Crash => anyone.process().die_somehow(),
+            Fault::PowerCut => {
+                for server in chance.some(&self.servers, 2 + chance.below(4)) {
+                    server.process().die_somehow();
+                }
+            }
+            Fault::ClientDiesInCommit => self.light_fuse(&chance.pick(&self.clients)),
+            Fault::ServerDiesInCommit => self.light_fuse(&server),
+            Fault::Freeze => anyone.process().freeze(),
+            Fault::Partition => {
+                let (left, right): (Vec<_>, Vec<_>) =
+                    machines.iter().partition(|_| chance.one_in(2));
+                for (one, other) in left
+                    .iter()
+                    .flat_map(|one| right.iter().map(move |it| (one, it)))
+                {
+                    network.block(&one.name, &other.name);
+                    network.block(&other.name, &one.name);
+                }
+            }
+            Fault::Blockage => network.block(way.0, way.1),
+            Fault::SlowLink => network.slow_down(way.0, way.1, chance.millis(10..=900)),
+            Fault::Reset => (0..=chance.below(8)).for_each(|_| network.reset_one()),
+            Fault::FailedWrite => anyone.disk.set_failing(true),
+            Fault::ClockJump => {
+                let skew = TimeDelta::seconds(chance.below(7200) as i64 - 3600);
+                anyone.process().set_skew(skew);
+            }
+        }
+    }
+
+    fn light_fuse(&self, machine: &Arc<Machine>) {
+        let step = match machine.role {
+            Role::Client => self.chance.pick(&CLIENT_STEPS),
+            Role::Server => self.chance.pick(&SERVER_STEPS),
+        };
+        machine
+            .process()
+            .set_fuse(Some((step, self.chance.below(4))));
+    }
+
+    /// Ends partitions and freezes.
+    fn mend(&self) {
+        self.network.heal();
+        self.machines().for_each(|machine| machine.process().thaw());
+    }
+
+    /// Leaves nothing wrong but the processes that are dead, and the clocks.
+    pub(super) fn calm(&self) {
+        self.mend();
+        for machine in self.machines() {
+            machine.process().set_fuse(None);
+            machine.disk.set_failing(false);
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! A server or a client: a disk and a key, and the real code running on them, start after start.
+
+use std::sync::{Arc, Mutex};
+
+use dfs_server::net::Fingerprint;
+use dfs_server::protocol::{Principal, ServerId, User};
+use dfs_server::{Identity, Volume};
+
+use super::world::{Chance, Disk, Network, Port, Process};
+use crate::cluster::{Charter, Invitation, Known, Membership, Node, apply};
+use crate::level1::lock;
+use crate::level2::Buffers;
+use crate::session::Backend;
+
+const SEAL_KEY: [u8; 32] = [7; 32];
+/// Few enough for pages to be evicted.
+const BUFFERED_PAGES: usize = 48;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Server,
+    Client,
+}
+
+pub(super) struct Machine {
+    pub(super) name: String,
+    pub(super) role: Role,
+    pub(super) disk: Arc<Disk>,
+    key: Fingerprint,
+    chance: Arc<Chance>,
+    network: Arc<Network>,
+    /// The cluster's identity and what is remembered of its directory, which outlive a crash.
+    standing: Mutex<Option<(ServerId, Known)>>,
+    process: Mutex<Arc<Process>>,
+    backend: Mutex<Option<Arc<Backend>>>,
+}
+
+impl Machine {
+    pub(super) fn new(
+        name: &str,
+        role: Role,
+        disk: Arc<Disk>,
+        network: &Arc<Network>,
+        chance: &Arc<Chance>,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            name: name.into(),
+            role,
+            disk,
+            key: Fingerprint(chance.bytes()),
+            chance: chance.clone(),
+            network: network.clone(),
+            standing: Mutex::default(),
+            process: Mutex::new(Process::new(name, chance.clone())),
+            backend: Mutex::default(),
+        })
+    }
+
+    pub(super) fn id(&self) -> ServerId {
+        self.key.into()
+    }
+
+    /// The latest process, which may be dead.
+    pub(super) fn process(&self) -> Arc<Process> {
+        lock(&self.process).clone()
+    }
+
+    /// What the latest process runs. Use it only within that process.
+    pub(super) fn backend(&self) -> Arc<Backend> {
+        lock(&self.backend).clone().unwrap()
+    }
+
+    pub(super) fn node(&self) -> Arc<Node> {
+        self.backend().node.clone()
+    }
+
+    fn port(&self) -> Port {
+        Port {
+            network: self.network.clone(),
+            process: self.process(),
+            key: self.key,
+        }
+    }
+
+    pub(super) async fn found(self: &Arc<Self>) {
+        *lock(&self.standing) = Some((self.id(), Node::founding(self.id())));
+        self.start().await;
+        self.node().found(&self.name, &self.name).await.unwrap();
+    }
+
+    pub(super) async fn join(self: &Arc<Self>, invitation: &str) {
+        let invitation = Invitation::parse(invitation).unwrap();
+        let address = (self.role == Role::Server).then(|| self.name.clone());
+        let acceptance = apply(&self.port(), &invitation, address).await.unwrap();
+        *lock(&self.standing) = Some((invitation.cluster, acceptance.known));
+        self.start().await;
+        if self.role == Role::Server {
+            self.node().share_directory().await.unwrap();
+        }
+    }
+
+    /// Starts a new process from what is on the disk.
+    pub(super) async fn start(self: &Arc<Self>) {
+        self.chance.note(format!("{} starts", self.name));
+        let process = Process::new(&self.name, self.chance.clone());
+        let (disk, buffers) = (self.disk.clone(), Buffers::with_capacity(BUFFERED_PAGES));
+        let (node, principal) = match self.role {
+            Role::Server => {
+                let identity = Identity {
+                    id: self.id(),
+                    seal_key: SEAL_KEY,
+                };
+                let volume = Volume::load(disk).await.unwrap();
+                let node = Node::start(identity, volume, process.clone(), buffers);
+                (node.unwrap(), Principal::Server(self.id()))
+            }
+            Role::Client => {
+                let node = Node::embedded(disk, process.clone(), buffers).await;
+                (node.unwrap(), Principal::User(User::new(&self.name)))
+            }
+        };
+        *lock(&self.process) = process.clone();
+        let (cluster, known) = lock(&self.standing).clone().unwrap();
+        let this = Arc::downgrade(self);
+        let remember = Arc::new(move |known: &Known| {
+            if let Some(this) = this.upgrade() {
+                *lock(&this.standing) = Some((cluster, known.clone()));
+            }
+        });
+        let transport = Arc::new(self.port());
+        node.enter(
+            Membership {
+                cluster,
+                principal,
+                transport,
+                remember,
+            },
+            known,
+        );
+        if self.role == Role::Server {
+            let keeper = node.keeper.clone();
+            drop(process.run(async move {
+                let rolled_back = keeper.keep_reporting().await;
+                panic!("a server that only crashed was taken for {rolled_back:?}");
+            }));
+            let gate = Arc::new(Charter {
+                node: node.clone(),
+                seal_key: SEAL_KEY,
+            });
+            self.network.listen(process, node.host().clone(), gate);
+        }
+        *lock(&self.backend) = Some(Arc::new(Backend::new(node, None)));
+    }
+}

@@ -1,0 +1,362 @@
+//! One seed's run: set up, let things go wrong, bring back a majority, then all, and check.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use futures_util::future::{join_all, select};
+use tokio::time::{sleep, timeout};
+
+use super::cluster::{CLIENTS, CONTAINERS, Cluster, Layout, SERVERS};
+use super::desk::{Desk, LOCAL, SHARED, Wish};
+use super::faults::Fault;
+use super::history::{Contents, Verdict};
+use super::machine::Machine;
+use super::workload::any_votes;
+use super::world::{Chance, Step, Weather};
+use crate::level1::lock;
+use crate::{Error, Management, Reply, Request, SessionKind};
+
+/// How long anything may take once a majority is back. It allows for a dead client's connection
+/// to be found silent, and for every other time-out after that.
+const PROGRESS_LIMIT: Duration = Duration::from_secs(30);
+/// How long decisions may be kept after the last commit.
+const COLLECTION_LIMIT: Duration = Duration::from_secs(60);
+const POLL: Duration = Duration::from_millis(100);
+
+/// What happened in a run that passed.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(super) struct Tally {
+    pub(super) trace: u64,
+    pub(super) commits: usize,
+    pub(super) failures: usize,
+    pub(super) deaths: usize,
+    pub(super) fatal_steps: BTreeSet<Step>,
+}
+
+struct Run {
+    cluster: Arc<Cluster>,
+    desks: Vec<Arc<Desk>>,
+    is_stormy: AtomicBool,
+    moves_containers: bool,
+    /// The longest pause between one client's transactions.
+    think_millis: u64,
+    /// The servers that are not to be started again.
+    held_down: Mutex<Vec<String>>,
+    tally: Mutex<Tally>,
+}
+
+pub(super) async fn run(seed: u64) -> Tally {
+    let chance = Arc::new(Chance::new(seed));
+    let servers = 3 + chance.below(3);
+    let usual_millis = 0..=chance.pick(&[1, 3, 10, 30]);
+    let calm = Weather {
+        usual_millis,
+        spike_odds: None,
+    };
+    let layout = Layout {
+        servers,
+        clients: 3 + chance.below(CLIENTS.len() - 2),
+        votes: [(); 2].map(|()| any_votes(&chance, &SERVERS[..servers])),
+        delay: calm.clone(),
+        slowest_disk_millis: chance.pick(&[0, 2, 10]),
+    };
+    chance.note(format!("the votes are {:?}", layout.votes));
+    let cluster = Cluster::new(chance.clone(), layout).await;
+    // A long run outlasts the time for which decisions are kept.
+    let is_long = chance.one_in(16);
+    let pace = if is_long { 10 } else { 1 };
+    let run = Arc::new(Run {
+        desks: cluster
+            .clients
+            .iter()
+            .map(|client| Desk::new(&cluster, client))
+            .collect(),
+        cluster: cluster.clone(),
+        is_stormy: AtomicBool::new(true),
+        moves_containers: chance.one_in(3),
+        think_millis: pace * chance.pick(&[40, 150, 400]),
+        held_down: Mutex::default(),
+        tally: Mutex::default(),
+    });
+    for name in SHARED {
+        let create = Request::CreateCalendar {
+            name: name.into(),
+            zone: None,
+        };
+        run.desks[0].command(create).await.unwrap();
+    }
+    for machine in cluster.machines() {
+        tokio::spawn(run.clone().supervise(machine.clone()));
+    }
+
+    let spike_odds = chance.pick(&[None, None, Some(1000), Some(100)]);
+    cluster.network.set_weather(Weather {
+        spike_odds,
+        ..calm.clone()
+    });
+    // A few kinds of fault at a time reach states that all of them at once would not.
+    let faults = chance.some(&Fault::ALL, 1 + chance.below(6));
+    let storm = cluster.plague(&faults, pace * chance.pick(&[150, 500, 1500]));
+    drop(timeout(Duration::from_secs(5 * pace + 1), storm).await);
+    run.is_stormy.store(false, Ordering::Relaxed);
+    cluster.network.set_weather(calm);
+    cluster.calm();
+
+    run.work_with_a_majority().await;
+    lock(&run.held_down).clear();
+    if chance.one_in(8) {
+        run.retire_a_server().await;
+    }
+    run.check_the_end().await;
+    if is_long {
+        run.check_collection().await;
+    }
+    let mut tally = std::mem::take(&mut *lock(&run.tally));
+    let history = lock(&cluster.history);
+    let additions = history
+        .transactions
+        .iter()
+        .filter(|it| it.addition.is_some());
+    tally.commits = additions
+        .clone()
+        .filter(|it| it.verdict == Verdict::Committed)
+        .count();
+    tally.failures = additions.count() - tally.commits;
+    tally.trace = chance.digest();
+    cluster.shut_down();
+    tally
+}
+
+impl Run {
+    /// Keeps a machine at work, and starts it again when it dies.
+    async fn supervise(self: Arc<Self>, machine: Arc<Machine>) {
+        let chance = &self.cluster.chance;
+        loop {
+            let process = machine.process();
+            if let Some(desk) = self
+                .desks
+                .iter()
+                .find(|desk| desk.machine.name == machine.name)
+            {
+                self.start_work(desk);
+            }
+            process.until_dead().await;
+            {
+                let mut tally = lock(&self.tally);
+                tally.deaths += 1;
+                tally.fatal_steps.extend(process.fatal_step());
+            }
+            sleep(chance.millis(1..=chance.pick(&[20, 300, 3000]))).await;
+            while lock(&self.held_down).contains(&machine.name) {
+                sleep(POLL).await;
+            }
+            machine.start().await;
+        }
+    }
+
+    fn start_work(self: &Arc<Self>, desk: &Arc<Desk>) {
+        let process = desk.machine.process();
+        let (run, worker) = (self.clone(), desk.clone());
+        drop(process.run(async move {
+            worker.clear_doubts().await;
+            while run.is_stormy.load(Ordering::Relaxed) {
+                worker.do_something().await;
+                sleep(run.cluster.chance.millis(0..=run.think_millis)).await;
+            }
+            worker.is_idle.store(true, Ordering::Relaxed);
+        }));
+        let (run, desk) = (self.clone(), desk.clone());
+        match desk.machine.name.as_str() {
+            "admin" if self.moves_containers => drop(process.run(async move {
+                // The move is dropped wherever it has come to.
+                select(
+                    desk.keep_moving_containers().boxed(),
+                    run.until_calm().boxed(),
+                )
+                .await;
+            })),
+            "u1" => drop(process.run(async move { desk.watch().await })),
+            _ => {}
+        }
+    }
+
+    async fn until_calm(&self) {
+        while self.is_stormy.load(Ordering::Relaxed) {
+            sleep(POLL).await;
+        }
+    }
+
+    /// Keeps a minority of the servers down, and has every client commit to every calendar.
+    async fn work_with_a_majority(&self) {
+        let Cluster {
+            chance, servers, ..
+        } = &*self.cluster;
+        let mut down = Vec::new();
+        let mut candidates = chance.some(servers, servers.len());
+        // Those that died in the storm know the most that others do not.
+        candidates.sort_by_key(|server| server.process().death().is_none());
+        for server in candidates {
+            down.push(server.name.clone());
+            if self.cluster.can_spare(&down) {
+                server.process().die_somehow();
+            } else {
+                down.pop();
+            }
+        }
+        chance.note(format!("the storm is over, and {down:?} stay down"));
+        *lock(&self.held_down) = down;
+        let commit = async |desk: Arc<Desk>| {
+            let wish = Wish {
+                into: &[SHARED[0], SHARED[1], SHARED[2], LOCAL],
+                free_in: &[],
+                slot: 99_999,
+            };
+            desk.add(SessionKind::Command, &[], wish).await
+        };
+        join_all(
+            self.desks
+                .iter()
+                .map(|desk| insist("commit", desk, move |it| commit(it))),
+        )
+        .await;
+    }
+
+    /// Moves everything off a server and retires it, after which it never returns.
+    async fn retire_a_server(&self) {
+        let Cluster {
+            chance, servers, ..
+        } = &*self.cluster;
+        let (admin, leaving) = (&self.desks[0], chance.pick(servers));
+        let names = servers.iter().map(|server| server.name.as_str());
+        let others: Vec<_> = names.filter(|name| *name != leaving.name).collect();
+        for container in CONTAINERS {
+            let votes = any_votes(chance, &others);
+            let move_off = move |desk: Arc<Desk>| {
+                let votes = votes.clone();
+                async move { desk.move_container(container, Some(votes)).await }
+            };
+            insist("move a container", admin, move_off).await;
+        }
+        let request = Request::Manage(Management::RetireServer {
+            name: leaving.name.clone(),
+        });
+        let retire = move |desk: Arc<Desk>| {
+            let request = request.clone();
+            async move { desk.command(request).await }
+        };
+        insist_for(COLLECTION_LIMIT, "retire a server", admin, retire).await;
+        lock(&self.held_down).push(leaving.name.clone());
+        leaving.process().die_somehow();
+    }
+
+    async fn check_the_end(&self) {
+        let are_idle = || {
+            self.desks
+                .iter()
+                .all(|desk| desk.is_idle.load(Ordering::Relaxed))
+        };
+        until("the clients finish", PROGRESS_LIMIT, are_idle).await;
+        for container in CONTAINERS {
+            let finish =
+                move |desk: Arc<Desk>| async move { desk.move_container(container, None).await };
+            insist("finish a move", &self.desks[0], finish).await;
+        }
+        let mut last = Contents::new();
+        for desk in &self.desks {
+            let read = |desk: Arc<Desk>| async move {
+                desk.read(&[SHARED[0], SHARED[1], SHARED[2], LOCAL]).await
+            };
+            last.extend(insist("read", desk, read).await);
+        }
+        if let Err(fault) = lock(&self.cluster.history).check(&last) {
+            panic!("{fault}");
+        }
+
+        last.retain(|calendar, _| SHARED.contains(&calendar.as_str()));
+        let is_current = || lock(&self.desks[1].shown).as_ref() == Some(&last);
+        until("the screen is current", PROGRESS_LIMIT, is_current).await;
+        for calendar in SHARED {
+            insist("find every copy repaired", &self.desks[0], move |desk| {
+                is_repaired(desk, calendar)
+            })
+            .await;
+        }
+        let check =
+            |desk: Arc<Desk>| async move { desk.command(Request::Check { calendar: None }).await };
+        let Reply::Checked(reports) = insist("check", &self.desks[0], check).await else {
+            panic!("a check has reports");
+        };
+        assert!(
+            reports.iter().all(|report| report.faults.is_empty()),
+            "{reports:?}"
+        );
+    }
+
+    async fn check_collection(&self) {
+        let is_clear = |server: &Arc<Machine>| {
+            let gauges = server.node().host().gauges().unwrap();
+            server.process().death().is_some() || gauges.decisions + gauges.prepared == 0
+        };
+        let are_clear = || self.cluster.servers.iter().all(is_clear);
+        until("all decisions are collected", COLLECTION_LIMIT, are_clear).await;
+    }
+}
+
+async fn is_repaired(desk: Arc<Desk>, calendar: &str) -> Result<(), Error> {
+    let request = Management::Replicas {
+        calendar: calendar.into(),
+    };
+    match desk.command(Request::Manage(request)).await? {
+        Reply::Replicas(all) if all.iter().all(|copy| copy.current == Some(true)) => Ok(()),
+        other => Err(Error::new(crate::ErrorKind::Failed, format!("{other:?}"))),
+    }
+}
+
+/// Has a client try until it succeeds, which it must within the limit.
+async fn insist<T, F>(what: &str, desk: &Arc<Desk>, attempt: impl Fn(Arc<Desk>) -> F) -> T
+where
+    T: Send + 'static,
+    F: Future<Output = Result<T, Error>> + Send + 'static,
+{
+    insist_for(PROGRESS_LIMIT, what, desk, attempt).await
+}
+
+async fn insist_for<T, F>(
+    limit: Duration,
+    what: &str,
+    desk: &Arc<Desk>,
+    attempt: impl Fn(Arc<Desk>) -> F,
+) -> T
+where
+    T: Send + 'static,
+    F: Future<Output = Result<T, Error>> + Send + 'static,
+{
+    let mut last = None;
+    let attempts = async {
+        loop {
+            match desk.machine.process().run(attempt(desk.clone())).await {
+                Some(Ok(value)) => return value,
+                Some(Err(error)) => last = Some(error),
+                None => {}
+            }
+            sleep(POLL).await;
+        }
+    };
+    let result = timeout(limit, attempts).await;
+    result.unwrap_or_else(|_| panic!("no progress: {} cannot {what}: {last:?}", desk.machine.name))
+}
+
+async fn until(what: &str, limit: Duration, holds: impl Fn() -> bool) {
+    let wait = async {
+        while !holds() {
+            sleep(POLL).await;
+        }
+    };
+    assert!(
+        timeout(limit, wait).await.is_ok(),
+        "no progress: it never comes true that {what}"
+    );
+}

@@ -1,0 +1,94 @@
+//! Running many seeds.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::faults::CLIENT_STEPS;
+use super::run::{Tally, run};
+use super::simulate;
+use crate::level1::lock;
+
+const USUAL_SEEDS: Range<u64> = 0..200;
+/// The failures after which no more seeds are tried.
+const ENOUGH_FAILURES: usize = 5;
+
+/// `VIOLET_SEEDS` is one seed, or a range such as `0..20000`.
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("VIOLET_SEEDS") else {
+        return USUAL_SEEDS;
+    };
+    let number = |text: &str| text.parse().expect("VIOLET_SEEDS is N or FROM..TO");
+    match text.split_once("..") {
+        Some((from, to)) => number(from)..number(to),
+        None => number(&text)..number(&text) + 1,
+    }
+}
+
+#[test]
+fn every_seed_keeps_the_promises() {
+    let (waiting, total, failures) = (
+        Mutex::new(seeds()),
+        Mutex::new(Tally::default()),
+        Mutex::new(Vec::new()),
+    );
+    let next = || {
+        lock(&waiting)
+            .next()
+            .filter(|_| lock(&failures).len() < ENOUGH_FAILURES)
+    };
+    let work = || {
+        while let Some(seed) = next() {
+            match simulate(run(seed)) {
+                Ok(tally) => {
+                    let mut total = lock(&total);
+                    total.commits += tally.commits;
+                    total.failures += tally.failures;
+                    total.deaths += tally.deaths;
+                    total.fatal_steps.extend(tally.fatal_steps);
+                }
+                Err(why) => lock(&failures).push(format!("VIOLET_SEEDS={seed} {why}")),
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    let (failures, total) = (lock(&failures), lock(&total));
+    assert!(failures.is_empty(), "{}", failures.join("\n\n"));
+    let Tally {
+        commits,
+        failures,
+        deaths,
+        fatal_steps,
+        ..
+    } = &*total;
+    println!(
+        "seeds {:?}: {commits} commits, {failures} refused or lost, {deaths} crashes",
+        seeds()
+    );
+    if seeds() == USUAL_SEEDS {
+        assert!(
+            *commits > 2000 && *failures > 200,
+            "the workload has become too tame"
+        );
+        assert!(
+            CLIENT_STEPS.iter().all(|step| fatal_steps.contains(step)),
+            "{fatal_steps:?}"
+        );
+    }
+}
+
+#[test]
+fn one_seed_gives_one_trace() {
+    let traces = || {
+        (0..6)
+            .map(|seed| simulate(run(seed)).unwrap().trace)
+            .collect::<Vec<_>>()
+    };
+    let mut first = traces();
+    assert_eq!(first, traces());
+    first.dedup();
+    assert_eq!(first.len(), 6);
+}

@@ -1,0 +1,131 @@
+//! How long things take on the simulated clock, where a message takes 10 ms and nothing else any.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use super::cluster::{Cluster, Layout, SERVERS, votes};
+use super::desk::{Desk, SHARED, Wish};
+use super::simulate;
+use super::world::{Chance, Death, Step, Weather};
+use crate::{Error, ErrorKind, Request, SessionKind};
+
+const ROUND_TRIP: Duration = Duration::from_millis(20);
+
+/// Runs a story about two clients of three equal servers, once their connections are warm.
+fn with_two_clients(story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; 2])) {
+    let run = async {
+        let layout = Layout {
+            servers: 3,
+            clients: 2,
+            votes: [(); 2].map(|()| votes(&SERVERS, &[1, 1, 1])),
+            delay: Weather {
+                usual_millis: 10..=10,
+                spike_odds: None,
+            },
+            slowest_disk_millis: 0,
+        };
+        let cluster = Cluster::new(Arc::new(Chance::new(1)), layout).await;
+        let desks = [0, 1].map(|index| Desk::new(&cluster, &cluster.clients[index]));
+        let create = Request::CreateCalendar {
+            name: SHARED[0].into(),
+            zone: None,
+        };
+        desks[0].command(create).await.unwrap();
+        for desk in &desks {
+            add(desk).await.unwrap();
+        }
+        sleep(Duration::from_secs(1)).await;
+        story(&cluster, desks).await;
+        cluster.shut_down();
+    };
+    simulate(run).unwrap();
+}
+
+async fn add(desk: &Desk) -> Result<(), Error> {
+    let wish = Wish {
+        into: &SHARED[..1],
+        free_in: &[],
+        slot: 0,
+    };
+    desk.add(SessionKind::Command, &[], wish).await
+}
+
+async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
+    let began = Instant::now();
+    (work.await, began.elapsed())
+}
+
+#[test]
+fn a_warm_commit_takes_three_round_trips_and_a_warm_read_one() {
+    with_two_clients(async |_, [_, desk]| {
+        assert_eq!(timed(add(&desk)).await, (Ok(()), ROUND_TRIP * 3));
+        assert_eq!(timed(desk.read(&SHARED[..1])).await.1, ROUND_TRIP);
+    });
+}
+
+#[test]
+fn a_frozen_or_dead_minority_costs_no_time() {
+    for (victim, dies) in (0..3).flat_map(|victim| [(victim, false), (victim, true)]) {
+        with_two_clients(async |cluster, [_, desk]| {
+            let process = cluster.servers[victim].process();
+            if dies {
+                process.die(Death::Killed)
+            } else {
+                process.freeze()
+            }
+            // For long enough that the server is given up, and dialled again.
+            for _ in 0..50 {
+                let (result, taken) = timed(add(&desk)).await;
+                assert!(
+                    result.is_ok() && taken <= ROUND_TRIP * 4,
+                    "{result:?} in {taken:?}"
+                );
+                sleep(ROUND_TRIP * 2).await;
+            }
+        });
+    }
+}
+
+#[test]
+fn without_a_majority_the_missing_servers_are_named_within_three_seconds() {
+    with_two_clients(async |cluster, [desk, _]| {
+        cluster.servers[0].process().freeze();
+        cluster.servers[2].process().die(Death::Unplugged);
+        for _ in 0..3 {
+            let (result, taken) = timed(add(&desk)).await;
+            let error = result.unwrap_err();
+            assert!(
+                error.kind == ErrorKind::Unavailable && taken < Duration::from_secs(3),
+                "{error} in {taken:?}"
+            );
+            assert!(
+                error.message.contains("a (") && error.message.contains("c ("),
+                "{error}"
+            );
+        }
+    });
+}
+
+#[test]
+fn a_client_that_dies_in_a_commit_holds_others_up_for_under_two_seconds() {
+    let steps = [Step::Prepare, Step::Accept, Step::Decide];
+    for fuse in steps
+        .into_iter()
+        .flat_map(|step| (0..3).map(move |sent| (step, sent)))
+    {
+        with_two_clients(async |cluster, [dying, other]| {
+            cluster.servers[1].process().freeze();
+            let process = dying.machine.process();
+            process.set_fuse(Some(fuse));
+            drop(process.run(async move { add(&dying).await }));
+            process.until_dead().await;
+            let (result, taken) = timed(add(&other)).await;
+            assert!(
+                result.is_ok() && taken < Duration::from_secs(2),
+                "{fuse:?}: {result:?} in {taken:?}"
+            );
+        });
+    }
+}

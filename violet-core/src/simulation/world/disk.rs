@@ -1,0 +1,103 @@
+//! A disk that takes time, sometimes fails, and loses unflushed writes in a crash.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use dfs_server::protocol::{Cursor, PageNo, Stored};
+use dfs_server::store::{Batch, Changes, Contents, FileKey, MemoryStore, Store, StoreError};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use tokio::time::sleep;
+
+use super::Chance;
+use crate::level1::lock;
+
+pub(crate) struct Disk {
+    chance: Arc<Chance>,
+    /// The longest that half an operation takes.
+    slowest_millis: u64,
+    store: Mutex<Arc<MemoryStore>>,
+    fails_next: AtomicBool,
+}
+
+impl Disk {
+    pub(crate) fn new(chance: Arc<Chance>, slowest_millis: u64) -> Arc<Self> {
+        Arc::new(Self {
+            chance,
+            slowest_millis,
+            store: Mutex::default(),
+            fails_next: AtomicBool::new(false),
+        })
+    }
+
+    /// Has the next write report an error, whether or not it reaches the disk.
+    pub(crate) fn set_failing(&self, fails: bool) {
+        self.fails_next.store(fails, Ordering::Relaxed);
+    }
+
+    fn store(&self) -> Arc<MemoryStore> {
+        lock(&self.store).clone()
+    }
+
+    async fn delay(&self) {
+        let delay = self.chance.millis(0..=self.slowest_millis);
+        if !delay.is_zero() {
+            sleep(delay).await;
+        }
+    }
+}
+
+impl Store for Disk {
+    /// Only a start or a failed write leads here, and either may have lost unflushed writes.
+    fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
+        let spared = self.chance.pick(&[0, 0, 1, 2, usize::MAX]);
+        let store = Arc::new(self.store().after_crash(spared));
+        *lock(&self.store) = store.clone();
+        async move { store.load().await }.boxed()
+    }
+
+    fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
+        let write = async {
+            let fails = self.fails_next.swap(false, Ordering::Relaxed);
+            self.delay().await;
+            if !fails || self.chance.one_in(2) {
+                self.store().write(batch).await?;
+            }
+            self.delay().await;
+            match fails {
+                true => Err(StoreError::Io("a simulated fault".into())),
+                false => Ok(()),
+            }
+        };
+        write.boxed()
+    }
+
+    fn read<'a>(
+        &'a self,
+        file: FileKey,
+        pages: &'a [PageNo],
+    ) -> BoxFuture<'a, Result<Vec<Stored>, StoreError>> {
+        let read = async move {
+            self.delay().await;
+            self.store().read(file, pages).await
+        };
+        read.boxed()
+    }
+
+    fn changes(
+        &self,
+        file: FileKey,
+        after: Cursor,
+        limit: usize,
+    ) -> BoxFuture<'_, Result<Changes, StoreError>> {
+        let read = async move {
+            self.delay().await;
+            self.store().changes(file, after, limit).await
+        };
+        read.boxed()
+    }
+
+    fn close(&self) -> BoxFuture<'_, ()> {
+        async {}.boxed()
+    }
+}

@@ -12,7 +12,7 @@ use super::journal::Effect;
 use super::locks::Mode;
 use super::{Action, Answer, Caller, Chore, ClientId, Server};
 use crate::limits;
-use crate::protocol::{FileName, Header, Refusal, Reply, Stored, TxnId, Version};
+use crate::protocol::{FileName, Header, Refusal, Reply, Stored, Version};
 
 const VERSIONS_PER_REPLY: usize = 1024;
 const MAX_CATCH_UPS: usize = 4096;
@@ -105,7 +105,7 @@ impl Server {
             Mode::Read
         };
         let is_busy = |file: &FileName, wanted| {
-            let mut conflicts = self.locks.conflicts(file, TxnId::default(), wanted);
+            let mut conflicts = self.locks.obstacles(file, wanted);
             self.copying.is_installing(file) || conflicts.any(|(_, held)| held.is_firm())
         };
         if is_busy(&file, wanted) || is_busy(&file.root(), Mode::Read) {

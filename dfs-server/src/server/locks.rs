@@ -54,6 +54,16 @@ impl Locks {
         txn: TxnId,
         wanted: Mode,
     ) -> impl Iterator<Item = (TxnId, Mode)> + use<'_> {
+        self.obstacles(file, wanted)
+            .filter(move |&(holder, _)| holder != txn)
+    }
+
+    /// All transactions whose locks do not admit `wanted`.
+    pub(super) fn obstacles(
+        &self,
+        file: &FileName,
+        wanted: Mode,
+    ) -> impl Iterator<Item = (TxnId, Mode)> + use<'_> {
         let holders = self
             .0
             .get(file)
@@ -62,7 +72,6 @@ impl Locks {
         holders
             .filter(move |(_, held)| !held.admits(wanted))
             .flat_map(|(set, held)| set.iter().map(move |&holder| (holder, held)))
-            .filter(move |&(holder, _)| holder != txn)
     }
 
     /// The files under a commit lock.

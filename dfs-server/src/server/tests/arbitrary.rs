@@ -230,7 +230,7 @@ impl Run {
         self.rig
             .server
             .locks
-            .conflicts(file, TxnId([u8::MAX; 16]), Mode::Commit)
+            .obstacles(file, Mode::Commit)
             .collect()
     }
 

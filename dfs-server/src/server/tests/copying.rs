@@ -110,3 +110,16 @@ fn a_catch_up_is_answered_when_the_version_has_come_or_at_the_limit() {
     rig.pass(limits::PARK_LIMIT);
     assert_eq!(rig.answer(far), Err(Refusal::Behind(shared())));
 }
+
+#[test]
+fn an_install_respects_a_commit_lock_whatever_id_its_holder_chose() {
+    let mut rig = Rig::new();
+    let txn = Txn {
+        id: TxnId::default(),
+        ..rig.begin("gifford")
+    };
+    let prepared = rig.prepare(txn, &[rig.writing(&shared(), "new")]);
+    assert!(rig.succeeded(prepared));
+    let install = rig.installing(&shared(), rig.body(&shared()), &["copied"]);
+    assert_eq!(rig.ask(rig.own, install), Err(Refusal::Contended(shared())));
+}

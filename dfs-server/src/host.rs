@@ -3,7 +3,7 @@
 //! When a write fails, nobody can tell whether it reached the disk. The host then closes every
 //! connection, loads the store again, and serves what it finds; clients ask for their outcomes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::limits;
 use crate::protocol::{Principal, ServerId, Stamp, ToClient, ToServer};
-use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Server, papers_key};
+use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Roster, Server, papers_key};
 use crate::store::{Batch, Contents, Operation, Store, StoreError};
 
 /// The precision of the time-outs.
@@ -52,7 +52,7 @@ struct State {
     started: Instant,
     peers: BTreeMap<ClientId, Peer>,
     last_client: u64,
-    retired: BTreeSet<ServerId>,
+    roster: Roster,
     is_ticking: bool,
 }
 
@@ -132,7 +132,7 @@ impl Host {
             started: Instant::now(),
             peers: BTreeMap::new(),
             last_client: 0,
-            retired: BTreeSet::new(),
+            roster: Roster::default(),
             is_ticking: false,
         });
         let [batch_ready, timer_needed, reloaded] = std::array::from_fn(|_| Notify::new());
@@ -189,10 +189,10 @@ impl Host {
         self.0.with(|server| server.gauges())
     }
 
-    /// Says which servers are gone for good, so that no decision is kept for them.
-    pub fn set_retired(&self, servers: BTreeSet<ServerId>) {
-        self.0.state().retired.clone_from(&servers);
-        self.0.with(|server| server.set_retired(servers));
+    /// Says which servers the cluster has.
+    pub fn set_roster(&self, roster: Roster) {
+        self.0.state().roster.clone_from(&roster);
+        self.0.with(|server| server.set_roster(roster));
     }
 
     async fn attach(&self, principal: Principal, remote: bool) -> Result<Connection, StoreError> {
@@ -369,7 +369,7 @@ impl Shared {
             match loaded.and_then(|contents| Server::recover(self.identity.clone(), contents)) {
                 Ok(mut server) => {
                     let mut state = self.state();
-                    server.set_retired(state.retired.clone());
+                    server.set_roster(state.roster.clone());
                     state.phase = Phase::Serving(Box::new(server));
                     state.started = Instant::now();
                     break;

@@ -17,4 +17,4 @@ mod server;
 pub mod store;
 
 pub use host::{Connection, Host, Volume};
-pub use server::{Chore, Gauges, Identity};
+pub use server::{Chore, Gauges, Identity, Roster};

@@ -10,6 +10,8 @@ pub const BUSY_CAP: Duration = Duration::from_secs(60);
 pub const READER_CAP: Duration = Duration::from_secs(5);
 /// How long a request waits for a prepared transaction that the servers fail to settle.
 pub const IN_DOUBT_WAIT: Duration = Duration::from_millis(2500);
+/// How long a server tries to find out a decision for a client.
+pub const LEARN_WAIT: Duration = Duration::from_secs(2);
 /// How long a prepare or a catch-up request waits for its turn, or for newer pages.
 pub const PARK_LIMIT: Duration = Duration::from_secs(60);
 /// How long after a commit began its client can still ask for the outcome.
@@ -34,6 +36,8 @@ pub const GREETING_BYTES: usize = 4096;
 pub const FRAME_BYTES: usize = 16 << 20;
 /// The pages in one request or reply.
 pub const PAGES_PER_MESSAGE: usize = 256;
+/// The files in one `Open` or `Peek`, so that their headers fit in a frame.
+pub const FILES_PER_MESSAGE: usize = 128;
 /// The open transactions of one connection, prepared ones included.
 pub const TRANSACTIONS_PER_CONNECTION: usize = 1024;
 /// The files that one transaction may lock or wait for.
@@ -42,15 +46,28 @@ pub const FILES_PER_TRANSACTION: usize = 32_768;
 pub const LOCKS_PER_CONNECTION: usize = 262_144;
 /// The sessions of one connection and the files that they watch or edit, together.
 pub const ATTENDED_PER_CONNECTION: usize = 65_536;
-/// The pages that one connection's transactions may buffer before they commit: 4 GiB.
-pub const BUFFERED_PAGES_PER_CONNECTION: usize = 1 << 20;
-/// The pages that all connections together may buffer: 8 GiB.
+/// The pages that one user's transactions may buffer until they are applied: 4 GiB. The rest of a
+/// plan counts by its size.
+pub const BUFFERED_PAGES_PER_USER: usize = 1 << 20;
+/// The pages that all users together may buffer: 8 GiB.
 pub const BUFFERED_PAGES: usize = 2 << 20;
 /// The messages that may wait for a client to read them.
 pub const UNREAD_MESSAGES: usize = 4096;
 /// The bytes in the name of a container, a file or a user, and in a label.
 pub const NAME_BYTES: usize = 1024;
-/// The users named in one file's rights.
-pub const USERS_PER_FILE: usize = 10_000;
+/// The bytes in a file's label, rights and votes: some five thousand named users.
+pub const HEADER_BYTES: usize = 64 << 10;
+/// The files on one server, deleted ones included.
+pub const FILES: usize = 1 << 20;
 /// The servers that take part in one commit.
 pub const SERVERS_PER_COMMIT: usize = 256;
+/// The bytes in a commit's ticket, which names its servers and the containers that it writes.
+pub const TICKET_BYTES: usize = 64 << 10;
+/// The bytes in one user's decisions that are not yet collected.
+pub const DECISION_BYTES_PER_USER: usize = 64 << 20;
+/// One user's questions about lost commits, within the time for which outcomes are kept.
+pub const QUESTIONS_PER_USER: usize = 4096;
+/// The embedded servers of one user whose floors are remembered. A further one displaces another.
+pub const FLOORS_PER_USER: usize = 256;
+/// The transactions that one floor may hold in doubt.
+pub const IN_DOUBT_PER_FLOOR: usize = 4096;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
 
 use super::files::{Body, Page, PageNo, Version};
 use super::names::{Age, FileName, Principal, ServerId, Stamp, TxnId};
@@ -41,20 +42,70 @@ pub struct Write {
     pub staged: u32,
 }
 
+impl Plan {
+    /// What it writes to each container, apart from roots. `placement` says where a root's
+    /// container is kept.
+    pub fn claims<'a>(&self, placement: impl Fn(&FileName) -> Option<&'a Placement>) -> Vec<Claim> {
+        let claim = |steps: &[Step]| {
+            let (root, files) = steps.split_first()?;
+            let written = files
+                .iter()
+                .filter_map(|step| Some((&step.file, step.base, &step.write.as_ref()?.body)));
+            let written: Vec<_> = written.collect();
+            (!written.is_empty()).then(|| Claim {
+                placement: placement(&root.file).cloned().unwrap_or_default(),
+                writes: Digest::of(&(root.base, written)),
+            })
+        };
+        self.steps
+            .chunk_by(|a, b| a.file.container() == b.file.container())
+            .filter_map(claim)
+            .collect()
+    }
+}
+
+/// The SHA-256 of a value's encoding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Digest([u8; 32]);
+
+impl Digest {
+    fn of(value: &impl Serialize) -> Self {
+        // Postcard fails only on sequences of unknown length, which none of these types has.
+        Self(Sha256::digest(postcard::to_stdvec(value).unwrap_or_default()).into())
+    }
+}
+
+/// A commit's writes to one container, which need a yes from a quorum of its servers.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Claim {
+    /// The container's votes.
+    pub placement: Placement,
+    /// Covers the root's version, and each written file's name, base and new body. It leaves out
+    /// the pages: whoever may write a file is trusted with them.
+    pub writes: Digest,
+}
+
 /// Names a commit on several servers, and says who decides it and who must hear of it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket {
     /// The transaction.
     pub txn: TxnId,
-    /// Whose it is. Only they and the servers may touch its decision.
+    /// Whose it is. Only they may propose to commit it.
     pub client: Principal,
     /// The servers whose majority holds the decision.
     pub deciders: Placement,
     /// The servers that are asked to prepare.
     pub parties: Vec<Party>,
+    /// What it writes on shared servers, in order of container.
+    pub claims: Vec<Claim>,
 }
 
 impl Ticket {
+    /// Names its decision. Tickets that differ in anything are decided apart.
+    pub fn digest(&self) -> Digest {
+        Digest::of(self)
+    }
+
     /// The entry of `server`, if it is asked to prepare.
     pub fn party(&self, server: ServerId) -> Option<&Party> {
         self.parties.iter().find(|party| party.server == server)
@@ -72,18 +123,9 @@ pub struct Party {
     pub embedded: bool,
 }
 
-/// One server's yes to writing one file, which other servers can verify and clients cannot forge.
+/// One server's word on one ticket, which other servers can verify and clients cannot forge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Seal(pub [u8; 16]);
-
-/// How a prepared transaction ends.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Decision {
-    /// It is applied. The seals show a quorum for each written file.
-    Commit(BTreeSet<Seal>),
-    /// It is dropped.
-    Abort,
-}
 
 /// A Paxos ballot. The default one is the lowest, and belongs to the transaction's client.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::commit::{Ballot, Decision, Floor, Outcome, Plan, Seal, Ticket};
+use super::commit::{Ballot, Floor, Outcome, Plan, Seal, Ticket};
 use super::files::{Cursor, Header, Page, PageNo, Stat, Stored, Version};
 use super::names::{Age, FileName, Principal, ServerId, Stamp, TxnId};
 use super::rights::Right;
@@ -84,30 +84,41 @@ pub enum Request {
     Outcome { txn: TxnId, stamp: Stamp },
     /// Checks a plan and holds its locks, durably, until the decision. Replies `Prepared`.
     Prepare { plan: Plan, ticket: Arc<Ticket> },
-    /// Paxos phase 1. `in_doubt` says that the proposer holds the transaction prepared, which
-    /// proves that its decision has not been collected. Replies `Promised`.
-    Promise {
+    /// Asks a decider to accept "commit" under the lowest ballot, showing the parties' yeses.
+    /// Replies `Accepted`.
+    Propose {
         ticket: Arc<Ticket>,
-        ballot: Ballot,
-        in_doubt: bool,
+        seals: Vec<Seal>,
     },
-    /// Paxos phase 2. Replies `Done`.
+    /// Shows a party that a quorum of the deciders has accepted. Replies `Done` once it is applied.
+    Apply { txn: TxnId, seals: Vec<Seal> },
+    /// Has a party find out the decision, and abort the commit if there is none. `in_doubt` says
+    /// that the client's embedded server holds it prepared, so that it cannot have been collected.
+    /// Replies `Outcome`.
+    Learn { ticket: Arc<Ticket>, in_doubt: bool },
+    /// For servers: Paxos phase 1. Replies `Promised`.
+    Promise { ticket: Arc<Ticket>, ballot: Ballot },
+    /// For servers: Paxos phase 2. Replies `Done`.
     Accept {
         ticket: Arc<Ticket>,
         ballot: Ballot,
-        decision: Decision,
-        in_doubt: bool,
+        outcome: Outcome,
     },
-    /// Tells a party the decision. Replies `Done` once that is applied.
-    Decide { txn: TxnId, decision: Decision },
+    /// For servers: tells a party the decision. Replies `Done` once that is applied.
+    Decide {
+        ticket: Arc<Ticket>,
+        outcome: Outcome,
+    },
     /// Asks for the headers of files without locking them. Replies `Opened`.
     Peek { files: Vec<FileName> },
-    /// Has the server fetch at least this version from its peers. Replies `Done` once it has.
+    /// For administrators: has the server fetch at least this version from its peers. Replies
+    /// `Done` once it has.
     CatchUp { file: FileName, version: u64 },
     /// Tells a decider the floor of `server`: the sender, or the server that it embeds. Replies
     /// `Mark`, with the highest mark heard from that server before.
     Report { server: ServerId, floor: Floor },
-    /// Counts the open commits that might still need `server` as a decider. Replies `Count`.
+    /// For administrators: counts the open commits that might still need `server` as a decider.
+    /// Replies `Count`.
     Undecided { server: ServerId },
     /// For servers: asks which files changed since this connection last asked. Replies `Versions`.
     Survey,
@@ -179,10 +190,12 @@ pub enum Reply {
     Names(Vec<FileName>),
     /// How a commit ended.
     Outcome(Outcome),
-    /// A yes, with a seal for each written file.
-    Prepared(Vec<Seal>),
+    /// A party's yes.
+    Prepared(Seal),
+    /// A decider's acceptance of the client's proposal.
+    Accepted(Seal),
     /// The decider's promise, with what it last accepted.
-    Promised(Option<(Ballot, Decision)>),
+    Promised(Option<(Ballot, Outcome)>),
     /// A collection mark.
     Mark(Stamp),
     /// A number.
@@ -243,6 +256,9 @@ pub enum Refusal {
     /// The file is locked by a commit whose deciders cannot be reached.
     #[error("{0} is held by a commit whose deciding servers cannot be reached")]
     InDoubt(FileName),
+    /// The decision could not be found out in time.
+    #[error("the deciding servers cannot be reached")]
+    Unsettled,
     /// The client lacks this right to the file.
     #[error("this needs the right `{1}` on {0}")]
     Forbidden(FileName, Right),

@@ -3,6 +3,7 @@
 //! A client opens files under a transaction, which locks them and tells their versions. It reads
 //! pages of those versions, and buffers its writes. It then commits on one server in one step, or
 //! on several by preparing them and having the decision accepted by a majority of *deciders*.
+//! Servers do not take its word for either: it shows them the seals of those who agreed.
 //!
 //! Safety rests on the versions that a commit carries and on prepared locks. Unprepared locks only
 //! make writers queue and let readers hear of changes, so a server may drop them at any time.
@@ -14,11 +15,11 @@ mod names;
 mod rights;
 mod votes;
 
-pub use commit::{Ballot, Decision, Floor, Outcome, Party, Plan, Seal, Step, Ticket, Write};
+pub use commit::{Ballot, Claim, Digest, Floor, Outcome, Party, Plan, Seal, Step, Ticket, Write};
 pub use files::{Body, Cursor, Header, PAGE_BYTES, Page, PageKind, PageNo, Stat, Stored, Version};
 pub use messages::{
     AbortReason, Editors, Interest, Lock, Refusal, Reply, Request, Signal, ToClient, ToServer,
 };
 pub use names::{Age, FileName, Principal, ServerId, Stamp, TxnId, User};
-pub use rights::{Right, Rights};
+pub use rights::{Grants, Right, Rights};
 pub use votes::{Placement, Votes};

@@ -74,7 +74,7 @@ pub enum Principal {
 }
 
 impl Principal {
-    /// Whether it may change containers, and create files in the container `system`.
+    /// Whether it may change containers, and the files in the container `system`.
     pub fn administers(&self) -> bool {
         match self {
             Self::User(user) => *user == User::admin(),

@@ -44,6 +44,15 @@ impl Placement {
         }
     }
 
+    /// The votes in force, as if no move were under way.
+    #[must_use]
+    pub fn in_force(&self) -> Self {
+        Self {
+            votes: self.votes.clone(),
+            next: None,
+        }
+    }
+
     /// Every server that keeps a representative.
     pub fn servers(&self) -> BTreeSet<ServerId> {
         self.sets()

@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use super::Server;
+use super::records::encoded_len;
 use crate::limits;
 use crate::protocol::{
-    Body, FileName, Placement, Plan, Principal, Refusal, Right, Step, Ticket, Write,
+    Body, FileName, Placement, Plan, Principal, Refusal, Right, Seal, Step, Ticket, Write,
 };
 
 fn require(holds: bool, what: &str) -> Result<(), Refusal> {
@@ -40,11 +41,23 @@ pub(super) fn ticket(ticket: &Ticket, principal: &Principal) -> Result<(), Refus
         ticket.parties.len() <= limits::SERVERS_PER_COMMIT,
         "too many servers",
     )?;
+    if encoded_len(ticket) > limits::TICKET_BYTES {
+        return Err(Refusal::Limit("containers in a commit".into()));
+    }
     placement(&ticket.deciders)
 }
 
+pub(super) fn seals(seals: &[Seal]) -> Result<(), Refusal> {
+    require(seals.len() <= limits::SERVERS_PER_COMMIT, "too many seals")
+}
+
+pub(super) fn written_containers(plan: &Plan) -> BTreeSet<&str> {
+    let written = plan.steps.iter().filter(|step| step.write.is_some());
+    written.map(|step| step.file.container()).collect()
+}
+
 /// The checks that need no state.
-pub(super) fn shape(plan: &Plan) -> Result<(), Refusal> {
+pub(super) fn shape(plan: &Plan, principal: &Principal) -> Result<(), Refusal> {
     require(
         plan.steps.len() <= limits::FILES_PER_TRANSACTION,
         "too many files",
@@ -56,6 +69,10 @@ pub(super) fn shape(plan: &Plan) -> Result<(), Refusal> {
     let mut root = None;
     for step in &plan.steps {
         name(&step.file)?;
+        // Even a read lock on the directory would let a user put off their own removal.
+        if step.file.container() == FileName::SYSTEM && !principal.administers() {
+            return Err(Refusal::NotPermitted);
+        }
         if step.file.is_root() {
             root = Some(step);
         }
@@ -82,7 +99,7 @@ fn body(file: &FileName, body: &Body) -> Result<(), Refusal> {
         short(&body.label) && users.keys().all(|user| short(user.as_str())),
         "a name is too long",
     )?;
-    if users.len() > limits::USERS_PER_FILE {
+    if encoded_len(body) > limits::HEADER_BYTES {
         return Err(Refusal::Limit("users named in a file's rights".into()));
     }
     require(
@@ -115,8 +132,7 @@ impl Server {
     /// no later commit. A written file must match, and so must its root, whose placement says
     /// which seals count.
     pub(super) fn check(&self, plan: &Plan, principal: &Principal) -> Result<(), Refusal> {
-        let written = plan.steps.iter().filter(|step| step.write.is_some());
-        let containers: BTreeSet<_> = written.clone().map(|step| step.file.container()).collect();
+        let containers = written_containers(plan);
         let mut behind = None;
         for Step { file, base, write } in &plan.steps {
             let own = self.version(file);
@@ -132,9 +148,34 @@ impl Server {
         if let Some(file) = behind {
             return Err(Refusal::Behind(file.clone()));
         }
-        written
-            .into_iter()
+        let is_new = |step: &&Step| step.write.is_some() && !self.files.contains_key(&step.file);
+        let created = plan.steps.iter().filter(is_new).count();
+        if created > 0 && self.files.len() + created > limits::FILES {
+            return Err(Refusal::Limit("files".into()));
+        }
+        plan.steps
+            .iter()
             .try_for_each(|step| self.check_write(step, principal))
+    }
+
+    /// Makes sure that a checked plan cannot be applied without a quorum of each container that it
+    /// writes. Roots are left out, since only trusted clients write those.
+    pub(super) fn check_claims(&self, plan: &Plan, ticket: Option<&Ticket>) -> Result<(), Refusal> {
+        let (own, id) = (plan.claims(|root| self.placement(root)), self.id());
+        match ticket {
+            Some(ticket) if !ticket.party(id).is_some_and(|party| party.embedded) => {
+                let claimed = ticket
+                    .claims
+                    .iter()
+                    .filter(|claim| claim.placement.includes(id));
+                require(claimed.eq(&own), "the ticket is for other writes")
+            }
+            _ => require(
+                own.iter()
+                    .all(|claim| claim.placement.is_quorum(|server| server == id)),
+                "this server alone is no quorum",
+            ),
+        }
     }
 
     fn check_write(&self, step: &Step, principal: &Principal) -> Result<(), Refusal> {
@@ -143,11 +184,8 @@ impl Server {
         };
         let old = self.body(file);
         let needed = match (old, &write.body) {
-            (None, _) if file.is_root() || file.container() == FileName::SYSTEM => {
-                if !principal.administers() {
-                    return Err(Refusal::NotPermitted);
-                }
-                Right::None
+            (None, _) if file.is_root() && !principal.administers() => {
+                return Err(Refusal::NotPermitted);
             }
             (None, _) => Right::None,
             (Some(old), Some(new))

@@ -1,27 +1,27 @@
-//! Commit locks: one-step commits, prepares, and applying decisions.
+//! Commit locks: one-step commits and prepares.
 //!
 //! A plan that cannot have its locks yet is *parked*: behind a younger or already decided holder,
 //! or until this server has caught up. One that meets an older, undecided holder is refused, so
 //! prepared transactions never wait for each other in a cycle.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::journal::Effect;
 use super::locks::Mode;
-use super::records::{self, Prepared};
-use super::{Action, Answer, Caller, Chore, ClientId, Server, checks};
+use super::records::{self, Prepared, encoded_len};
+use super::seals::Word;
+use super::settling::Undecided;
+use super::{Action, Answer, CHORE_REPEAT, Caller, Chore, ClientId, Server, checks};
 use crate::limits;
 use crate::protocol::{
-    AbortReason, Age, Decision, FileName, Header, Plan, Principal, Refusal, Reply, Seal, Stamp,
-    Step, Stored, Ticket, TxnId,
+    AbortReason, Age, FileName, Header, PAGE_BYTES, Plan, Principal, Refusal, Reply, Stamp, Step,
+    Stored, Ticket, TxnId,
 };
 
-/// How often a chore is asked for again while it is still needed.
-pub(super) const CHORE_REPEAT: Duration = Duration::from_millis(250);
-
-type Claims = BTreeMap<FileName, (Age, TxnId)>;
+/// The files that waiting plans would write, so that later readers cannot starve them.
+type Reservations = BTreeMap<FileName, (Age, TxnId)>;
 
 /// A plan that waits for its locks.
 #[derive(Debug)]
@@ -29,6 +29,7 @@ pub(super) struct Parked {
     caller: Caller,
     principal: Principal,
     plan: Plan,
+    weight: usize,
     stamp: Stamp,
     /// `None` for a one-step commit.
     ticket: Option<Arc<Ticket>>,
@@ -40,40 +41,12 @@ pub(super) struct Parked {
 #[derive(Debug)]
 pub(super) struct Committing {
     client: Option<ClientId>,
+    principal: Principal,
     age: Age,
     files: Vec<FileName>,
-    pages: usize,
+    weight: usize,
     /// `None` once it is decided, while its effects are being stored.
-    undecided: Option<Undecided>,
-}
-
-#[derive(Debug)]
-struct Undecided {
-    prepared: Prepared,
-    since: Duration,
-    /// When to have it settled, unless its client is heard from.
-    next_chore: Duration,
-    in_doubt_since: Option<Duration>,
-}
-
-impl Committing {
-    /// Its client is still collecting votes.
-    pub(super) fn hear(&mut self, now: Duration) {
-        let patient = |undecided: &&mut Undecided| {
-            undecided.in_doubt_since.is_none() && now < undecided.since + limits::BUSY_CAP
-        };
-        if let Some(undecided) = self.undecided.as_mut().filter(patient) {
-            undecided.next_chore = now + limits::LOCK_TIMEOUT;
-        }
-    }
-
-    pub(super) fn in_doubt_since(&self) -> Option<Duration> {
-        self.undecided.as_ref()?.in_doubt_since
-    }
-
-    pub(super) fn ticket(&self) -> Option<&Arc<Ticket>> {
-        Some(&self.undecided.as_ref()?.prepared.ticket)
-    }
+    pub(super) undecided: Option<Undecided>,
 }
 
 fn mode_of(step: &Step) -> Mode {
@@ -84,12 +57,16 @@ fn mode_of(step: &Step) -> Mode {
     }
 }
 
-fn pages_of(plan: &Plan) -> usize {
-    plan.steps
-        .iter()
-        .filter_map(|step| step.write.as_ref())
-        .map(|write| write.pages.len())
-        .sum()
+/// What a plan counts for among the buffered pages.
+fn weight_of(plan: &Plan) -> usize {
+    let bytes = |step: &Step| {
+        let written = step
+            .write
+            .iter()
+            .map(|write| encoded_len(&write.body) + write.pages.len() * PAGE_BYTES);
+        size_of::<Step>() + encoded_len(&step.file) + written.sum::<usize>()
+    };
+    plan.steps.iter().map(bytes).sum::<usize>() / PAGE_BYTES
 }
 
 impl Server {
@@ -100,6 +77,7 @@ impl Server {
         plan: Plan,
         stamp: Stamp,
     ) -> Answer {
+        checks::shape(&plan, principal)?;
         let active = self
             .active
             .get(&plan.txn)
@@ -126,11 +104,23 @@ impl Server {
         plan: Plan,
         ticket: Arc<Ticket>,
     ) -> Answer {
+        checks::shape(&plan, principal)?;
         checks::ticket(&ticket, principal)?;
-        let party = ticket.party(self.id()).filter(|_| ticket.txn == plan.txn);
+        self.registers.check_room(principal)?;
+        // Deciders take a user's word for an embedded party's floor.
+        let is_own = *principal == Principal::Server(self.id());
+        let party = ticket
+            .party(self.id())
+            .filter(|party| ticket.txn == plan.txn && (is_own || !party.embedded));
         let stamp = party
             .ok_or(Refusal::Invalid("the ticket is for others".into()))?
             .stamp;
+        // Locks whose deciders do not exist would last for ever. An honest client has heard of a
+        // new server sooner than this one has, and tries again.
+        let is_serving = |server| self.roster.serving.contains(&server);
+        if !principal.administers() && !ticket.deciders.is_quorum(is_serving) {
+            return Err(Refusal::Behind(FileName::root_of(FileName::SYSTEM)));
+        }
         self.park(caller, principal, plan, stamp, Some(ticket))
     }
 
@@ -142,12 +132,11 @@ impl Server {
         stamp: Stamp,
         ticket: Option<Arc<Ticket>>,
     ) -> Answer {
-        checks::shape(&plan)?;
         self.check_stamp(stamp)?;
         if self.parked.iter().any(|parked| parked.plan.txn == plan.txn) {
             return Err(Refusal::Invalid("the transaction is committing".into()));
         }
-        self.make_room(caller.client, pages_of(&plan))?;
+        self.make_room(principal, weight_of(&plan))?;
         let active = self.begin(caller.client, plan.txn)?;
         for Step { file, write, .. } in &mut plan.steps {
             let Some(write) = write else { continue };
@@ -161,6 +150,7 @@ impl Server {
         self.parked.push(Parked {
             caller,
             principal,
+            weight: weight_of(&plan),
             plan,
             stamp,
             ticket,
@@ -179,10 +169,9 @@ impl Server {
     }
 
     pub(super) fn advance_parked(&mut self) {
-        // The files that a waiting plan would write, so that later readers cannot starve it.
-        let mut claims = Claims::new();
+        let mut reserved = Reservations::new();
         for mut parked in std::mem::take(&mut self.parked) {
-            let refusal = match self.may_lock(&parked, &claims) {
+            let refusal = match self.may_lock(&parked, &reserved) {
                 Ok(()) => {
                     self.take_commit_locks(parked);
                     continue;
@@ -195,7 +184,7 @@ impl Server {
                     if let Refusal::Contended(_) = refusal {
                         let Plan { txn, age, steps } = &parked.plan;
                         for step in steps.iter().filter(|step| step.write.is_some()) {
-                            claims.entry(step.file.clone()).or_insert((*age, *txn));
+                            reserved.entry(step.file.clone()).or_insert((*age, *txn));
                         }
                     }
                     if let Refusal::Behind(file) = refusal
@@ -215,9 +204,12 @@ impl Server {
         }
     }
 
-    fn may_lock(&self, parked: &Parked, claims: &Claims) -> Result<(), Delay> {
+    fn may_lock(&self, parked: &Parked, reserved: &Reservations) -> Result<(), Delay> {
         let Parked { plan, ticket, .. } = parked;
-        if !self.decisions.admits(plan.txn, parked.stamp) {
+        if !self
+            .outcomes
+            .admits(&parked.principal, plan.txn, parked.stamp)
+        {
             return Err(Delay::Refuse(Refusal::Aborted(AbortReason::TimedOut)));
         }
         let lost = self
@@ -230,9 +222,9 @@ impl Server {
         let mut wait = None;
         for step in &plan.steps {
             let contended = || Refusal::Contended(step.file.clone());
-            match claims
+            match reserved
                 .get(&step.file)
-                .filter(|claim| **claim < (plan.age, plan.txn))
+                .filter(|first| **first < (plan.age, plan.txn))
             {
                 Some(_) if ticket.is_some() => return Err(Delay::Refuse(contended())),
                 Some(_) => wait = Some(contended()),
@@ -241,7 +233,16 @@ impl Server {
             if self.copying.is_installing(&step.file) {
                 wait = Some(contended());
             }
-            let conflicts = self.locks.conflicts(&step.file, plan.txn, mode_of(step));
+            // The repair of a root waits for its readers, so a plan that needs one does too.
+            let needs_new_root = step.file.is_root()
+                && self.version(&step.file).number < step.base.number
+                && checks::written_containers(plan).contains(step.file.container());
+            let wanted = if needs_new_root {
+                Mode::Commit
+            } else {
+                mode_of(step)
+            };
+            let conflicts = self.locks.conflicts(&step.file, plan.txn, wanted);
             for (id, _) in conflicts.filter(|(_, held)| held.is_firm()) {
                 let Some(holder) = self.committing.get(&id) else {
                     continue;
@@ -266,47 +267,19 @@ impl Server {
         if let Some(refusal) = wait {
             return Err(Delay::Wait(refusal));
         }
-        match self.check(plan, &parked.principal) {
-            Ok(()) if ticket.is_some() || self.is_sole_quorum(plan) => Ok(()),
-            Ok(()) => Err(Delay::Refuse(Refusal::Invalid(
-                "this server alone is no quorum".into(),
-            ))),
+        let checked = self.check(plan, &parked.principal);
+        match checked.and_then(|()| self.check_claims(plan, ticket.as_deref())) {
+            Ok(()) => Ok(()),
             Err(behind @ Refusal::Behind(_)) => Err(Delay::Wait(behind)),
             Err(refusal) => Err(Delay::Refuse(refusal)),
         }
-    }
-
-    /// The written files that need a quorum's consent. Roots are written by trusted clients only.
-    fn sealed_steps(plan: &Plan) -> impl Iterator<Item = &Step> {
-        plan.steps
-            .iter()
-            .filter(|step| step.write.is_some() && !step.file.is_root())
-    }
-
-    fn is_sole_quorum(&self, plan: &Plan) -> bool {
-        Self::sealed_steps(plan).all(|step| {
-            self.placement(&step.file)
-                .is_some_and(|votes| votes.is_quorum(|server| server == self.id()))
-        })
-    }
-
-    fn is_proven(&self, plan: &Plan, seals: &BTreeSet<Seal>) -> bool {
-        Self::sealed_steps(plan).all(|step| {
-            let root = self.version(&step.file.root());
-            let agreed = |voter| {
-                self.identity
-                    .seal(voter, plan.txn, step, root)
-                    .is_some_and(|seal| seals.contains(&seal))
-            };
-            self.placement(&step.file)
-                .is_some_and(|placement| placement.is_quorum(agreed))
-        })
     }
 
     fn take_commit_locks(
         &mut self,
         Parked {
             caller,
+            principal,
             plan,
             stamp,
             ticket,
@@ -316,141 +289,66 @@ impl Server {
         let txn = plan.txn;
         self.dissolve(txn);
         for step in plan.steps.iter().filter(|step| step.write.is_some()) {
-            let broken: Vec<_> = self
-                .locks
-                .conflicts(&step.file, txn, Mode::Commit)
-                .collect();
-            let number = step.base.next(txn).number;
-            for (holder, _) in broken {
-                self.abort(
-                    holder,
-                    AbortReason::Overtaken {
-                        file: step.file.clone(),
-                        number,
-                    },
-                );
-            }
+            self.overtake(&step.file, step.base.next(txn).number);
         }
-        self.hold(&plan, Some(caller.client));
+        self.hold(&plan, principal, Some(caller.client));
         let Some(ticket) = ticket else {
             self.record_commit(txn, stamp);
             self.apply(plan);
             return self.journal.durably(Effect::Reply(caller, Ok(Reply::Done)));
         };
-        let seal = |step| {
-            self.identity
-                .seal(self.id(), txn, step, self.version(&step.file.root()))
-        };
-        let seals = Self::sealed_steps(&plan).filter_map(seal).collect();
+        let seal = self
+            .identity
+            .seal(self.id(), Word::Prepared, ticket.digest());
         let prepared = records::prepare(&mut self.journal, ticket, plan);
         self.journal
-            .durably(Effect::Reply(caller, Ok(Reply::Prepared(seals))));
+            .durably(Effect::Reply(caller, Ok(Reply::Prepared(seal))));
         self.await_decision(prepared, limits::LOCK_TIMEOUT);
+    }
+
+    /// Aborts those who hold a file that is about to have the version `number`. None is committing.
+    pub(super) fn overtake(&mut self, file: &FileName, number: u64) {
+        for (holder, _) in self.locks.obstacles(file, Mode::Commit).collect::<Vec<_>>() {
+            let file = file.clone();
+            self.abort(holder, AbortReason::Overtaken { file, number });
+        }
     }
 
     /// Takes up a transaction that was prepared before this start.
     pub(super) fn resume(&mut self, prepared: Prepared) {
-        self.hold(&prepared.plan, None);
+        self.hold(&prepared.plan, prepared.ticket.client.clone(), None);
         self.await_decision(prepared, Duration::ZERO);
     }
 
-    fn hold(&mut self, plan: &Plan, client: Option<ClientId>) {
+    fn hold(&mut self, plan: &Plan, principal: Principal, client: Option<ClientId>) {
         for step in &plan.steps {
             self.locks.grant(&step.file, plan.txn, mode_of(step));
         }
         let files = plan.steps.iter().map(|step| step.file.clone()).collect();
         let holder = Committing {
             client,
+            principal,
             age: plan.age,
             files,
-            pages: pages_of(plan),
+            weight: weight_of(plan),
             undecided: None,
         };
         self.committing.insert(plan.txn, holder);
     }
 
-    fn await_decision(&mut self, prepared: Prepared, patience: Duration) {
-        if let Some(committing) = self.committing.get_mut(&prepared.plan.txn) {
-            let (since, next_chore) = (self.now, self.now + patience);
-            committing.undecided = Some(Undecided {
-                prepared,
-                since,
-                next_chore,
-                in_doubt_since: None,
-            });
-        }
-    }
-
-    pub(super) fn committing_pages(&self) -> usize {
-        let parked = self.parked.iter().map(|parked| pages_of(&parked.plan));
+    /// The buffered pages of each plan that is parked or committing, and whose it is.
+    pub(super) fn plan_weights(&self) -> impl Iterator<Item = (&Principal, usize)> {
+        let parked = self
+            .parked
+            .iter()
+            .map(|parked| (&parked.principal, parked.weight));
         self.committing
             .values()
-            .map(|committing| committing.pages)
+            .map(|held| (&held.principal, held.weight))
             .chain(parked)
-            .sum()
     }
 
-    /// The client of a prepared transaction will not send the decision.
-    pub(super) fn abandon(&mut self, txn: TxnId) {
-        if let Some(undecided) = self
-            .committing
-            .get_mut(&txn)
-            .and_then(|c| c.undecided.as_mut())
-        {
-            undecided.next_chore = self.now;
-        }
-    }
-
-    /// Asks for each prepared transaction whose client is silent to be settled.
-    pub(super) fn watch_prepared(&mut self) {
-        for undecided in self
-            .committing
-            .values_mut()
-            .filter_map(|c| c.undecided.as_mut())
-        {
-            if self.now >= undecided.next_chore {
-                undecided.next_chore = self.now + CHORE_REPEAT;
-                undecided.in_doubt_since.get_or_insert(self.now);
-                self.actions.push(Action::Chore(Chore::Settle(
-                    undecided.prepared.ticket.clone(),
-                )));
-            }
-        }
-    }
-
-    /// Applies a decision. That need not be durable: the deciders keep it until this server's
-    /// floor has passed it, so after a crash the transaction is prepared again and settled again.
-    pub(super) fn decide(
-        &mut self,
-        caller: Caller,
-        principal: &Principal,
-        txn: TxnId,
-        decision: &Decision,
-    ) -> Answer {
-        if let Some(ticket) = self.committing.get(&txn).and_then(Committing::ticket) {
-            checks::ticket(ticket, principal)?;
-        }
-        let Some(undecided) = self
-            .committing
-            .get_mut(&txn)
-            .and_then(|c| c.undecided.take())
-        else {
-            return Ok(Some(Reply::Done));
-        };
-        let plan = records::unprepare(&mut self.journal, undecided.prepared);
-        match decision {
-            Decision::Commit(seals) if self.is_proven(&plan, seals) => self.apply(plan),
-            Decision::Commit(_) => {
-                tracing::warn!(?txn, "dropped a commit that no quorum had agreed to");
-                self.journal.then(Effect::Release(txn));
-            }
-            Decision::Abort => self.journal.then(Effect::Release(txn)),
-        }
-        self.journal.then(Effect::Reply(caller, Ok(Reply::Done)));
-        Ok(None)
-    }
-
-    fn apply(&mut self, plan: Plan) {
+    pub(super) fn apply(&mut self, plan: Plan) {
         for Step { file, base, write } in plan.steps {
             let Some(write) = write else { continue };
             let version = base.next(plan.txn);

@@ -2,15 +2,15 @@
 //!
 //! Only the server's own process installs pages, and it takes them only from other servers, so no
 //! user ever carries pages or rights from one server to another. An install makes no new version,
-//! so it breaks no reader.
+//! so it breaks no reader, unless it is of a root: that may take the container's files away, and
+//! their readers would hear no more of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::committing::CHORE_REPEAT;
 use super::journal::Effect;
 use super::locks::Mode;
-use super::{Action, Answer, Caller, Chore, ClientId, Server};
+use super::{Action, Answer, CHORE_REPEAT, Caller, Chore, ClientId, Server};
 use crate::limits;
 use crate::protocol::{FileName, Header, Refusal, Reply, Stored, Version};
 
@@ -117,6 +117,9 @@ impl Server {
                 .is_some_and(|votes| votes.includes(self.id()))
         {
             return Err(Refusal::Behind(file.root()));
+        }
+        if file.is_root() {
+            self.overtake(&file, header.version.number);
         }
         self.copying.installing.insert(file.clone());
         self.totals.repairs += 1;

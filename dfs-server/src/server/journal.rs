@@ -76,11 +76,13 @@ impl Server {
         let body = header.body.as_ref();
         let placement = body.and_then(|body| body.placement.as_ref());
         if file.is_root() && !placement.is_some_and(|placement| placement.includes(self.id())) {
-            let stored = self.files.range(file.clone()..).map(|(name, _)| name);
-            let stored = stored.take_while(|name| name.container() == file.container());
-            let members = stored.chain(self.copying.installing());
-            let members = members.filter(|name| name.root() == file && !name.is_root());
-            for name in members.cloned().collect::<Vec<_>>() {
+            let installing = self
+                .copying
+                .installing()
+                .filter(|name| name.root() == file && !name.is_root());
+            let mut members = self.members(&file);
+            members.extend(installing.cloned());
+            for name in members {
                 let key = file_key(&name);
                 self.journal.push(Operation::File {
                     key,
@@ -101,7 +103,20 @@ impl Server {
         self.journal.then(Effect::Publish(file, Some(header)));
     }
 
+    /// The stored files of a root's container.
+    fn members(&self, root: &FileName) -> Vec<FileName> {
+        let later = self.files.range(root.clone()..).map(|(name, _)| name);
+        let members = later.take_while(|name| name.container() == root.container());
+        members.filter(|name| !name.is_root()).cloned().collect()
+    }
+
     pub(super) fn publish(&mut self, file: FileName, header: Option<Header>) {
+        // A peer to which the container returns has dropped files that it was told of before.
+        if file.is_root() {
+            self.members(&file)
+                .iter()
+                .for_each(|name| self.copying.note_change(name, true));
+        }
         self.copying.note_change(&file, header.is_some());
         match header {
             Some(header) => self.files.insert(file, header),

@@ -14,13 +14,16 @@ mod attendance;
 mod checks;
 mod committing;
 mod copying;
-mod decisions;
+mod floors;
 mod journal;
 mod locks;
 mod opening;
+mod outcomes;
 mod reading;
 mod records;
+mod registers;
 mod seals;
+mod settling;
 #[cfg(test)]
 mod tests;
 
@@ -31,18 +34,25 @@ use std::time::Duration;
 use self::attendance::Attendance;
 use self::committing::{Committing, Parked};
 use self::copying::Copying;
-use self::decisions::Decisions;
+use self::floors::Floors;
+pub use self::floors::Roster;
 use self::journal::Journal;
 use self::locks::Locks;
 use self::opening::Active;
+use self::outcomes::Outcomes;
 pub(crate) use self::reading::Query;
 pub(crate) use self::records::papers_key;
+use self::registers::Registers;
 pub use self::seals::Identity;
+use self::settling::Learner;
 use crate::protocol::{
     Body, FileName, Header, Placement, Principal, Refusal, Reply, Request, ServerId, Stamp, Ticket,
     ToClient, ToServer, TxnId, Version,
 };
 use crate::store::{Contents, StoreError};
+
+/// How often a chore is asked for again while it is still needed.
+const CHORE_REPEAT: Duration = Duration::from_millis(250);
 
 /// Names one connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,7 +77,7 @@ pub(crate) enum Action {
 /// Work that needs other servers. A server only answers, so a task beside it must do these.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Chore {
-    /// Find out or bring about the decision on a prepared transaction, and send `Decide`.
+    /// Find out or bring about the decision on a ticket, and send `Decide`.
     Settle(Arc<Ticket>),
     /// Fetch at least this version of the file, and send `Install`.
     Repair(FileName, u64),
@@ -124,7 +134,11 @@ pub(crate) struct Server {
     waiting: BTreeSet<TxnId>,
     parked: Vec<Parked>,
     committing: BTreeMap<TxnId, Committing>,
-    decisions: Decisions,
+    learners: Vec<Learner>,
+    outcomes: Outcomes,
+    registers: Registers,
+    floors: Floors,
+    roster: Roster,
     copying: Copying,
     attendance: Attendance,
     journal: Journal,
@@ -146,7 +160,11 @@ impl Server {
             waiting: BTreeSet::new(),
             parked: Vec::new(),
             committing: BTreeMap::new(),
-            decisions: Decisions::recover(recovered.decisions),
+            learners: Vec::new(),
+            outcomes: Outcomes::recover(recovered.mark, recovered.commits),
+            registers: Registers::recover(recovered.registers),
+            floors: Floors::recover(recovered.peer_marks),
+            roster: Roster::default(),
             copying: Copying::default(),
             attendance: Attendance::default(),
             journal: Journal::default(),
@@ -214,8 +232,10 @@ impl Server {
         let is_server = matches!(principal, Principal::Server(_));
         let is_self = *principal == Principal::Server(self.id());
         match request {
-            Request::Open { txn, age, files } => self.open(caller, txn, age, files),
-            Request::Write { txn, file, pages } => self.stage(caller.client, txn, file, pages),
+            Request::Open { txn, age, files } => self.open(caller, principal, txn, age, files),
+            Request::Write { txn, file, pages } => {
+                self.stage(caller.client, principal, txn, file, pages)
+            }
             Request::Read {
                 file,
                 version,
@@ -230,19 +250,21 @@ impl Server {
             Request::Peek { files } => self.peek(principal, &files),
             Request::Commit { plan, stamp } => self.commit(caller, principal, plan, stamp),
             Request::Prepare { plan, ticket } => self.prepare(caller, principal, plan, ticket),
-            Request::Decide { txn, decision } => self.decide(caller, principal, txn, &decision),
-            Request::Outcome { txn, stamp } => self.outcome(caller, txn, stamp),
-            Request::Promise {
-                ticket,
-                ballot,
-                in_doubt,
-            } => self.promise(caller, principal, ticket, ballot, in_doubt),
+            Request::Outcome { txn, stamp } => self.outcome(caller, principal, txn, stamp),
+            Request::Propose { ticket, seals } => self.propose(caller, principal, &ticket, &seals),
+            Request::Apply { txn, seals } => self.apply_proven(caller, txn, &seals),
+            Request::Learn { ticket, in_doubt } => self.learn(caller, principal, ticket, in_doubt),
+            Request::Promise { ticket, ballot } if is_server => {
+                self.promise(caller, &ticket, ballot)
+            }
             Request::Accept {
                 ticket,
                 ballot,
-                decision,
-                in_doubt,
-            } => self.accept(caller, principal, ticket, (ballot, decision), in_doubt),
+                outcome,
+            } if is_server => self.accept(caller, &ticket, ballot, outcome),
+            Request::Decide { ticket, outcome } if is_server => {
+                self.decide(caller, &ticket, outcome)
+            }
             Request::Attend {
                 session,
                 interest,
@@ -250,7 +272,9 @@ impl Server {
             } => self.attend(caller, session, interest, known),
             Request::Leave { session } => self.leave(caller.client, session),
             Request::Report { server, floor } => self.report(principal, server, floor),
-            Request::Undecided { server } => Ok(Some(Reply::Count(self.undecided(server)))),
+            Request::Undecided { server } if principal.administers() => {
+                self.undecided(caller, server)
+            }
             Request::CatchUp { file, version } if principal.administers() => {
                 self.catch_up(caller, file, version)
             }
@@ -263,7 +287,11 @@ impl Server {
                 pages,
             } if is_self => self.install(caller, file, base, *header, pages),
             Request::RaiseFloor if is_self => self.raise_floor(caller),
-            Request::CatchUp { .. }
+            Request::Promise { .. }
+            | Request::Accept { .. }
+            | Request::Decide { .. }
+            | Request::Undecided { .. }
+            | Request::CatchUp { .. }
             | Request::Survey
             | Request::Pull { .. }
             | Request::Install { .. }
@@ -283,6 +311,7 @@ impl Server {
         !(self.waiting.is_empty()
             && self.parked.is_empty()
             && self.committing.is_empty()
+            && self.learners.is_empty()
             && self.copying.is_idle())
     }
 
@@ -301,7 +330,7 @@ impl Server {
     }
 
     pub(crate) fn clock(&self) -> Stamp {
-        self.decisions.clock(self.now)
+        self.outcomes.clock(self.now)
     }
 
     pub(crate) fn gauges(&self) -> Gauges {
@@ -309,7 +338,7 @@ impl Server {
             connections: self.clients.len(),
             transactions: self.active.len(),
             prepared: self.committing.len(),
-            decisions: self.decisions.len(),
+            decisions: self.outcomes.len() + self.registers.len(),
             files: self.files.len(),
             ..self.totals
         }

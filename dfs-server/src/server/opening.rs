@@ -12,8 +12,8 @@ use super::locks::Mode;
 use super::{Action, Answer, Caller, ClientId, Server};
 use crate::limits;
 use crate::protocol::{
-    AbortReason, Age, FileName, Lock, Page, PageNo, Refusal, Reply, Right, Signal, Stat, ToClient,
-    TxnId,
+    AbortReason, Age, FileName, Lock, Page, PageNo, Principal, Refusal, Reply, Right, Signal, Stat,
+    ToClient, TxnId,
 };
 
 /// A transaction that is not committing.
@@ -103,13 +103,21 @@ impl Server {
     pub(super) fn open(
         &mut self,
         caller: Caller,
+        principal: &Principal,
         txn: TxnId,
         age: Age,
-        files: Vec<(FileName, Lock)>,
+        mut files: Vec<(FileName, Lock)>,
     ) -> Answer {
-        files
-            .iter()
-            .try_for_each(|(file, _)| super::checks::name(file))?;
+        if files.len() > limits::FILES_PER_MESSAGE {
+            return Err(Refusal::Limit("files in a request".into()));
+        }
+        for (file, lock) in &mut files {
+            super::checks::name(file)?;
+            // No user may keep the administrator waiting for the directory.
+            if file.container() == FileName::SYSTEM && !principal.administers() {
+                *lock = Lock::Read;
+            }
+        }
         let since = self.now;
         let in_use = self
             .clients
@@ -125,7 +133,6 @@ impl Server {
             .count();
         let queued: usize = active.opens.iter().map(|open| open.files.len() + 1).sum();
         if active.held.len() + queued + new > limits::FILES_PER_TRANSACTION
-            || files.len() > limits::FILES_PER_TRANSACTION
             || in_use + new > limits::LOCKS_PER_CONNECTION
         {
             return Err(Refusal::Limit("locked files".into()));
@@ -149,6 +156,7 @@ impl Server {
     pub(super) fn stage(
         &mut self,
         client: ClientId,
+        principal: &Principal,
         txn: TxnId,
         file: FileName,
         pages: Vec<(PageNo, Page)>,
@@ -157,7 +165,7 @@ impl Server {
         if pages.is_empty() {
             return Err(Refusal::Invalid("a write without pages".into()));
         }
-        self.make_room(client, pages.len())?;
+        self.make_room(principal, pages.len())?;
         let active = self.begin(client, txn)?;
         let count = pages.len();
         active.counted_pages += count;
@@ -168,20 +176,21 @@ impl Server {
         Ok(Some(Reply::Done))
     }
 
-    /// Refuses unless the client may buffer this many more pages.
-    pub(super) fn make_room(&self, client: ClientId, pages: usize) -> Result<(), Refusal> {
-        let own = self
-            .clients
-            .get(&client)
-            .map_or(0, |client| client.buffered_pages);
-        let staged: usize = self
+    /// Refuses unless the user may buffer this many more pages.
+    pub(super) fn make_room(&self, principal: &Principal, pages: usize) -> Result<(), Refusal> {
+        let staged = self
             .clients
             .values()
-            .map(|client| client.buffered_pages)
-            .sum();
-        if own + pages > limits::BUFFERED_PAGES_PER_CONNECTION
-            || staged + self.committing_pages() + pages > limits::BUFFERED_PAGES
+            .map(|client| (&client.principal, client.buffered_pages));
+        let (mut own, mut all) = (pages, pages);
+        for (holder, weight) in staged
+            .chain(self.plan_weights())
+            .filter(|(_, weight)| *weight > 0)
         {
+            all += weight;
+            own += if holder == principal { weight } else { 0 };
+        }
+        if own > limits::BUFFERED_PAGES_PER_USER || all > limits::BUFFERED_PAGES {
             return Err(Refusal::Limit("buffered writes".into()));
         }
         Ok(())

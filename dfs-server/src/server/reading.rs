@@ -4,9 +4,9 @@ use std::ops::Bound;
 
 use super::records::{decode, file_key};
 use super::{Action, Answer, Caller, Server};
-use crate::limits::{FILES_PER_TRANSACTION, PAGES_PER_MESSAGE};
+use crate::limits::{FILES_PER_MESSAGE, PAGES_PER_MESSAGE};
 use crate::protocol::{
-    Cursor, FileName, Header, PageKind, PageNo, Principal, Refusal, Reply, Right, Stat,
+    Cursor, FileName, Grants, Header, PageKind, PageNo, Principal, Refusal, Reply, Right, Stat,
 };
 use crate::store::{FileKey, Store, StoreError};
 
@@ -118,7 +118,7 @@ impl Server {
         let right = self.right(principal, file);
         let mut header = self.files.get(file).cloned().unwrap_or_default();
         if let Some(body) = header.body.as_mut().filter(|_| right < Right::Read) {
-            body.rights.users.clear();
+            body.rights.users = Grants::default();
             if right == Right::None {
                 body.size = 0;
             }
@@ -127,7 +127,7 @@ impl Server {
     }
 
     pub(super) fn peek(&self, principal: &Principal, files: &[FileName]) -> Answer {
-        if files.len() > FILES_PER_TRANSACTION {
+        if files.len() > FILES_PER_MESSAGE {
             return Err(Refusal::Limit("files in a request".into()));
         }
         Ok(Some(Reply::Opened(

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
+use sha2::{Digest as _, Sha256};
 
 use super::journal::Journal;
 use crate::protocol::{
-    Ballot, Decision, FileName, Header, Plan, Principal, ServerId, Stamp, Ticket, TxnId,
+    Ballot, Digest, FileName, Header, Outcome, Plan, ServerId, Stamp, Ticket, TxnId,
 };
 use crate::store::{Contents, FileKey, Operation, StoreError};
 
@@ -22,7 +22,7 @@ pub(super) enum Key {
     Mark,
     PeerMark(ServerId),
     Committed(TxnId),
-    Register(TxnId, Principal),
+    Register(Digest),
     /// The part's number is big-endian, so that parts are loaded in order.
     Prepared(TxnId, [u8; 4]),
 }
@@ -32,23 +32,7 @@ pub(super) enum Key {
 pub(super) struct Register {
     pub(super) ticket: Arc<Ticket>,
     pub(super) promised: Ballot,
-    pub(super) accepted: Option<(Ballot, Decision)>,
-}
-
-/// Whose floor a report is. An embedded server counts only for commits of the client that
-/// reported it.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Reporter {
-    pub(super) server: ServerId,
-    pub(super) through: Option<Principal>,
-}
-
-#[derive(Debug, Default)]
-pub(super) struct DecisionRecords {
-    pub(super) mark: Stamp,
-    pub(super) peer_marks: BTreeMap<ServerId, Stamp>,
-    pub(super) commits: BTreeMap<TxnId, Stamp>,
-    pub(super) registers: BTreeMap<(TxnId, Principal), Register>,
+    pub(super) accepted: Option<(Ballot, Outcome)>,
 }
 
 /// A plan that is, or is about to be, in the store.
@@ -63,7 +47,10 @@ pub(super) struct Prepared {
 pub(super) struct Recovered {
     pub(super) files: Vec<(FileName, Header)>,
     pub(super) prepared: Vec<Prepared>,
-    pub(super) decisions: DecisionRecords,
+    pub(super) mark: Stamp,
+    pub(super) commits: BTreeMap<TxnId, Stamp>,
+    pub(super) peer_marks: BTreeMap<ServerId, Stamp>,
+    pub(super) registers: Vec<Register>,
 }
 
 pub(crate) fn papers_key() -> Vec<u8> {
@@ -78,6 +65,10 @@ pub(super) fn file_key(file: &FileName) -> FileKey {
 pub(super) fn encode(value: &impl Serialize) -> Vec<u8> {
     // Postcard fails only on sequences of unknown length, which none of these types has.
     postcard::to_stdvec(value).unwrap_or_default()
+}
+
+pub(super) fn encoded_len(value: &impl Serialize) -> usize {
+    postcard::experimental::serialized_size(value).unwrap_or(usize::MAX)
 }
 
 pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, StoreError> {
@@ -114,16 +105,13 @@ pub(super) fn unprepare(journal: &mut Journal, Prepared { plan, parts, .. }: Pre
 pub(super) fn recover(contents: Contents) -> Result<Recovered, StoreError> {
     let mut recovered = Recovered::default();
     let mut plans = BTreeMap::<TxnId, (u32, Vec<u8>)>::new();
-    let decisions = &mut recovered.decisions;
     for (key, value) in contents.records {
         match decode(&key)? {
             Key::Papers => {}
-            Key::Mark => decisions.mark = decode(&value)?,
-            Key::PeerMark(server) => drop(decisions.peer_marks.insert(server, decode(&value)?)),
-            Key::Committed(txn) => drop(decisions.commits.insert(txn, decode(&value)?)),
-            Key::Register(txn, client) => {
-                drop(decisions.registers.insert((txn, client), decode(&value)?))
-            }
+            Key::Mark => recovered.mark = decode(&value)?,
+            Key::PeerMark(server) => drop(recovered.peer_marks.insert(server, decode(&value)?)),
+            Key::Committed(txn) => drop(recovered.commits.insert(txn, decode(&value)?)),
+            Key::Register(_) => recovered.registers.push(decode(&value)?),
             Key::Prepared(txn, _) => {
                 let (parts, bytes) = plans.entry(txn).or_default();
                 *parts += 1;

@@ -1,14 +1,26 @@
-//! Proof that a quorum agreed to a write.
+//! Proof that a quorum agreed.
 //!
 //! Clients run commits, and clients are not trusted. Without proof, one could commit on a single
-//! obsolete representative, under rights that it has since lost, until that copy looked newest.
+//! obsolete representative under rights that it has since lost, or tell two servers different
+//! decisions. So a decider accepts only on the yeses of a quorum of each written container, and a
+//! party applies only on the acceptances of a quorum of the deciders.
 
 use std::fmt;
 
+use hmac::digest::Key;
 use hmac::{Hmac, Mac};
+use serde::Serialize;
 use sha2::Sha256;
 
-use crate::protocol::{Seal, ServerId, Step, TxnId, Version};
+use super::records::encode;
+use crate::protocol::{Digest, Placement, Seal, ServerId};
+
+/// What a seal says about a ticket.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) enum Word {
+    Prepared,
+    Accepted,
+}
 
 /// Who a server is.
 #[derive(Clone)]
@@ -28,25 +40,26 @@ impl fmt::Debug for Identity {
 }
 
 impl Identity {
-    /// The seal that `voter` gives to `step`, under the version `root` of its container. It leaves
-    /// out the pages: whoever may write a file is trusted with them.
-    pub(super) fn seal(
+    /// The seal with which `server` says `word` about a ticket.
+    pub(super) fn seal(&self, server: ServerId, word: Word, ticket: Digest) -> Seal {
+        // A key shorter than the hash's block is padded with zeros, as HMAC itself would.
+        let mut key = Key::<Hmac<Sha256>>::default();
+        key.iter_mut()
+            .zip(self.seal_key)
+            .for_each(|(to, byte)| *to = byte);
+        let mac = Hmac::<Sha256>::new(&key).chain_update(encode(&(server, word, ticket)));
+        let bytes = mac.finalize().into_bytes();
+        Seal(std::array::from_fn(|index| bytes[index]))
+    }
+
+    /// Whether `seals` show that a quorum has said `word` about a ticket.
+    pub(super) fn is_proven(
         &self,
-        voter: ServerId,
-        txn: TxnId,
-        step: &Step,
-        root: Version,
-    ) -> Option<Seal> {
-        let subject = (
-            voter,
-            txn,
-            &step.file,
-            step.base,
-            root,
-            &step.write.as_ref()?.body,
-        );
-        let mut mac = Hmac::<Sha256>::new_from_slice(&self.seal_key).ok()?;
-        mac.update(&postcard::to_stdvec(&subject).ok()?);
-        mac.finalize().into_bytes().first_chunk().copied().map(Seal)
+        votes: &Placement,
+        word: Word,
+        ticket: Digest,
+        seals: &[Seal],
+    ) -> bool {
+        votes.is_quorum(|server| seals.contains(&self.seal(server, word, ticket)))
     }
 }

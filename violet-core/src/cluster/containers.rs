@@ -6,6 +6,8 @@
 //! 1. The root is given both sets of votes. From then on every transaction needs a majority of each.
 //! 2. Every file is brought up to date on a majority of the new votes.
 //! 3. The root is given the new votes alone. Servers that it no longer names drop their copies.
+//!
+//! Before the last step, a majority of the old votes alone can call the move off.
 
 use std::sync::Arc;
 
@@ -182,10 +184,7 @@ impl Node {
         everyone.map(check_everyone).transpose()?;
         let root = &root_named(name)?;
         let target = match named {
-            Some(named) => Some(
-                self.transact(|mut workspace| async move { resolve(&mut workspace, named).await })
-                    .await?,
-            ),
+            Some(named) => Some(self.retarget(root, named).await?),
             None => None,
         };
         self.relocate(root, target.as_ref(), progress).await?;
@@ -198,6 +197,26 @@ impl Node {
             commit(workspace).await.map(|()| body)
         };
         Ok(self.describe_container(&self.transact(attempt).await?))
+    }
+
+    /// Returns the votes that are named, having called off any move to others.
+    async fn retarget(&self, root: &FileName, named: &[(String, u16)]) -> Result<Votes, Fault> {
+        let find =
+            || self.transact(|mut workspace| async move { resolve(&mut workspace, named).await });
+        let target = match find().await {
+            // The directory itself may be stuck on its way to servers that are gone.
+            Err(Fault::Final(error))
+                if error.kind == ErrorKind::Unavailable && root.container() == FileName::SYSTEM =>
+            {
+                self.transact(|workspace| call_off_move(workspace, root, None))
+                    .await?;
+                find().await?
+            }
+            found => found?,
+        };
+        self.transact(|workspace| call_off_move(workspace, root, Some(&target)))
+            .await?;
+        Ok(target)
     }
 
     /// Finishes any move under way, and then moves the container to `target`, if that is given.
@@ -215,7 +234,7 @@ impl Node {
             {
                 has_begun = true;
                 self.publish_location(root).await?;
-                self.copy_files(root, &next, progress).await?;
+                self.copy_files(root, version, &next, progress).await?;
                 self.transact(|workspace| finish_move(workspace, root, version))
                     .await?;
             }
@@ -224,7 +243,7 @@ impl Node {
         match result.await {
             Err(Fault::Final(error)) if has_begun && error.kind == ErrorKind::Unavailable => {
                 Err(error
-                    .hint("the move has begun and nothing is lost; the same command finishes it")
+                    .hint("the move has begun and nothing is lost; the same command finishes it, and other votes call it off")
                     .into())
             }
             result => result,
@@ -274,9 +293,11 @@ impl Node {
         Ok(Some((version + 1, target.clone())))
     }
 
+    /// Copies the files for the move that began with the root's version `version`, while it lasts.
     async fn copy_files(
         &self,
         root: &FileName,
+        version: u64,
         next: &Votes,
         progress: Progress<'_>,
     ) -> Result<(), Fault> {
@@ -293,7 +314,10 @@ impl Node {
                         .txn()
                         .open(&[(FileName::clone(file), Lock::Read)])
                         .await?;
-                    Ok(workspace.txn().spread(file, next).await?)
+                    if open_root(&mut workspace, root, Lock::Read).await?.2 == version {
+                        workspace.txn().spread(file, next).await?;
+                    }
+                    Ok(())
                 })
             };
             try_join_all(some.iter().map(copy)).await?;
@@ -334,6 +358,21 @@ async fn finish_move(mut workspace: Workspace, root: &FileName, version: u64) ->
                 ..body
             }),
         );
+    }
+    commit(workspace).await
+}
+
+/// Puts a container back to the votes in force, unless it is on its way to `wanted`.
+async fn call_off_move(
+    mut workspace: Workspace,
+    root: &FileName,
+    wanted: Option<&Votes>,
+) -> Result<(), Fault> {
+    workspace.txn().ignore_moves();
+    let (body, placement, _) = open_root(&mut workspace, root, Lock::Read).await?;
+    if placement.next.is_some() && placement.next.as_ref() != wanted {
+        let placement = Some(placement.in_force());
+        workspace.set_body(root, Some(Body { placement, ..body }));
     }
     commit(workspace).await
 }

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use dfs_server::net::{Caller, DialError};
 use dfs_server::protocol::{Principal, ServerId, User};
-use dfs_server::{Connection, Host};
+use dfs_server::{Connection, Host, Roster};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::watch;
@@ -107,15 +107,14 @@ impl Routes {
                 .get()
                 .inspect(|containers| containers.learn(name, location.clone()));
         }
-        self.host.set_retired(
-            known
-                .atlas
-                .servers
-                .iter()
-                .filter(|(_, entry)| entry.is_retired)
-                .map(|(id, _)| *id)
-                .collect(),
-        );
+        let mut roster = Roster::default();
+        for (&id, entry) in &known.atlas.servers {
+            match entry.is_retired {
+                true => roster.retired.insert(id),
+                false => roster.serving.insert(id),
+            };
+        }
+        self.host.set_roster(roster);
         membership
             .as_ref()
             .inspect(|membership| (membership.remember)(&known));

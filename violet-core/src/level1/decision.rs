@@ -1,28 +1,30 @@
-//! Reaching and finding out the decision on a commit.
+//! A client reaching and finding out the decision on its commit.
 //!
 //! The decision on a commit of several servers is a write-once register, kept by single-decree
 //! Paxos on a weighted majority of its deciders. The client owns the lowest ballot, so it skips
-//! the first phase, and only it ever proposes to commit. Anyone else who needs the decision runs
-//! a higher ballot, and proposes to abort unless a decider has accepted something.
+//! the first phase, and only it ever proposes to commit. If that fails, it has a server find out.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::protocol::{
-    Ballot, Decision, Outcome, Refusal, Reply, Request, ServerId, Stamp, Ticket, TxnId,
+    Outcome, Refusal, Reply, Request, Seal, ServerId, Stamp, Ticket, TxnId,
 };
-use futures_util::FutureExt;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
 use serde::{Deserialize, Serialize};
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::Error;
 use super::network::{Failure, Network};
 use super::quorum::{Poll, error_of};
 
-/// How long a client goes on asking for an outcome before it reports that as unknown.
-const PATIENCE: Duration = Duration::from_millis(2500);
-/// The longest of the random pauses that keep proposers from outbidding each other for ever.
-const MAX_PAUSE_MILLIS: u64 = 60;
+/// How long an outcome is asked for before it counts as unknown.
+pub(super) const PATIENCE: Duration = Duration::from_millis(2500);
+/// How messages name the container whose servers decide.
+pub(super) const DECIDERS: &str = "that decides the commit";
+/// The pause before a server that could not tell a decision is asked again.
+const LEARN_PAUSE: Duration = Duration::from_millis(50);
 
 /// All that is needed to find out how a commit ended, even in another process.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,10 +42,7 @@ impl Receipt {
     pub(crate) async fn outcome(&self, network: &Network) -> Result<Outcome, Error> {
         match self {
             &Self::OneStep { server, txn, stamp } => ask_outcome(network, server, txn, stamp).await,
-            Self::Decided(ticket) => Ok(match learn(network, ticket).await? {
-                Decision::Commit(_) => Outcome::Committed,
-                Decision::Abort => Outcome::Aborted,
-            }),
+            Self::Decided(ticket) => learn(network, ticket, false).await.map_err(unknown),
         }
     }
 }
@@ -74,125 +73,68 @@ fn unknown(cause: Error) -> Error {
     })
 }
 
-/// Has the client's own proposal to commit decided, and returns what was decided.
+/// The parties that other processes can reach.
+pub(super) fn shared_parties(ticket: &Ticket) -> impl Iterator<Item = ServerId> {
+    let shared = ticket.parties.iter().filter(|party| !party.embedded);
+    shared.map(|party| party.server)
+}
+
+/// Proposes to commit, on the strength of the parties' yeses. Returns the deciders' seals.
 pub(super) async fn propose(
     network: &Network,
     ticket: &Arc<Ticket>,
-    commit: Decision,
-) -> Result<Decision, Error> {
-    let mut proposer = Proposer {
-        network,
-        ticket,
-        in_doubt: false,
-        round: 0,
-    };
-    match proposer.accept(Ballot::default(), &commit).await {
-        Ok(()) => Ok(commit),
-        Err(_) => learn(network, ticket).await,
+    seals: Vec<Seal>,
+) -> Result<Vec<Seal>, Error> {
+    let mut poll = Poll::new();
+    for server in shared_parties(ticket).filter(|&server| ticket.deciders.includes(server)) {
+        let (ticket, seals) = (ticket.clone(), seals.clone());
+        let seal = |reply| match reply? {
+            Reply::Accepted(seal) => Ok(seal),
+            _ => Err(Failure::wrong_reply()),
+        };
+        poll.ask(
+            server,
+            network
+                .call(server, Request::Propose { ticket, seals })
+                .map(seal),
+        );
     }
+    poll.quorum(&[(DECIDERS, &ticket.deciders)], network)
+        .await?;
+    Ok(poll.answers.into_values().collect())
 }
 
-/// Finds out the decision as the transaction's client.
-async fn learn(network: &Network, ticket: &Arc<Ticket>) -> Result<Decision, Error> {
-    settle(network, ticket, false).await.map_err(unknown)
-}
-
-/// Finds out the decision, making one if there is none. `in_doubt` is for a party that holds the
-/// transaction prepared.
-pub(super) async fn settle(
+/// Has the parties find out the decision, and takes the first answer. `in_doubt` is for an
+/// embedded server that holds the transaction prepared.
+pub(super) async fn learn(
     network: &Network,
     ticket: &Arc<Ticket>,
     in_doubt: bool,
-) -> Result<Decision, Error> {
-    let deadline = Instant::now() + PATIENCE;
-    let mut proposer = Proposer {
-        network,
-        ticket,
-        in_doubt,
-        round: 0,
-    };
-    let mut last = Error::Unavailable("the deciding servers do not answer".into());
-    loop {
-        match timeout_at(deadline, proposer.run_ballot()).await {
-            Ok(Ok(decision)) => return Ok(decision),
-            Ok(Err(error)) if Instant::now() < deadline => last = error,
-            _ => return Err(last),
-        }
-        sleep(Duration::from_millis(
-            1 + network.platform().random_number() % MAX_PAUSE_MILLIS,
-        ))
-        .await;
-    }
-}
-
-struct Proposer<'a> {
-    network: &'a Network,
-    ticket: &'a Arc<Ticket>,
-    in_doubt: bool,
-    /// The highest round seen.
-    round: u64,
-}
-
-impl Proposer<'_> {
-    async fn run_ballot(&mut self) -> Result<Decision, Error> {
-        self.round = self.round.saturating_add(1);
-        let ballot = Ballot {
-            round: self.round,
-            proposer: self.network.platform().random_number(),
-        };
-        let request = Request::Promise {
-            ticket: self.ticket.clone(),
-            ballot,
-            in_doubt: self.in_doubt,
-        };
-        let promises = self
-            .ask(&request)
-            .await?
-            .into_iter()
-            .map(|reply| match reply {
-                Reply::Promised(accepted) => Ok(accepted),
-                _ => Err(Error::Failed(Failure::wrong_reply().to_string())),
-            });
-        let accepted = promises
-            .collect::<Result<Vec<_>, _>>()?
-            .into_iter()
-            .flatten();
-        let decision = accepted
-            .max_by_key(|(ballot, _)| *ballot)
-            .map_or(Decision::Abort, |(_, decision)| decision);
-        self.accept(ballot, &decision).await?;
-        Ok(decision)
-    }
-
-    async fn accept(&mut self, ballot: Ballot, decision: &Decision) -> Result<(), Error> {
-        let (ticket, decision) = (self.ticket.clone(), decision.clone());
-        self.ask(&Request::Accept {
-            ticket,
-            ballot,
-            decision,
-            in_doubt: self.in_doubt,
-        })
-        .await
-        .map(drop)
-    }
-
-    /// The replies of a majority of the deciders.
-    async fn ask(&mut self, request: &Request) -> Result<Vec<Reply>, Error> {
-        let mut poll = Poll::new();
-        for server in self.ticket.deciders.servers() {
-            poll.ask(server, self.network.call(server, request.clone()).boxed());
-        }
-        let result = poll
-            .quorum(
-                &[("that decides the commit", &self.ticket.deciders)],
-                self.network,
-            )
-            .await;
-        for failure in poll.failures.values() {
-            if let Failure::Refused(Refusal::Outbid(ballot)) = failure {
-                self.round = self.round.max(ballot.round);
+) -> Result<Outcome, Error> {
+    let ask = async |server| loop {
+        let ticket = ticket.clone();
+        match network
+            .call(server, Request::Learn { ticket, in_doubt })
+            .await
+        {
+            Ok(Reply::Outcome(outcome)) => return Ok(outcome),
+            Ok(_) => return Err(error_of(server, &Failure::wrong_reply(), network)),
+            Err(Failure::Lost(_) | Failure::Refused(Refusal::Unsettled)) => {
+                sleep(LEARN_PAUSE).await
             }
+            Err(failure) => return Err(error_of(server, &failure, network)),
         }
-        result.map(|()| poll.answers.into_values().collect())
-    }
+    };
+    let mut answers: FuturesUnordered<_> = shared_parties(ticket).map(ask).collect();
+    let first = async {
+        let mut result = Err(Refusal::Unsettled.into());
+        while result.is_err()
+            && let Some(answer) = answers.next().await
+        {
+            result = answer;
+        }
+        result
+    };
+    let result = timeout(PATIENCE, first).await;
+    result.unwrap_or_else(|_| Err(Refusal::Unsettled.into()))
 }

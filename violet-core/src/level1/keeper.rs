@@ -9,8 +9,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dfs_server::Chore;
+use dfs_server::limits::FILES_PER_MESSAGE;
 use dfs_server::protocol::{
-    Cursor, FileName, Floor, Header, Reply, Request, ServerId, Stamp, Ticket, TxnId,
+    Cursor, Digest, FileName, Floor, Header, Refusal, Reply, Request, ServerId, Stamp, Ticket,
 };
 use futures_util::future::{select, select_ok};
 use futures_util::stream::{self, FuturesUnordered};
@@ -19,7 +20,7 @@ use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use super::network::{Failure, Network};
-use super::{decision, lock};
+use super::{ballots, decision, lock};
 
 /// How often peers are asked what has changed.
 const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
@@ -27,7 +28,6 @@ const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
 const REPORT_INTERVAL: Duration = Duration::from_secs(5);
 /// The files that are repaired at once in the background.
 const CONCURRENT_REPAIRS: usize = 8;
-const FILES_PER_PEEK: usize = 1024;
 
 /// The other servers of the cluster, as they are known now.
 pub(crate) type Peers = Arc<dyn Fn() -> Vec<ServerId> + Send + Sync>;
@@ -44,7 +44,7 @@ pub(crate) struct Keeper {
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Job {
-    Settle(TxnId),
+    Settle(Digest),
     Repair(FileName),
 }
 
@@ -71,7 +71,7 @@ impl Keeper {
         stream::poll_fn(|context| chores.poll_recv(context))
             .for_each_concurrent(None, async |chore| match chore {
                 Chore::Settle(ticket) => {
-                    self.once(Job::Settle(ticket.txn), self.settle(&ticket))
+                    self.once(Job::Settle(ticket.digest()), self.settle(&ticket))
                         .await
                 }
                 Chore::Repair(file, version) => self.repair_once(file, version).await,
@@ -88,23 +88,31 @@ impl Keeper {
     }
 
     async fn settle(&self, ticket: &Arc<Ticket>) {
-        match decision::settle(&self.network, ticket, true).await {
-            Ok(decision) => {
-                tracing::debug!(txn = ?ticket.txn, "settled a transaction in doubt");
-                drop(
-                    self.network
-                        .call(
-                            self.own,
-                            Request::Decide {
-                                txn: ticket.txn,
-                                decision,
-                            },
-                        )
-                        .await,
-                );
+        let is_embedded = self.network.dialer().is_embedded(self.own);
+        let settled = match is_embedded {
+            true => decision::learn(&self.network, ticket, true).await,
+            false => ballots::settle(&self.network, ticket).await,
+        };
+        let outcome = match settled {
+            Ok(outcome) => outcome,
+            Err(error) => {
+                return tracing::warn!(txn = ?ticket.txn, %error, "a transaction stays in doubt");
             }
-            Err(error) => tracing::warn!(txn = ?ticket.txn, %error, "a transaction stays in doubt"),
+        };
+        tracing::debug!(txn = ?ticket.txn, ?outcome, "settled a transaction in doubt");
+        let tell = |server| {
+            let ticket = ticket.clone();
+            self.network
+                .call(server, Request::Decide { ticket, outcome })
+        };
+        if !is_embedded {
+            // The other parties would find out by themselves, but later.
+            let peers = (self.peers)();
+            decision::shared_parties(ticket)
+                .filter(|party| peers.contains(party))
+                .for_each(|party| drop(tell(party)));
         }
+        drop(tell(self.own).await);
     }
 
     async fn repair_once(&self, file: FileName, version: u64) {
@@ -131,7 +139,7 @@ impl Keeper {
                     .await?
                     .pop()
                     .unwrap_or_default();
-                let behind = dfs_server::protocol::Refusal::Behind(file.clone());
+                let behind = Refusal::Behind(file.clone());
                 if header.version.number >= version {
                     Ok(peer)
                 } else {
@@ -145,20 +153,18 @@ impl Keeper {
             return Ok(());
         }
         let (source, _) = select_ok(offers).await?;
+        // A restart can take back what the source had applied, so all pages come over one link.
+        let source = self.network.link(source);
         let (mut after, mut pages) = (Cursor::after(base.number), BTreeMap::new());
         let header = loop {
             let Reply::Pulled {
                 pages: more,
                 header,
-            } = self
-                .network
-                .call(
-                    source,
-                    Request::Pull {
-                        file: file.clone(),
-                        after,
-                    },
-                )
+            } = source
+                .call(Request::Pull {
+                    file: file.clone(),
+                    after,
+                })
                 .await?
             else {
                 return Err(Failure::wrong_reply());
@@ -185,10 +191,15 @@ impl Keeper {
     }
 
     async fn peek(&self, server: ServerId, files: Vec<FileName>) -> Result<Vec<Header>, Failure> {
-        match self.network.call(server, Request::Peek { files }).await? {
-            Reply::Opened(stats) => Ok(stats.into_iter().map(|stat| stat.header).collect()),
-            _ => Err(Failure::wrong_reply()),
+        let mut headers = Vec::new();
+        for files in files.chunks(FILES_PER_MESSAGE).map(<[_]>::to_vec) {
+            let Reply::Opened(stats) = self.network.call(server, Request::Peek { files }).await?
+            else {
+                return Err(Failure::wrong_reply());
+            };
+            headers.extend(stats.into_iter().map(|stat| stat.header));
         }
+        Ok(headers)
     }
 
     /// Keeps this server's files, and the roots of all containers, as new as any peer's.
@@ -265,17 +276,12 @@ impl Keeper {
             .collect();
         let wanted = |file: &&FileName| file.is_root() || here.contains(&file.root());
         let files: Vec<_> = lock(heard).keys().filter(wanted).cloned().collect();
-        let mut obsolete = Vec::new();
-        for files in files.chunks(FILES_PER_PEEK) {
-            let headers = self.peek(self.own, files.to_vec()).await?;
-            let mut heard = lock(heard);
-            for (file, header) in files.iter().zip(headers) {
-                match heard.get(file) {
-                    Some(&version) if version > header.version.number => {
-                        obsolete.push((file.clone(), version))
-                    }
-                    _ => drop(heard.remove(file)),
-                }
+        let headers = self.peek(self.own, files.clone()).await?;
+        let (mut heard, mut obsolete) = (lock(heard), Vec::new());
+        for (file, header) in files.into_iter().zip(headers) {
+            match heard.get(&file) {
+                Some(&version) if version > header.version.number => obsolete.push((file, version)),
+                _ => drop(heard.remove(&file)),
             }
         }
         Ok(obsolete)

@@ -9,6 +9,7 @@
 //! The clock is Tokio's; tasks, randomness and the date come from a [`Platform`], and connections
 //! from a [`network::Dialer`]. A simulation replaces all of them.
 
+mod ballots;
 pub(crate) mod containers;
 mod decision;
 mod error;

@@ -16,6 +16,9 @@ use super::network::{Failure, Loss, Network};
 /// still make a quorum, but one of them may be frozen, and trying again is cheap.
 const GRACE: Duration = Duration::from_millis(10);
 
+/// A longer delay than this is taken for an accident.
+const LONGEST_DELAY: Duration = Duration::from_secs(1);
+
 /// A container, and the votes that must agree.
 pub(super) type Need<'a> = (&'a str, &'a Placement);
 
@@ -26,6 +29,7 @@ pub(super) struct Poll<T> {
     pending: BTreeSet<ServerId>,
     pub(super) answers: BTreeMap<ServerId, T>,
     pub(super) failures: BTreeMap<ServerId, Failure>,
+    grace: Duration,
     give_up: Option<Instant>,
 }
 
@@ -37,8 +41,14 @@ impl<T> Poll<T> {
             pending: BTreeSet::new(),
             answers: BTreeMap::new(),
             failures: BTreeMap::new(),
+            grace: GRACE,
             give_up: None,
         }
+    }
+
+    /// Allows for a yes taking this long, when a no may come at once.
+    pub(super) fn expect_delay(&mut self, usual: Duration) {
+        self.grace = self.grace.max(GRACE + usual.min(LONGEST_DELAY) * 2);
     }
 
     pub(super) fn ask(
@@ -115,11 +125,12 @@ impl<T> Poll<T> {
             Ok(answer) => drop(self.answers.insert(server, answer)),
             Err(failure) => {
                 if let Failure::Refused(refusal) = &failure
+                    && *refusal != Refusal::Forgotten
                     && matches!(Error::from(refusal.clone()), Error::Aborted(_))
                 {
-                    let taken = self.started.elapsed().min(Duration::from_secs(1));
+                    let taken = self.started.elapsed().min(LONGEST_DELAY);
                     self.give_up
-                        .get_or_insert(Instant::now() + taken * 2 + GRACE);
+                        .get_or_insert(Instant::now() + taken * 2 + self.grace);
                 }
                 self.failures.insert(server, failure);
             }

@@ -13,10 +13,12 @@ pub(super) const CLIENT_STEPS: [Step; 5] = [
     Step::Stage,
     Step::Commit,
     Step::Prepare,
-    Step::Accept,
-    Step::Decide,
+    Step::Propose,
+    Step::Apply,
 ];
-const SERVER_STEPS: [Step; 6] = [
+const SERVER_STEPS: [Step; 8] = [
+    Step::Accepted,
+    Step::Decide,
     Step::Prepared,
     Step::Done,
     Step::Promised,

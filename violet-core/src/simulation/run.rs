@@ -61,7 +61,7 @@ pub(super) async fn run(seed: u64) -> Tally {
         clients: 3 + chance.below(CLIENTS.len() - 2),
         votes: [(); 2].map(|()| any_votes(&chance, &SERVERS[..servers])),
         delay: calm.clone(),
-        slowest_disk_millis: chance.pick(&[0, 2, 10]),
+        slowest_disk_millis: chance.pick(&[0, 2, 10, 80]),
     };
     chance.note(format!("the votes are {:?}", layout.votes));
     let cluster = Cluster::new(chance.clone(), layout).await;

@@ -1,15 +1,15 @@
-//! How long things take on the simulated clock, where a message takes 10 ms and nothing else any.
+//! Single stories, and how long they take on the simulated clock, where a message takes 10 ms and nothing else any.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::cluster::{Cluster, Layout, SERVERS, votes};
+use super::cluster::{CONTAINERS, Cluster, Layout, SERVERS, votes};
 use super::desk::{Desk, SHARED, Wish};
 use super::simulate;
 use super::world::{Chance, Death, Step, Weather};
-use crate::{Error, ErrorKind, Request, SessionKind};
+use crate::{Error, ErrorKind, Management, Request, SessionKind};
 
 const ROUND_TRIP: Duration = Duration::from_millis(20);
 
@@ -110,7 +110,7 @@ fn without_a_majority_the_missing_servers_are_named_within_three_seconds() {
 
 #[test]
 fn a_client_that_dies_in_a_commit_holds_others_up_for_under_two_seconds() {
-    let steps = [Step::Prepare, Step::Accept, Step::Decide];
+    let steps = [Step::Prepare, Step::Propose, Step::Apply];
     for fuse in steps
         .into_iter()
         .flat_map(|step| (0..3).map(move |sent| (step, sent)))
@@ -128,4 +128,30 @@ fn a_client_that_dies_in_a_commit_holds_others_up_for_under_two_seconds() {
             );
         });
     }
+}
+
+#[test]
+fn a_move_to_servers_that_have_died_is_called_off_without_them() {
+    with_two_clients(async |cluster, [admin, other]| {
+        let set = async |counts: &[u16]| {
+            let (name, votes) = (CONTAINERS[0].into(), Some(votes(&SERVERS, counts)));
+            admin
+                .command(Request::Manage(Management::SetContainer {
+                    name,
+                    votes,
+                    everyone: None,
+                }))
+                .await
+        };
+        let target = cluster.servers[2].process();
+        // It lives to say yes to the first step of the move, and no longer.
+        target.set_fuse(Some((Step::Done, 0)));
+        assert_eq!(
+            set(&[0, 0, 1]).await.unwrap_err().kind,
+            ErrorKind::Unavailable
+        );
+        assert_eq!(add(&other).await.unwrap_err().kind, ErrorKind::Unavailable);
+        set(&[1, 1, 1]).await.unwrap();
+        add(&other).await.unwrap();
+    });
 }

@@ -9,8 +9,9 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::decisions::{accept, promise};
+use super::decisions::{accept, promise, propose};
 use super::*;
+use crate::server::committing::Committing;
 use crate::server::locks::Mode;
 
 /// A short, repeatable run, unless the environment asks for another.
@@ -94,7 +95,6 @@ struct Run {
     clients: [ClientId; 3],
     /// The requests since the last restart.
     asked: Vec<Asked>,
-    plans: BTreeMap<TxnId, Vec<Step>>,
     versions: BTreeMap<FileName, Version>,
 }
 
@@ -102,17 +102,16 @@ impl Run {
     fn new() -> Self {
         let mut rig = Rig::new();
         let clients = NAMES.map(|name| rig.connect(user(name)));
-        let (asked, plans, versions) = Default::default();
+        let (asked, versions) = Default::default();
         Self {
             rig,
             clients,
             asked,
-            plans,
             versions,
         }
     }
 
-    fn steps(&mut self, txn: Txn, sketches: Vec<Sketch>) -> Vec<Step> {
+    fn steps(&self, sketches: Vec<Sketch>) -> Vec<Step> {
         let step = |(file, off, write): Sketch| {
             let mut step = match write {
                 None => self.rig.reading(&file),
@@ -128,9 +127,7 @@ impl Run {
             }
             step
         };
-        let steps: Vec<_> = sketches.into_iter().map(step).collect();
-        self.plans.insert(txn.id, steps.clone());
-        steps
+        sketches.into_iter().map(step).collect()
     }
 
     fn make(&mut self, who: usize, id: u8, next: Move) {
@@ -160,25 +157,31 @@ impl Run {
                         .collect(),
                 );
                 self.asked.push(opened);
-                let steps = self.steps(txn, sketches);
+                let steps = self.steps(sketches);
                 self.rig.commit(txn, &steps)
             }
             Move::Prepare(sketches) => {
-                let steps = self.steps(txn, sketches);
+                let steps = self.steps(sketches);
                 self.rig.prepare(txn, &steps)
             }
             Move::Decide { commits } => {
-                let steps = self.plans.get(&txn.id).filter(|_| commits);
-                let decision = steps.map_or(Decision::Abort, |steps| {
-                    rig.sealed(txn, steps, &[HERE, PEER])
-                });
-                rig.send(
-                    client,
-                    Request::Decide {
-                        txn: txn.id,
-                        decision,
-                    },
-                )
+                let held = rig
+                    .server
+                    .committing
+                    .get(&txn.id)
+                    .and_then(Committing::ticket);
+                let ticket = held.cloned().unwrap_or(rig.ticket(txn, &[]));
+                let seals = seals(Word::Accepted, &ticket, &[HERE, PEER]);
+                match commits {
+                    true => rig.send(client, Request::Apply { txn: txn.id, seals }),
+                    false => rig.send(
+                        own,
+                        Request::Decide {
+                            ticket,
+                            outcome: Aborted,
+                        },
+                    ),
+                }
             }
             Move::Outcome(stamp) => rig.send(
                 client,
@@ -187,14 +190,15 @@ impl Run {
                     stamp: Stamp(stamp),
                 },
             ),
+            Move::Vote { round: 0, .. } => rig.send(client, propose(&rig.ticket(txn, &[]))),
             Move::Vote {
                 round,
                 accepts: false,
-            } => rig.send(client, promise(&rig.ticket(txn), round)),
+            } => rig.send(own, promise(&rig.ticket(txn, &[]), round)),
             Move::Vote {
                 round,
                 accepts: true,
-            } => rig.send(client, accept(&rig.ticket(txn), round, Decision::Abort)),
+            } => rig.send(own, accept(&rig.ticket(txn, &[]), round, Aborted)),
             Move::Read(file, version, page) => rig.send(
                 client,
                 Request::Read {
@@ -266,16 +270,7 @@ impl Run {
         for id in 0..IDS {
             (0..NAMES.len()).for_each(|who| self.make(who, id, Move::Signal(Signal::End)));
         }
-        for id in 0..IDS {
-            self.rig.decide(
-                Txn {
-                    client: self.rig.own,
-                    id: TxnId([id; 16]),
-                    age: Age(0),
-                },
-                Decision::Abort,
-            );
-        }
+        (0..IDS).for_each(|id| self.make(0, id, Move::Decide { commits: false }));
         self.check();
         assert!(
             self.asked.iter().all(|&asked| !self.rig.waits(asked)),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::decisions::promise;
+use super::decisions::{learn, propose};
 use super::*;
 
 #[track_caller]
@@ -65,7 +65,7 @@ fn a_connection_has_few_transactions_and_prepared_ones_count() {
     (1..limits::TRANSACTIONS_PER_CONNECTION).for_each(|_| drop(open(&mut rig).unwrap()));
     assert_limited(open(&mut rig));
     rig.holder("gifford", &b(), Read);
-    rig.decide(prepared, Decision::Abort);
+    rig.decide(prepared, Aborted);
     open(&mut rig).unwrap();
 }
 
@@ -76,14 +76,21 @@ fn a_transaction_and_its_connection_have_few_locks() {
     let txns: Vec<_> = (0..limits::LOCKS_PER_CONNECTION / all.len())
         .map(|_| rig.begin_on(client))
         .collect();
+    let open_all = |rig: &mut Rig, txn| {
+        all.chunks(limits::FILES_PER_MESSAGE).all(|some| {
+            let opened = rig.open_all(txn, some.to_vec());
+            rig.succeeded(opened)
+        })
+    };
     for &txn in &txns {
-        let opened = rig.open_all(txn, all.clone());
-        assert!(rig.succeeded(opened));
+        assert!(open_all(&mut rig, txn));
         let more = rig.open(txn, &a(), Read);
         assert_limited(rig.answer(more));
     }
-    let again = rig.open_all(txns[0], all);
-    assert!(rig.succeeded(again), "locks that are held can be confirmed");
+    assert!(
+        open_all(&mut rig, txns[0]),
+        "locks that are held can be confirmed"
+    );
 
     let last = rig.begin_on(client);
     let more = rig.open(last, &a(), Read);
@@ -94,10 +101,13 @@ fn a_transaction_and_its_connection_have_few_locks() {
 }
 
 #[test]
-fn a_peek_or_a_plan_names_few_files() {
+fn an_open_a_peek_or_a_plan_names_few_files() {
     let mut rig = Rig::new();
-    let files = vec![a(); limits::FILES_PER_TRANSACTION + 1];
+    let files = vec![a(); limits::FILES_PER_MESSAGE + 1];
     assert_limited(rig.ask(rig.own, Request::Peek { files }));
+    let txn = rig.begin("gifford");
+    let opened = rig.open_all(txn, self::files(limits::FILES_PER_MESSAGE + 1));
+    assert_limited(rig.answer(opened));
 
     let steps = self::files(limits::FILES_PER_TRANSACTION);
     let steps: Vec<_> = steps.iter().map(|(file, _)| rig.reading(file)).collect();
@@ -108,14 +118,15 @@ fn a_peek_or_a_plan_names_few_files() {
 }
 
 #[test]
-fn one_client_and_all_together_buffer_few_pages() {
-    let (mut rig, share) = (Rig::new(), limits::BUFFERED_PAGES_PER_CONNECTION);
+fn one_user_and_all_together_buffer_few_pages() {
+    let (mut rig, share) = (Rig::new(), limits::BUFFERED_PAGES_PER_USER);
     let txns: Vec<_> = (0..limits::BUFFERED_PAGES / share)
         .map(|number| rig.begin(&number.to_string()))
         .collect();
-    for &txn in &txns {
+    for (number, &txn) in txns.iter().enumerate() {
         assert_eq!(stage(&mut rig, txn, share), DONE);
-        assert_limited(stage(&mut rig, txn, 1));
+        let on_another_device = rig.begin(&number.to_string());
+        assert_limited(stage(&mut rig, on_another_device, 1));
     }
     let last = rig.begin("gifford");
     assert_limited(stage(&mut rig, last, 1));
@@ -154,8 +165,8 @@ fn rights_name_few_users() {
     let share = |rig: &mut Rig, users| {
         rig.change("gifford", &[rig.setting(&a(), Some(naming(users, 8)), &[])])
     };
-    assert_limited(share(&mut rig, limits::USERS_PER_FILE + 1));
-    assert_eq!(share(&mut rig, limits::USERS_PER_FILE), DONE);
+    assert_limited(share(&mut rig, limits::HEADER_BYTES / 10 + 1));
+    assert_eq!(share(&mut rig, limits::HEADER_BYTES / 10 - 1), DONE);
 }
 
 #[test]
@@ -167,13 +178,60 @@ fn a_commit_has_few_parties_and_deciders() {
             .map(|number| ServerId(number.to_le_bytes()))
             .collect();
         let txn = rig.begin("gifford");
-        let (mut crowded, mut decided) = (rig.ticket(txn), rig.ticket(txn));
+        let (mut crowded, mut decided) = (rig.ticket(txn, &[]), rig.ticket(txn, &[]));
         Arc::make_mut(&mut crowded)
             .parties
             .resize(count, decided.parties[1]);
         Arc::make_mut(&mut decided).deciders = kept_on(&servers);
         for ticket in [crowded, decided] {
-            assert_eq!(rig.ask(txn.client, promise(&ticket, 1)).is_ok(), fits);
+            assert_eq!(rig.ask(txn.client, propose(&ticket)).is_ok(), fits);
         }
     }
+}
+
+#[test]
+fn a_user_has_few_decisions_waiting_to_be_collected() {
+    let mut rig = Rig::new();
+    let txn = rig.begin("gifford");
+    let mut ticket = rig.ticket(txn, &[rig.writing(&shared(), "new")]);
+    // A large claim that a few seals prove.
+    let votes = &mut Arc::make_mut(&mut ticket).claims[0].placement.votes.0;
+    let strangers = (1..).map(|number| (ServerId(u128::to_le_bytes(number)), 0));
+    votes.extend(strangers.take(limits::TICKET_BYTES / 17 - 30));
+    let mut huge = ticket.clone();
+    Arc::make_mut(&mut huge)
+        .claims
+        .extend(ticket.claims.clone());
+    assert_limited(rig.ask(txn.client, learn(&huge, false)));
+
+    let most = limits::DECISION_BYTES_PER_USER / limits::TICKET_BYTES;
+    let stored = (0..most + most / 50).map(|number| {
+        Arc::make_mut(&mut ticket).txn = TxnId((number as u128).to_le_bytes());
+        let ballot = Ballot::default();
+        crate::server::records::Register {
+            ticket: ticket.clone(),
+            promised: ballot,
+            accepted: None,
+        }
+    });
+    rig.server.registers = crate::server::Registers::recover(stored.collect());
+    let small = rig.ticket(txn, &[]);
+    assert_limited(rig.ask(txn.client, propose(&small)));
+    let vote = rig.prepare(txn, &[rig.reading(&a())]);
+    assert_limited(rig.answer(vote));
+    rig.prepared("taylor", &[rig.reading(&a())]);
+}
+
+#[test]
+fn a_user_asks_few_questions_about_lost_commits() {
+    let mut rig = Rig::new();
+    let [gifford, taylor] = ["gifford", "taylor"].map(|name| rig.connect(user(name)));
+    let stamp = rig.server.clock();
+    let ask = |number: usize| Request::Outcome {
+        txn: TxnId((number as u128).to_le_bytes()),
+        stamp,
+    };
+    (0..limits::QUESTIONS_PER_USER).for_each(|number| drop(rig.ask(gifford, ask(number)).unwrap()));
+    assert_limited(rig.ask(gifford, ask(usize::MAX)));
+    rig.ask(taylor, ask(usize::MAX)).unwrap();
 }

@@ -123,3 +123,18 @@ fn an_install_respects_a_commit_lock_whatever_id_its_holder_chose() {
     let install = rig.installing(&shared(), rig.body(&shared()), &["copied"]);
     assert_eq!(rig.ask(rig.own, install), Err(Refusal::Contended(shared())));
 }
+
+#[test]
+fn a_new_root_aborts_its_readers_and_has_its_files_surveyed_again() {
+    let mut rig = Rig::new();
+    let (peer, root) = (rig.connect(Principal::Server(PEER)), shared().root());
+    rig.ask(peer, Request::Survey).unwrap();
+    let reader = rig.holder("taylor", &root, Read);
+    rig.install(&root, root_body(&[HERE, PEER]), &[]);
+    assert!(matches!(
+        rig.notice(reader),
+        Some(AbortReason::Overtaken { .. })
+    ));
+    let news = vec![(shared(), 1), (root, 2)];
+    assert_eq!(rig.ask(peer, Request::Survey), Ok(Reply::Versions(news)));
+}

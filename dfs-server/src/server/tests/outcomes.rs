@@ -60,7 +60,7 @@ fn asking_stops_a_commit_that_waits_for_its_locks() {
     let parked = rig.commit(txn, &[rig.writing(&a(), "new")]);
     assert!(rig.waits(parked));
     assert_eq!(outcome(&mut rig, "gifford", txn, stamp), ABORTED);
-    rig.decide(reader, Decision::Abort);
+    rig.decide(reader, Aborted);
     assert!(matches!(rig.answer(parked), Err(Refusal::Aborted(_))));
     assert_eq!(rig.texts(&a()), ["old"]);
 }
@@ -116,4 +116,41 @@ fn a_restart_forgets_unprepared_transactions_and_refuses_them() {
         Err(Refusal::Aborted(AbortReason::Unknown))
     );
     rig.holder("taylor", &a(), IntentionWrite);
+}
+
+#[test]
+fn another_user_cannot_stop_a_commit_or_have_its_outcome_dropped_early() {
+    let mut rig = Rig::new();
+    let early = rig.server.clock();
+    rig.pass(limits::OUTCOME_RETENTION / 2);
+    let (txn, stamp) = (
+        rig.holder("gifford", &a(), IntentionWrite),
+        rig.server.clock(),
+    );
+    assert_eq!(outcome(&mut rig, "taylor", txn, stamp), ABORTED);
+    let asked = rig.commit(txn, &[rig.writing(&a(), "new")]);
+    assert_eq!(rig.answer(asked), DONE);
+
+    let twin = Txn {
+        client: rig.connect(user("admin")),
+        ..txn
+    };
+    rig.open(twin, &b(), IntentionWrite);
+    let plan = rig.plan(twin, &[rig.writing(&b(), "new")]);
+    assert_eq!(
+        rig.ask(twin.client, Request::Commit { plan, stamp: early }),
+        DONE
+    );
+    rig.pass(limits::OUTCOME_RETENTION);
+    rig.ask(rig.own, Request::RaiseFloor).unwrap();
+    assert_eq!(outcome(&mut rig, "gifford", txn, stamp), COMMITTED);
+}
+
+#[test]
+fn a_stamp_from_before_a_restart_that_set_the_clock_back_is_answered() {
+    let mut rig = Rig::new();
+    rig.pass(limits::OUTCOME_RETENTION * 10);
+    let (txn, stamp) = (rig.begin("gifford"), rig.server.clock());
+    rig.restart();
+    assert_eq!(outcome(&mut rig, "gifford", txn, stamp), ABORTED);
 }

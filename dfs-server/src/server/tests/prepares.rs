@@ -15,16 +15,11 @@ fn a_yes_leaves_only_once_it_is_stored_and_the_write_shows_only_once_it_is_decid
     let vote = rig.prepare(txn, &steps);
     assert!(rig.waits(vote));
     rig.set_disk_running(true);
-    let Ok(Reply::Prepared(seals)) = rig.answer(vote) else {
-        panic!("a yes was due");
-    };
-    assert_eq!(
-        Decision::Commit(seals.into_iter().collect()),
-        rig.sealed(txn, &steps, &[HERE])
-    );
+    let yes = seals(Word::Prepared, &rig.tickets[&txn.id], &[HERE])[0];
+    assert_eq!(rig.answer(vote), Ok(Reply::Prepared(yes)));
     assert_eq!(rig.texts(&shared()), ["old"]);
 
-    rig.decide(txn, rig.sealed(txn, &steps, &[HERE, PEER]));
+    rig.decide(txn, Committed);
     assert_eq!(rig.texts(&shared()), ["new"]);
     assert_eq!(
         rig.version(&shared()),
@@ -40,31 +35,10 @@ fn an_abort_frees_the_locks_and_cannot_be_reversed() {
     let mut rig = Rig::new();
     let steps = [rig.writing(&shared(), "new")];
     let txn = rig.prepared("gifford", &steps);
-    rig.decide(txn, Decision::Abort);
-    rig.decide(txn, rig.sealed(txn, &steps, &[HERE, PEER]));
+    rig.decide(txn, Aborted);
+    rig.decide(txn, Committed);
     assert_eq!(rig.texts(&shared()), ["old"]);
     rig.holder("taylor", &shared(), IntentionWrite);
-}
-
-#[test]
-fn a_commit_without_the_seals_of_a_quorum_is_dropped() {
-    let mut rig = Rig::new();
-    let steps = [rig.writing(&shared(), "new")];
-    let other_body = [rig.resizing(&shared(), 0, &[])];
-    let (stranger, other_txn) = (ServerId([8; 16]), rig.begin("gifford"));
-    for (voters, sealed_steps, sealed_txn) in [
-        (&[HERE][..], &steps, None),
-        (&[HERE, stranger], &steps, None),
-        (&[HERE, PEER], &other_body, None),
-        (&[HERE, PEER], &steps, Some(other_txn)),
-    ] {
-        let txn = rig.prepared("gifford", &steps);
-        rig.decide(
-            txn,
-            rig.sealed(sealed_txn.unwrap_or(txn), sealed_steps, voters),
-        );
-        assert_eq!(rig.texts(&shared()), ["old"]);
-    }
 }
 
 #[test]
@@ -82,7 +56,7 @@ fn a_restart_keeps_prepared_locks_on_what_was_read_as_well() {
     let write = rig.commit(writer, &[rig.writing(&a(), "skew")]);
     assert!(rig.waits(read) && rig.waits(write));
 
-    rig.decide(txn, rig.sealed(txn, &steps, &[HERE, THIRD]));
+    rig.decide(txn, Committed);
     assert!(rig.succeeded(read) && rig.succeeded(write));
     assert_eq!(rig.texts(&shared()), ["new"]);
 }
@@ -95,13 +69,12 @@ fn a_decision_that_a_crash_undid_is_asked_for_again() {
     let pages: Vec<_> = (0..600).map(|number| (number, &*text)).collect();
     let steps = [rig.resizing(&shared(), 600, &pages)];
     let txn = rig.prepared("gifford", &steps);
-    let decision = rig.sealed(txn, &steps, &[HERE, PEER]);
-    rig.decide(txn, decision.clone());
+    rig.decide(txn, Committed);
     rig.restart();
     rig.pass(MOMENT);
     assert!(is_settling(&rig, txn));
 
-    rig.decide(txn, decision);
+    rig.decide(txn, Committed);
     rig.ask(rig.own, Request::RaiseFloor).unwrap();
     rig.restart();
     assert_eq!(rig.server.gauges().prepared, 0);
@@ -117,7 +90,7 @@ fn a_prepare_that_meets_an_older_holder_votes_no() {
         let young = rig.begin("taylor");
         let vote = rig.prepare(young, std::slice::from_ref(wanted));
         assert_eq!(rig.answer(vote), Err(Refusal::Contended(shared())));
-        rig.decide(old, Decision::Abort);
+        rig.decide(old, Aborted);
     }
     rig.prepared("gifford", std::slice::from_ref(&read));
     rig.prepared("taylor", &[read]);
@@ -134,10 +107,10 @@ fn a_prepare_that_meets_a_younger_holder_waits_for_its_decision() {
         assert!(rig.waits(vote));
 
         if commits {
-            rig.decide(young, rig.sealed(young, &steps, &[HERE, PEER]));
+            rig.decide(young, Committed);
             assert_eq!(rig.answer(vote), Err(Refusal::Stale(shared())));
         } else {
-            rig.decide(young, Decision::Abort);
+            rig.decide(young, Aborted);
             assert!(rig.succeeded(vote));
         }
     }
@@ -179,7 +152,7 @@ fn an_obsolete_copy_votes_on_a_read_and_is_repaired_before_a_write() {
             ..rig.reading(&shared())
         }],
     );
-    rig.decide(reader, Decision::Abort);
+    rig.decide(reader, Aborted);
 
     let writer = rig.begin("gifford");
     let vote = rig.prepare(
@@ -249,4 +222,18 @@ fn those_who_wait_for_a_commit_that_cannot_be_settled_are_told_so() {
     for asked in waiting {
         assert_eq!(rig.answer(asked), Err(Refusal::InDoubt(shared())));
     }
+}
+
+#[test]
+fn a_write_that_needs_a_newer_root_does_not_wait_for_an_older_reader_of_it() {
+    let mut rig = Rig::new();
+    rig.prepared("gifford", &[rig.reading(&shared().root())]);
+    let root = rig.reading(&shared().root());
+    let base = root.base.next(TxnId([9; 16]));
+    let young = rig.begin("taylor");
+    let vote = rig.prepare(
+        young,
+        &[Step { base, ..root }, rig.writing(&shared(), "new")],
+    );
+    assert_eq!(rig.answer(vote), Err(Refusal::Contended(shared().root())));
 }

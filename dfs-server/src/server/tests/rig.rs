@@ -4,13 +4,14 @@
 //! those two. The files [`a`] and [`b`] are in `csl`, and [`shared`] is in `parc`. Each has the
 //! one page "old", is owned by `gifford`, and may be written by everyone.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures_util::FutureExt;
 
 use super::*;
-use crate::server::{Action, Identity, Server};
+use crate::server::seals::Word;
+use crate::server::{Action, Identity, Roster, Server};
 use crate::store::{MemoryStore, Store};
 
 pub(super) const HERE: ServerId = ServerId([1; 16]);
@@ -26,6 +27,8 @@ pub(super) struct Rig {
     pub(super) chores: Vec<Chore>,
     /// The server's own process.
     pub(super) own: ClientId,
+    /// The ticket that each transaction was last prepared with.
+    pub(super) tickets: BTreeMap<TxnId, Arc<Ticket>>,
     disk_runs: bool,
     counter: u64,
     replies: BTreeMap<u64, Response>,
@@ -84,7 +87,19 @@ fn identity() -> Identity {
 }
 
 fn start(store: &MemoryStore) -> Server {
-    Server::recover(identity(), store.load().now_or_never().unwrap().unwrap()).unwrap()
+    let contents = store.load().now_or_never().unwrap().unwrap();
+    let mut server = Server::recover(identity(), contents).unwrap();
+    server.set_roster(Roster {
+        serving: [HERE, PEER, THIRD].into(),
+        ..Roster::default()
+    });
+    server
+}
+
+/// The seals with which these servers would say `word`.
+pub(super) fn seals(word: Word, ticket: &Ticket, servers: &[ServerId]) -> Vec<Seal> {
+    let seal = |&server| identity().seal(server, word, ticket.digest());
+    servers.iter().map(seal).collect()
 }
 
 impl Rig {
@@ -95,6 +110,7 @@ impl Rig {
             store,
             chores: Vec::new(),
             own: ClientId(0),
+            tickets: BTreeMap::new(),
             disk_runs: true,
             counter: 0,
             replies: BTreeMap::new(),
@@ -285,7 +301,7 @@ impl Rig {
 
     /// A file's body, or the one that a new file gets.
     pub(super) fn body(&self, file: &FileName) -> Body {
-        let users = BTreeMap::from([(User::new("gifford"), Right::Owner)]);
+        let users = Grants::from_iter([(User::new("gifford"), Right::Owner)]);
         let rights = Rights {
             everyone: Right::Write,
             users,
@@ -388,20 +404,16 @@ impl Rig {
     #[track_caller]
     pub(super) fn change(&mut self, name: &str, steps: &[Step]) -> Response {
         let txn = self.begin(name);
-        self.open_all(
-            txn,
-            steps
-                .iter()
-                .map(|step| (step.file.clone(), IntentionWrite))
-                .collect(),
-        );
+        for step in steps {
+            self.open(txn, &step.file, IntentionWrite);
+        }
         let committed = self.commit(txn, steps);
         self.disconnect(txn.client);
         self.answer(committed)
     }
 
     /// A ticket for a commit that begins now on the servers of `parc`.
-    pub(super) fn ticket(&self, txn: Txn) -> Arc<Ticket> {
+    pub(super) fn ticket(&self, txn: Txn, steps: &[Step]) -> Arc<Ticket> {
         let party = |server| Party {
             server,
             stamp: self.server.clock(),
@@ -412,11 +424,19 @@ impl Rig {
             client: self.server.clients[&txn.client].principal.clone(),
             deciders: kept_on(&[HERE, PEER, THIRD]),
             parties: [HERE, PEER, THIRD].map(party).into(),
+            claims: self
+                .plan(txn, steps)
+                .claims(|root| self.server.placement(root)),
         })
     }
 
     pub(super) fn prepare(&mut self, txn: Txn, steps: &[Step]) -> Asked {
-        let (plan, ticket) = (self.plan(txn, steps), self.ticket(txn));
+        self.prepare_with(txn, steps, self.ticket(txn, steps))
+    }
+
+    pub(super) fn prepare_with(&mut self, txn: Txn, steps: &[Step], ticket: Arc<Ticket>) -> Asked {
+        self.tickets.insert(txn.id, ticket.clone());
+        let plan = self.plan(txn, steps);
         self.send(txn.client, Request::Prepare { plan, ticket })
     }
 
@@ -429,28 +449,12 @@ impl Rig {
         txn
     }
 
-    /// The decision to commit, with the seals that `voters` would have given.
-    pub(super) fn sealed(&self, txn: Txn, steps: &[Step], voters: &[ServerId]) -> Decision {
-        let mut seals = BTreeSet::new();
-        for step in steps {
-            let seal =
-                |&voter| identity().seal(voter, txn.id, step, self.version(&step.file.root()));
-            seals.extend(voters.iter().filter_map(seal));
-        }
-        Decision::Commit(seals)
-    }
-
     /// Tells the decision as the server's own process does after settling it.
     #[track_caller]
-    pub(super) fn decide(&mut self, txn: Txn, decision: Decision) {
+    pub(super) fn decide(&mut self, txn: Txn, outcome: Outcome) {
+        let ticket = self.tickets[&txn.id].clone();
         assert_eq!(
-            self.ask(
-                self.own,
-                Request::Decide {
-                    txn: txn.id,
-                    decision
-                }
-            ),
+            self.ask(self.own, Request::Decide { ticket, outcome }),
             DONE
         );
     }

@@ -92,6 +92,7 @@ struct State {
     /// The server's clock, and when it said so.
     clock: Option<(Stamp, Instant)>,
     response_time: Option<Duration>,
+    prepare_time: Duration,
 }
 
 enum Phase {
@@ -102,7 +103,7 @@ enum Phase {
 
 struct Pending {
     reply: oneshot::Sender<Result<Reply, Failure>>,
-    /// When it was sent, if it is a request that shows the server's speed.
+    /// When it was sent, if it is a read or a prepare that shows the server's speed.
     timed: Option<Instant>,
 }
 
@@ -125,6 +126,7 @@ impl Link {
             listeners: BTreeMap::new(),
             clock: None,
             response_time: None,
+            prepare_time: Duration::ZERO,
         };
         Self {
             server,
@@ -140,6 +142,11 @@ impl Link {
     /// A moving average over recent reads.
     pub(crate) fn response_time(&self) -> Option<Duration> {
         lock(&self.state).response_time
+    }
+
+    /// How long the last yes to a prepare took, flush included.
+    pub(crate) fn prepare_time(&self) -> Duration {
+        lock(&self.state).prepare_time
     }
 
     /// The server's clock now, once the link is up.
@@ -177,6 +184,7 @@ impl Link {
         } else {
             let prompt = match &request {
                 Request::Read { .. } | Request::Changed { .. } | Request::Peek { .. } => true,
+                Request::Prepare { .. } => true,
                 Request::Open { files, .. } => files.iter().all(|&(_, lock)| lock == Lock::Read),
                 _ => false,
             };
@@ -279,12 +287,13 @@ impl Link {
         let Some(Pending { reply, timed }) = state.pending.remove(&number) else {
             return;
         };
-        if let Some(taken) = timed.map(|sent| sent.elapsed()) {
-            state.response_time = Some(
-                state
-                    .response_time
-                    .map_or(taken, |usual| (usual * 3 + taken) / 4),
-            );
+        match (timed.map(|sent| sent.elapsed()), &result) {
+            (Some(taken), Ok(Reply::Prepared(_))) => state.prepare_time = taken,
+            (Some(taken), Ok(_)) => {
+                let usual = state.response_time.unwrap_or(taken);
+                state.response_time = Some((usual * 3 + taken) / 4);
+            }
+            _ => {}
         }
         drop(reply.send(result.map_err(Failure::Refused)));
     }

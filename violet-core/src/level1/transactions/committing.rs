@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use dfs_server::limits::PAGES_PER_MESSAGE;
 use dfs_server::protocol::{
-    Body, Decision, FileName, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Reply, Request,
-    ServerId, Stamp, Step, Ticket, Write,
+    Body, Claim, FileName, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Reply, Request,
+    Seal, ServerId, Stamp, Step, Ticket, Write,
 };
+use futures_util::FutureExt;
 use futures_util::future::try_join_all;
-use futures_util::{FutureExt, TryFutureExt};
 
 use super::{Ending, Transaction};
 use crate::level1::containers::Location;
@@ -172,6 +172,10 @@ impl<'a> Commit<'a> {
     }
 
     fn plan(&self, server: ServerId) -> Plan {
+        self.plan_of(|file| self.is_kept(file, server))
+    }
+
+    fn plan_of(&self, wanted: impl Fn(&FileName) -> bool) -> Plan {
         let write = |update: &Update| match self.is_staged {
             true => Write {
                 body: update.body.clone(),
@@ -184,10 +188,7 @@ impl<'a> Commit<'a> {
                 staged: 0,
             },
         };
-        let kept = self
-            .txn
-            .opened()
-            .filter(|(file, _)| self.is_kept(file, server));
+        let kept = self.txn.opened().filter(|(file, _)| wanted(file));
         let steps = kept.map(|(file, stat)| Step {
             file: file.clone(),
             base: stat.header.version,
@@ -235,29 +236,91 @@ impl<'a> Commit<'a> {
         }
     }
 
+    fn is_embedded(&self, server: ServerId) -> bool {
+        self.txn.manager.network.dialer().is_embedded(server)
+    }
+
+    fn is_shared(&self, votes: &Placement) -> bool {
+        !votes
+            .servers()
+            .into_iter()
+            .any(|server| self.is_embedded(server))
+    }
+
     /// The votes of a shared container, a written one if there is one. An embedded server never
-    /// decides, since others cannot reach it.
-    fn deciders(&self) -> Option<&Placement> {
-        let is_shared = |(_, votes): &&Need<'_>| {
-            !votes
-                .servers()
-                .into_iter()
-                .any(|server| self.is_embedded(server))
-        };
+    /// decides, since others cannot reach it. Nor do those that a container is only moving to,
+    /// since the move may be called off without them.
+    fn deciders(&self) -> Option<Placement> {
         let is_written = |container: &str| {
             self.updates
                 .keys()
                 .any(|file| file.container() == container)
         };
-        self.needs
-            .iter()
-            .filter(is_shared)
-            .min_by_key(|(container, _)| !is_written(container))
-            .map(|need| need.1)
+        let shared = self.needs.iter().filter(|(_, votes)| self.is_shared(votes));
+        let (_, placement) = shared.min_by_key(|(container, _)| !is_written(container))?;
+        Some(placement.in_force())
     }
 
-    fn is_embedded(&self, server: ServerId) -> bool {
-        self.txn.manager.network.dialer().is_embedded(server)
+    fn claims(&self) -> Vec<Claim> {
+        let placement = |root: &FileName| {
+            self.txn
+                .stat(root)?
+                .header
+                .body
+                .as_ref()?
+                .placement
+                .as_ref()
+        };
+        let mut claims = self.plan_of(|_| true).claims(placement);
+        claims.retain(|claim| self.is_shared(&claim.placement));
+        claims
+    }
+
+    fn ticket(&self, stamps: &BTreeMap<ServerId, Stamp>) -> Option<Ticket> {
+        let party = |(&server, &stamp)| Party {
+            server,
+            stamp,
+            embedded: self.is_embedded(server),
+        };
+        Some(Ticket {
+            txn: self.txn.shared.id,
+            client: self.txn.manager.network.dialer().principal(),
+            deciders: self.deciders()?,
+            parties: stamps.iter().map(party).collect(),
+            claims: self.claims(),
+        })
+    }
+
+    /// Returns the yeses of a majority of every container.
+    async fn prepare(&self, ticket: &Arc<Ticket>) -> Result<Vec<Seal>, Error> {
+        let mut votes = Poll::new();
+        for &Party { server, .. } in &ticket.parties {
+            let (link, plan, ticket) = (self.txn.join(server), self.plan(server), ticket.clone());
+            let seal = |reply| match reply? {
+                Reply::Prepared(seal) => Ok(seal),
+                _ => Err(Failure::wrong_reply()),
+            };
+            votes.expect_delay(link.prepare_time());
+            votes.ask(
+                server,
+                link.call(Request::Prepare { plan, ticket }).map(seal),
+            );
+        }
+        votes.quorum(&self.needs, &self.txn.manager.network).await?;
+        Ok(votes.answers.into_values().collect())
+    }
+
+    /// Has a commit that all have agreed to decided, and told to the shared servers.
+    async fn decide(&self, ticket: &Arc<Ticket>, yeses: Vec<Seal>) -> Result<Outcome, Error> {
+        let network = &self.txn.manager.network;
+        let Ok(seals) = decision::propose(network, ticket, yeses).await else {
+            return Receipt::Decided(ticket.clone()).outcome(network).await;
+        };
+        for server in decision::shared_parties(ticket) {
+            let (txn, seals) = (ticket.txn, seals.clone());
+            drop(self.txn.join(server).call(Request::Apply { txn, seals }));
+        }
+        Ok(Outcome::Committed)
     }
 
     async fn in_two_steps(
@@ -265,65 +328,34 @@ impl<'a> Commit<'a> {
         stamps: &BTreeMap<ServerId, Stamp>,
         announce: Announce<'_>,
     ) -> Result<(), Error> {
-        let (network, txn) = (&self.txn.manager.network, self.txn.shared.id);
-        let party = |(&server, &stamp)| Party {
-            server,
-            stamp,
-            embedded: self.is_embedded(server),
+        let ticket = self.ticket(stamps).map(Arc::new);
+        let ticket = ticket.ok_or(Error::Failed("no server can decide the commit".into()))?;
+        let yeses = self.prepare(&ticket).await;
+        let (outcome, error) = match yeses
+            .and_then(|yeses| announce(Receipt::Decided(ticket.clone())).map(|()| yeses))
+        {
+            // No one else proposes to commit. Shared servers settle it when the transaction ends.
+            Err(error) => (Outcome::Aborted, error),
+            Ok(yeses) => {
+                let error = Error::Aborted("the servers took its client for dead".into());
+                (self.decide(&ticket, yeses).await?, error)
+            }
         };
-        let ticket = Arc::new(Ticket {
-            txn,
-            client: network.dialer().principal(),
-            deciders: self
-                .deciders()
-                .ok_or(Error::Failed("no server can decide the commit".into()))?
-                .clone(),
-            parties: stamps.iter().map(party).collect(),
-        });
-        let links: Vec<_> = stamps
-            .keys()
-            .map(|&server| (server, self.txn.join(server)))
-            .collect();
-        let mut votes = Poll::new();
-        for (server, link) in &links {
-            let reply = link.call(Request::Prepare {
-                plan: self.plan(*server),
-                ticket: ticket.clone(),
-            });
-            votes.ask(
-                *server,
-                reply
-                    .and_then(async |reply| match reply {
-                        Reply::Prepared(seals) => Ok(seals),
-                        _ => Err(Failure::wrong_reply()),
-                    })
-                    .boxed(),
+        for party in ticket.parties.iter().filter(|party| party.embedded) {
+            let ticket = ticket.clone();
+            drop(
+                self.txn
+                    .join(party.server)
+                    .call(Request::Decide { ticket, outcome }),
             );
         }
-        let agreed = votes.quorum(&self.needs, network).await;
-        let (decision, error) =
-            match agreed.and_then(|()| announce(Receipt::Decided(ticket.clone()))) {
-                // No one else proposes to commit, so this abort needs no deciders.
-                Err(error) => (Decision::Abort, error),
-                Ok(()) => {
-                    let commit = Decision::Commit(votes.answers.into_values().flatten().collect());
-                    let error = Error::Aborted("the servers took its client for dead".into());
-                    (decision::propose(network, &ticket, commit).await?, error)
-                }
-            };
-        for (_, link) in &links {
-            drop(link.call(Request::Decide {
-                txn,
-                decision: decision.clone(),
-            }));
-        }
-        match (decision, error) {
-            (Decision::Commit(_), _) => Ok(()),
+        match (outcome, error) {
+            (Outcome::Committed, _) => Ok(()),
             // A server that was left out of this attempt may be in reach for the next.
-            (Decision::Abort, Error::Unavailable(why)) if !self.has_asked_all(stamps) => {
+            (Outcome::Aborted, Error::Unavailable(why)) if !self.has_asked_all(stamps) => {
                 Err(Error::Aborted(why))
             }
-            (Decision::Abort, error) => Err(error),
+            (Outcome::Aborted, error) => Err(error),
         }
     }
 

@@ -63,6 +63,7 @@ impl Transactions {
                 state: Mutex::default(),
             }),
             locations: BTreeMap::new(),
+            ignores_moves: false,
             suites: BTreeMap::new(),
             current: BTreeSet::new(),
             heartbeat: None,
@@ -85,6 +86,7 @@ pub(crate) struct Transaction {
     age: Age,
     shared: Arc<Shared>,
     locations: BTreeMap<String, Location>,
+    ignores_moves: bool,
     /// Every suite opened, with the roots of their containers.
     suites: BTreeMap<FileName, Suite>,
     /// Suites whose versions were all current at one moment since the last [`Self::rest`].

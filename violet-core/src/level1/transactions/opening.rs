@@ -1,9 +1,12 @@
 //! Collecting version numbers and locks from majorities.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
+use dfs_server::limits::FILES_PER_MESSAGE;
 use dfs_server::protocol::{FileName, Lock, Placement, Reply, Request, ServerId, Stat};
+use futures_util::future::try_join_all;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::{Ending, Suite, Transaction};
@@ -27,6 +30,20 @@ impl Transaction {
         self.locations
             .entry(container.into())
             .or_insert(Location::planned(placement));
+    }
+
+    /// Does without the servers that a container is moving to. That is safe only for putting its
+    /// root back to the votes in force: every commit during the move had a majority of those.
+    pub(crate) fn ignore_moves(&mut self) {
+        self.ignores_moves = true;
+    }
+
+    /// The votes that this transaction needs, for a container that is kept at `location`.
+    fn needed(&self, mut location: Location) -> Location {
+        if self.ignores_moves {
+            location.placement = Arc::new(location.placement.in_force());
+        }
+        location
     }
 
     /// Locks suites and fixes their versions. Those already open with such a lock cost nothing.
@@ -117,7 +134,7 @@ impl Transaction {
             }
             locations.insert(
                 container.to_owned(),
-                locate().ok_or(Error::NoContainer(container.into()))?,
+                self.needed(locate().ok_or(Error::NoContainer(container.into()))?),
             );
         }
         let answers = loop {
@@ -204,19 +221,27 @@ impl Transaction {
         server: ServerId,
         files: Vec<(FileName, Lock)>,
     ) -> impl Future<Output = Result<Stats, Failure>> + Send + use<> {
-        let names: Vec<_> = files.iter().map(|(file, _)| file.clone()).collect();
-        let reply = self.join(server).call(Request::Open {
-            txn: self.shared.id,
-            age: self.age,
-            files,
-        });
+        let (link, txn, age) = (self.join(server), self.shared.id, self.age);
+        let open = |some: &[(FileName, Lock)]| {
+            link.call(Request::Open {
+                txn,
+                age,
+                files: some.to_vec(),
+            })
+        };
+        let replies: Vec<_> = files.chunks(FILES_PER_MESSAGE).map(open).collect();
         async move {
-            match reply.await? {
-                Reply::Opened(stats) if stats.len() == names.len() => {
-                    Ok(names.into_iter().zip(stats).collect())
-                }
-                _ => Err(Failure::wrong_reply()),
+            let mut stats = Vec::new();
+            for reply in try_join_all(replies).await? {
+                let Reply::Opened(some) = reply else {
+                    return Err(Failure::wrong_reply());
+                };
+                stats.extend(some);
             }
+            if stats.len() != files.len() {
+                return Err(Failure::wrong_reply());
+            }
+            Ok(files.into_iter().map(|(file, _)| file).zip(stats).collect())
         }
     }
 
@@ -241,6 +266,7 @@ impl Transaction {
                 self.manager
                     .containers
                     .learn(file.container(), location.clone());
+                let location = self.needed(location);
                 moved |= location.placement != assumed.placement;
                 *assumed = location;
             }

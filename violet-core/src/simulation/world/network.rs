@@ -68,6 +68,8 @@ impl Message for ToServer {
             Request::Write { .. } => Some(Step::Stage),
             Request::Commit { .. } => Some(Step::Commit),
             Request::Prepare { .. } => Some(Step::Prepare),
+            Request::Propose { .. } => Some(Step::Propose),
+            Request::Apply { .. } => Some(Step::Apply),
             Request::Accept { .. } => Some(Step::Accept),
             Request::Decide { .. } => Some(Step::Decide),
             Request::Promise { .. } => Some(Step::Promise),
@@ -80,6 +82,7 @@ impl Message for ToClient {
     fn step(&self) -> Option<Step> {
         match self {
             Self::Reply(_, Ok(Reply::Prepared(_))) => Some(Step::Prepared),
+            Self::Reply(_, Ok(Reply::Accepted(_))) => Some(Step::Accepted),
             Self::Reply(_, Ok(Reply::Done)) => Some(Step::Done),
             Self::Reply(_, Ok(Reply::Promised(_))) => Some(Step::Promised),
             Self::Reply(_, Ok(Reply::Pulled { .. })) => Some(Step::Pulled),

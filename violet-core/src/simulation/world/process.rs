@@ -30,11 +30,14 @@ pub(crate) enum Step {
     Stage,
     Commit,
     Prepare,
+    Propose,
+    Apply,
+    Promise,
     Accept,
     Decide,
-    Promise,
     /// A server's yes to a prepare.
     Prepared,
+    Accepted,
     /// A server's answer to a commit, an accept or a decision.
     Done,
     Promised,

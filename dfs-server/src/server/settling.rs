@@ -1,0 +1,184 @@
+//! Prepared transactions, from their yes to their decision.
+//!
+//! A decision comes only from its register: as the deciders' seals, or from a server that has run
+//! a ballot. Applying it need not be durable. The deciders keep it until this server's floor has
+//! passed it, so after a crash the transaction is prepared again and settled again.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::committing::Committing;
+use super::journal::Effect;
+use super::records::{self, Prepared};
+use super::seals::Word;
+use super::{Action, Answer, CHORE_REPEAT, Caller, Chore, Server, checks};
+use crate::limits;
+use crate::protocol::{Outcome, Principal, Refusal, Reply, Seal, Ticket, TxnId};
+
+#[derive(Debug)]
+pub(super) struct Undecided {
+    prepared: Prepared,
+    since: Duration,
+    /// When to have it settled, unless its client is heard from.
+    next_chore: Duration,
+    in_doubt_since: Option<Duration>,
+}
+
+/// A client that waits to hear a decision.
+#[derive(Debug)]
+pub(super) struct Learner {
+    caller: Caller,
+    ticket: Arc<Ticket>,
+    in_doubt: bool,
+    since: Duration,
+}
+
+impl Committing {
+    /// Its client is still collecting votes.
+    pub(super) fn hear(&mut self, now: Duration) {
+        let patient = |undecided: &&mut Undecided| {
+            undecided.in_doubt_since.is_none() && now < undecided.since + limits::BUSY_CAP
+        };
+        if let Some(undecided) = self.undecided.as_mut().filter(patient) {
+            undecided.next_chore = now + limits::LOCK_TIMEOUT;
+        }
+    }
+
+    pub(super) fn in_doubt_since(&self) -> Option<Duration> {
+        self.undecided.as_ref()?.in_doubt_since
+    }
+
+    pub(super) fn ticket(&self) -> Option<&Arc<Ticket>> {
+        Some(&self.undecided.as_ref()?.prepared.ticket)
+    }
+}
+
+impl Undecided {
+    fn doubt(&mut self, now: Duration) -> Action {
+        self.next_chore = now + CHORE_REPEAT;
+        self.in_doubt_since.get_or_insert(now);
+        Action::Chore(Chore::Settle(self.prepared.ticket.clone()))
+    }
+}
+
+impl Server {
+    pub(super) fn await_decision(&mut self, prepared: Prepared, patience: Duration) {
+        if let Some(committing) = self.committing.get_mut(&prepared.plan.txn) {
+            committing.undecided = Some(Undecided {
+                prepared,
+                since: self.now,
+                next_chore: self.now + patience,
+                in_doubt_since: None,
+            });
+        }
+    }
+
+    /// The client of a prepared transaction will not bring the decision.
+    pub(super) fn abandon(&mut self, txn: TxnId) {
+        let undecided = self
+            .committing
+            .get_mut(&txn)
+            .and_then(|held| held.undecided.as_mut());
+        self.actions
+            .extend(undecided.map(|undecided| undecided.doubt(self.now)));
+    }
+
+    /// Asks for each prepared transaction whose client is silent to be settled.
+    pub(super) fn watch_prepared(&mut self) {
+        let now = self.now;
+        let undecided = self
+            .committing
+            .values_mut()
+            .filter_map(|held| held.undecided.as_mut());
+        let due = undecided.filter(|undecided| now >= undecided.next_chore);
+        self.actions
+            .extend(due.map(|undecided| undecided.doubt(now)));
+        let is_late = |learner: &mut Learner| now >= learner.since + limits::LEARN_WAIT;
+        for learner in self.learners.extract_if(.., is_late).collect::<Vec<_>>() {
+            self.reply(learner.caller, Err(Refusal::Unsettled));
+        }
+    }
+
+    pub(super) fn learn(
+        &mut self,
+        caller: Caller,
+        principal: &Principal,
+        ticket: Arc<Ticket>,
+        in_doubt: bool,
+    ) -> Answer {
+        checks::ticket(&ticket, principal)?;
+        if !in_doubt && !self.is_recent(&ticket) {
+            return Err(Refusal::Forgotten);
+        }
+        self.registers.check_room(principal)?;
+        let own = self
+            .learners
+            .iter()
+            .filter(|learner| learner.ticket.client == ticket.client);
+        if own.count() >= limits::TRANSACTIONS_PER_CONNECTION {
+            return Err(Refusal::Limit("questions about lost commits".into()));
+        }
+        self.actions
+            .push(Action::Chore(Chore::Settle(ticket.clone())));
+        let since = self.now;
+        self.learners.push(Learner {
+            caller,
+            ticket,
+            in_doubt,
+            since,
+        });
+        Ok(None)
+    }
+
+    fn prepared_ticket(&self, txn: TxnId) -> Option<&Arc<Ticket>> {
+        self.committing.get(&txn)?.ticket()
+    }
+
+    pub(super) fn apply_proven(&mut self, caller: Caller, txn: TxnId, seals: &[Seal]) -> Answer {
+        checks::seals(seals)?;
+        let Some(ticket) = self.prepared_ticket(txn).cloned() else {
+            return Ok(Some(Reply::Done));
+        };
+        if !self
+            .identity
+            .is_proven(&ticket.deciders, Word::Accepted, ticket.digest(), seals)
+        {
+            return Err(Refusal::Invalid(
+                "a commit that no quorum has decided".into(),
+            ));
+        }
+        self.decide(caller, &ticket, Outcome::Committed)
+    }
+
+    pub(super) fn decide(
+        &mut self,
+        caller: Caller,
+        ticket: &Arc<Ticket>,
+        outcome: Outcome,
+    ) -> Answer {
+        // Once the mark has passed, the ballot may have met a register that was collected.
+        let is_recent = self.is_recent(ticket);
+        let asked_this = |learner: &mut Learner| learner.ticket == *ticket;
+        for learner in self.learners.extract_if(.., asked_this).collect::<Vec<_>>() {
+            let is_sure = is_recent || learner.in_doubt;
+            let answer = is_sure
+                .then_some(Reply::Outcome(outcome))
+                .ok_or(Refusal::Forgotten);
+            self.reply(learner.caller, answer);
+        }
+        let held = self
+            .committing
+            .get_mut(&ticket.txn)
+            .filter(|held| held.ticket() == Some(ticket));
+        let Some(undecided) = held.and_then(|held| held.undecided.take()) else {
+            return Ok(Some(Reply::Done));
+        };
+        let plan = records::unprepare(&mut self.journal, undecided.prepared);
+        match outcome {
+            Outcome::Committed => self.apply(plan),
+            Outcome::Aborted => self.journal.then(Effect::Release(ticket.txn)),
+        }
+        self.journal.then(Effect::Reply(caller, Ok(Reply::Done)));
+        Ok(None)
+    }
+}

@@ -7,7 +7,7 @@ use serde_json::json;
 use violet_core::{CalendarInfo, Error, Reply, Request, Right};
 
 use super::context::Context;
-use super::failure::{failed, misuse, unexpected};
+use super::failure::{failed, misuse, offer_skipping, unexpected};
 use super::{sharing, values, view};
 use crate::output::{Answer, Tone, phrase};
 
@@ -43,7 +43,11 @@ pub(super) enum Command {
     },
     /// List the calendars that you may see, with your right to each
     #[command(after_help = "Example:\n  violet calendar list --json")]
-    List,
+    List {
+        /// Leave out the containers that have no majority
+        #[arg(long)]
+        skip_unavailable: bool,
+    },
     /// Give a user, or everyone, a right to a shared calendar
     #[command(after_help = sharing::RIGHTS)]
     Share {
@@ -90,7 +94,10 @@ impl Command {
                 let info = change(&Request::RenameCalendar { old, new }, context)?;
                 Ok(Answer::sentence(json!(info), opening + &info.name))
             }
-            Self::List => Ok(listing(&all(context)?)),
+            Self::List { skip_unavailable } => {
+                let calendars = all(skip_unavailable, context).map_err(offer_skipping)?;
+                Ok(listing(&calendars))
+            }
             Self::Share { name, user, right } => sharing::share(name, &user, right, context),
             Self::Replicas { name } => sharing::replicas(name, context),
         }
@@ -104,8 +111,12 @@ fn change(request: &Request, context: &mut Context) -> Result<CalendarInfo, Erro
     }
 }
 
-fn all(context: &mut Context) -> Result<Vec<CalendarInfo>, Error> {
-    match context.call(&Request::Calendars)? {
+fn all(skip_unavailable: bool, context: &mut Context) -> Result<Vec<CalendarInfo>, Error> {
+    let request = match skip_unavailable {
+        true => Request::CalendarsInReach,
+        false => Request::Calendars,
+    };
+    match context.call(&request)? {
         Reply::Calendars(calendars) => Ok(calendars),
         _ => Err(unexpected()),
     }
@@ -136,7 +147,7 @@ fn confirm(name: &str, context: &mut Context) -> Result<(), Error> {
         let error = misuse(format!("deleting {name} and its events needs confirmation"));
         return Err(error.hint("add --yes"));
     }
-    let calendars = all(context)?;
+    let calendars = all(true, context)?;
     let spellings = [name.to_lowercase(), name.to_lowercase() + ".local"];
     let known = calendars
         .iter()

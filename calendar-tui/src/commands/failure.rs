@@ -57,3 +57,13 @@ pub(super) fn unexpected() -> Error {
     failed("the agent's reply does not fit the request")
         .hint("run `violet agent stop`, and try again")
 }
+
+/// For the commands that span all containers, and so fail with any one of them.
+pub(super) fn offer_skipping(error: Error) -> Error {
+    match error.kind {
+        ErrorKind::Unavailable => {
+            error.hint("--skip-unavailable goes on with the other containers")
+        }
+        _ => error,
+    }
+}

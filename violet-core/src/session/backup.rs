@@ -15,19 +15,28 @@ use crate::level3::events::Writer;
 use crate::level3::time::Zone;
 use crate::level3::views::parse;
 
-pub(super) async fn take(all: &mut Calendars, outbox: &dyn Outbox) -> Result<Reply, Fault> {
+pub(super) async fn take(
+    all: &mut Calendars,
+    skip_unavailable: bool,
+    outbox: &dyn Outbox,
+) -> Result<Reply, Fault> {
+    let warn = |text| outbox.notice(Notice::Warning(text));
     // Other requests wait for the directory only briefly, but this one must miss no container.
     let discovery = all.workspace.txn().manager().containers.discovery();
     if let Some(discovery) = discovery
         && let Err(error) = discovery.refresh().await
     {
-        outbox.notice(Notice::Warning(format!(
+        warn(format!(
             "{error}; the list of containers may be stale, and a new one left out"
-        )));
+        ));
     }
     let views = all.saved_views().await?;
     let (mut calendars, mut left_out) = (Vec::new(), Vec::new());
-    for name in all.all().await? {
+    let names = match skip_unavailable {
+        true => all.all_in_reach(warn).await?,
+        false => all.all().await?,
+    };
+    for name in names {
         let body = all
             .workspace
             .body(name.file())

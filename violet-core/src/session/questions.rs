@@ -10,11 +10,12 @@ use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::views::Resolved;
 
 pub(super) fn is_question(request: &Request) -> bool {
-    use Request::{Backup, Calendars, Check, Export, Free, List, Search, Views};
+    use Request::{Backup, Calendars, CalendarsInReach, Check, Export, Free, List, Search, Views};
     matches!(
         request,
-        Backup
+        Backup { .. }
             | Calendars
+            | CalendarsInReach
             | Views
             | List { .. }
             | Search { .. }
@@ -58,8 +59,15 @@ pub(super) async fn answer(
                 .for_each(|warning| outbox.notice(Notice::Warning(warning)));
             Reply::Exported(text)
         }
-        Request::Calendars => {
-            let names = calendars.all().await?;
+        Request::Calendars | Request::CalendarsInReach => {
+            let names = match request {
+                Request::Calendars => calendars.all().await?,
+                _ => {
+                    calendars
+                        .all_in_reach(|text| outbox.notice(Notice::Warning(text)))
+                        .await?
+                }
+            };
             let mut infos = Vec::new();
             for name in names {
                 infos.push(calendars.describe(&name).await?);
@@ -74,7 +82,9 @@ pub(super) async fn answer(
                 saved,
             }
         }
-        Request::Backup => super::backup::take(calendars, outbox).await?,
+        &Request::Backup { skip_unavailable } => {
+            super::backup::take(calendars, skip_unavailable, outbox).await?
+        }
         Request::Check { calendar } => Reply::Checked(check(calendars, calendar.as_deref()).await?),
         _ => return Err(Error::new(ErrorKind::Usage, "that request is no question").into()),
     })

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use dfs_server::protocol::{FileName, Lock, Right};
+use futures_util::future::join_all;
 use tokio::time::timeout;
 
 pub(crate) use self::calendar::{Calendar, Stored};
@@ -157,11 +158,46 @@ impl Calendars {
 
     /// Every calendar that the user may see at one moment, locked, in order of group and name.
     pub(crate) async fn all(&mut self) -> Result<Vec<Name>, Fault> {
-        let containers = self.workspace.txn().manager().containers.clone();
-        if let Some(discovery) = containers.discovery() {
+        self.discover().await;
+        self.all_outside(&[]).await
+    }
+
+    /// The same for the containers that have a majority. `warn` is told of each of the others.
+    pub(crate) async fn all_in_reach(
+        &mut self,
+        warn: impl Fn(String) + Send,
+    ) -> Result<Vec<Name>, Fault> {
+        self.discover().await;
+        let manager = &self.workspace.txn().manager().clone();
+        let containers = manager.containers.all().into_keys();
+        // All at once, so that time-outs do not add up.
+        let probes = containers
+            .filter(|name| name != FileName::SYSTEM)
+            .map(|name| async move {
+                let root = [(FileName::root_of(&name), Lock::Read)];
+                match manager.begin(manager.age()).open(&root).await {
+                    Err(level1::Error::Unavailable(why)) => Some((name, why)),
+                    _ => None,
+                }
+            });
+        let (skipped, causes): (Vec<_>, Vec<_>) =
+            join_all(probes).await.into_iter().flatten().unzip();
+        let names = self.all_outside(&skipped).await?;
+        for cause in causes {
+            warn(format!("{cause}; its calendars are left out"));
+        }
+        Ok(names)
+    }
+
+    async fn discover(&mut self) {
+        if let Some(discovery) = self.workspace.txn().manager().containers.discovery() {
             // Without the directory, the containers that were last heard of must do.
             drop(timeout(DISCOVERY_LIMIT, discovery.refresh()).await);
         }
+    }
+
+    async fn all_outside(&mut self, skipped: &[String]) -> Result<Vec<Name>, Fault> {
+        let containers = self.workspace.txn().manager().containers.clone();
         let mut names: BTreeSet<_> = self.workspace.written().filter_map(Name::of_file).collect();
         // A list is not locked, so it is taken again until nothing has joined it.
         for round in 0.. {
@@ -169,7 +205,7 @@ impl Calendars {
             for container in containers
                 .all()
                 .keys()
-                .filter(|name| *name != FileName::SYSTEM)
+                .filter(|name| *name != FileName::SYSTEM && !skipped.contains(name))
             {
                 names.extend(
                     self.workspace

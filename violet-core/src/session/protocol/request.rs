@@ -40,6 +40,8 @@ pub enum Request {
     },
     /// Replies `Calendars`.
     Calendars,
+    /// The same without the containers that have no majority, each of which gets a warning.
+    CalendarsInReach,
     /// Gives a view a name, for use as `@name`. Replies `View`.
     SaveView { name: String, view: String },
     /// Forgets a saved view. Replies `View`.
@@ -117,7 +119,7 @@ pub enum Request {
     /// Verifies one calendar, or all. Replies `Checked`.
     Check { calendar: Option<String> },
     /// Replies `Backup`: all that the user may read, as it was at one moment.
-    Backup,
+    Backup { skip_unavailable: bool },
     /// Fills the calendars that are missing or empty, in one transaction. Replies `Restored`.
     Restore(Backup),
     /// Something about the cluster itself. It is no part of the session's transaction.

@@ -21,6 +21,7 @@ use dfs_server::{Identity, Volume};
 use serde::{Deserialize, Serialize};
 
 use super::Options;
+use super::health::WatchedStore;
 use crate::cluster::{
     Acceptance, Invitation, Invitee, Known, Membership, Node, SecretFile, apply, check_name,
     decode, encode, write_secret,
@@ -59,6 +60,7 @@ pub(super) struct Folder(PathBuf);
 /// A server that has entered its cluster.
 pub(super) struct Started {
     pub(super) node: Arc<Node>,
+    pub(super) store: Arc<WatchedStore>,
     pub(super) key: Key,
     pub(super) seal_key: [u8; 32],
     pub(super) name: String,
@@ -140,9 +142,8 @@ impl Folder {
                 format!("cannot use {}: {error}", database.display()),
             )
         };
-        let mut volume = Volume::load(Arc::new(RedbStore::at(database.clone())))
-            .await
-            .map_err(unusable)?;
+        let store = Arc::new(WatchedStore::new(RedbStore::at(database.clone())));
+        let mut volume = Volume::load(store.clone()).await.map_err(unusable)?;
         let stored = volume
             .papers()
             .map(|papers| decode::<Papers>(papers, &database))
@@ -234,9 +235,11 @@ impl Folder {
         );
         if needs_founding {
             node.found(&name, &address).await?;
+            tracing::info!("founded a new cluster, since the folder held no server");
         }
         Ok(Started {
             node,
+            store,
             key: papers.key,
             seal_key,
             name,

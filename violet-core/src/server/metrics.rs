@@ -1,6 +1,7 @@
 //! `/metrics` in Prometheus's text format, and `/health`. They tell numbers and no names.
 
 use std::fmt::Write as _;
+use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::{Gauges, Host};
@@ -9,23 +10,25 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 
+use super::health::WatchedStore;
+
 const MAX_REQUEST_BYTES: usize = 8192;
 const MAX_CONNECTIONS: usize = 64;
 const REQUEST_LIMIT: Duration = Duration::from_secs(2);
 
-pub(super) async fn serve(socket: TcpListener, host: Host) {
+pub(super) async fn serve(socket: TcpListener, host: Host, store: Arc<WatchedStore>) {
     let accepted = stream::unfold(socket, async |socket| Some((socket.accept().await, socket)));
-    let host = &host;
+    let (host, store) = (&host, &*store);
     let answer = |accepted: std::io::Result<(TcpStream, _)>| async move {
         match accepted {
-            Ok((stream, _)) => drop(timeout(REQUEST_LIMIT, exchange(stream, host)).await),
+            Ok((stream, _)) => drop(timeout(REQUEST_LIMIT, exchange(stream, host, store)).await),
             Err(_) => sleep(REQUEST_LIMIT).await,
         }
     };
     accepted.for_each_concurrent(MAX_CONNECTIONS, answer).await;
 }
 
-async fn exchange(mut stream: TcpStream, host: &Host) -> std::io::Result<()> {
+async fn exchange(mut stream: TcpStream, host: &Host, store: &WatchedStore) -> std::io::Result<()> {
     let mut request = Vec::new();
     let is_whole = |request: &[u8]| {
         request
@@ -40,10 +43,14 @@ async fn exchange(mut stream: TcpStream, host: &Host) -> std::io::Result<()> {
     let request = String::from_utf8_lossy(&request);
     let mut words = request.split([' ', '?', '\r', '\n']);
     let method = words.next();
-    let (status, body) = match (method, words.next(), host.gauges()) {
-        (Some("GET" | "HEAD"), Some("/metrics"), gauges) => ("200 OK", render(gauges)),
-        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), Some(_)) => ("200 OK", "ok\n".into()),
-        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), None) => {
+    let gauges = host.gauges();
+    let is_up = gauges.is_some() && !store.is_failing();
+    let (status, body) = match (method, words.next(), is_up) {
+        (Some("GET" | "HEAD"), Some("/metrics"), _) => {
+            ("200 OK", render(gauges.unwrap_or_default(), is_up))
+        }
+        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), true) => ("200 OK", "ok\n".into()),
+        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), false) => {
             ("503 Service Unavailable", "the store is failing\n".into())
         }
         (Some("GET" | "HEAD"), ..) => ("404 Not Found", "try /metrics or /health\n".into()),
@@ -60,13 +67,12 @@ async fn exchange(mut stream: TcpStream, host: &Host) -> std::io::Result<()> {
     stream.shutdown().await
 }
 
-fn render(gauges: Option<Gauges>) -> String {
-    let now = gauges.unwrap_or_default();
+fn render(now: Gauges, is_up: bool) -> String {
     let metrics = [
         (
             "store_up",
             "Whether the store can be written.",
-            u64::from(gauges.is_some()),
+            u64::from(is_up),
         ),
         (
             "connections",

@@ -1,6 +1,7 @@
 //! A shared server as a process: its folder, its sockets and its signals.
 
 mod folder;
+mod health;
 mod metrics;
 
 use std::io;
@@ -155,8 +156,11 @@ async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Er
             .map_err(|error| failure(&error))?;
         let _listening = node.platform().spawn(Box::pin(listener.run(socket)));
         let _reporting = metrics.map(|(socket, _)| {
-            node.platform()
-                .spawn(Box::pin(metrics::serve(socket, node.host().clone())))
+            node.platform().spawn(Box::pin(metrics::serve(
+                socket,
+                node.host().clone(),
+                started.store.clone(),
+            )))
         });
         let mut settling = Box::pin(settle_in(&folder, &started, options.invite_admin));
         let settled = timeout(SETTLE_LIMIT, &mut settling)

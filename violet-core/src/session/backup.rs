@@ -20,23 +20,9 @@ pub(super) async fn take(
     skip_unavailable: bool,
     outbox: &dyn Outbox,
 ) -> Result<Reply, Fault> {
-    let warn = |text| outbox.notice(Notice::Warning(text));
-    // Other requests wait for the directory only briefly, but this one must miss no container.
-    let discovery = all.workspace.txn().manager().containers.discovery();
-    if let Some(discovery) = discovery
-        && let Err(error) = discovery.refresh().await
-    {
-        warn(format!(
-            "{error}; the list of containers may be stale, and a new one left out"
-        ));
-    }
     let views = all.saved_views().await?;
     let (mut calendars, mut left_out) = (Vec::new(), Vec::new());
-    let names = match skip_unavailable {
-        true => all.all_in_reach(warn).await?,
-        false => all.all().await?,
-    };
-    for name in names {
+    for name in names(all, skip_unavailable, outbox).await? {
         let body = all
             .workspace
             .body(name.file())
@@ -65,6 +51,33 @@ pub(super) async fn take(
     }
     let backup = Backup { calendars, views };
     Ok(Reply::Backup { backup, left_out })
+}
+
+/// Other lists wait for the directory only briefly, but this one must miss no container.
+async fn names(
+    all: &mut Calendars,
+    skip_unavailable: bool,
+    outbox: &dyn Outbox,
+) -> Result<Vec<Name>, Fault> {
+    let warn = |text| outbox.notice(Notice::Warning(text));
+    let containers = all.workspace.txn().manager().containers.clone();
+    loop {
+        let known = containers.all().len();
+        let names = match skip_unavailable {
+            true => all.all_in_reach(warn).await?,
+            false => all.all().await?,
+        };
+        if let Some(discovery) = containers.discovery()
+            && let Err(error) = discovery.refresh().await
+        {
+            warn(format!(
+                "{error}; the list of containers may be stale, and a new one left out"
+            ));
+        }
+        if containers.all().len() == known {
+            return Ok(names);
+        }
+    }
 }
 
 fn invalid(what: &str, text: &str) -> Fault {

@@ -54,9 +54,9 @@ pub(crate) enum Dial {
     TwentyFour,
 }
 
-/// The names of the colours that a calendar can have.
+/// The names of the colours that a calendar can have, in the order that they are given out.
 pub(crate) const HUES: [&str; 10] = [
-    "blue", "green", "rose", "teal", "amber", "plum", "olive", "indigo", "brick", "slate",
+    "blue", "green", "rose", "amber", "teal", "plum", "brick", "olive", "indigo", "slate",
 ];
 
 impl Layout {

@@ -106,9 +106,10 @@ fn wrapped(columns: u16, model: &Model) -> Vec<Line> {
 
 /// Buttons with nothing to act on fade, and Commit stands out while there is a draft.
 fn style(command: Command, model: &Model) -> Style {
-    let has_event = model.days.selected().is_some_and(|row| row.uid.is_some());
+    let event = model.days.selected().filter(|row| row.uid.is_some());
     match command {
-        Command::Change | Command::Delete | Command::Copy if !has_event => MUTED,
+        Command::Change | Command::Delete if !event.is_some_and(|it| model.may_change(it)) => MUTED,
+        Command::Copy if event.is_none() => MUTED,
         Command::Commit | Command::Abort if model.draft.is_empty() => MUTED,
         Command::Commit => DRAFT.not_italic().bold(),
         _ => PLAIN,

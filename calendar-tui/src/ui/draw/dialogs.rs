@@ -2,7 +2,7 @@
 
 use ratatui::layout::{Margin, Rect};
 use ratatui::style::Style;
-use violet_core::DraftItem;
+use violet_core::{DraftItem, ErrorKind};
 
 use super::canvas::{Canvas, Line, flow};
 use super::sheet::{Sheet, WIDTH, column, room};
@@ -146,7 +146,12 @@ pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
     };
     let mut body = vec![Line::default()];
     let title = if let Some(error) = &model.trouble {
-        body.extend(paragraph(&words::error(error), room, WARNING));
+        if error.kind == ErrorKind::Unavailable && !model.presence.servers.is_empty() {
+            body.extend(paragraph(&words::sentence(&error.message), room, WARNING));
+            body.extend(paragraph("It comes back when its servers do.", room, PLAIN));
+        } else {
+            body.extend(paragraph(&words::error(error), room, WARNING));
+        }
         body.push(Line::default());
         body.push(step(Command::SetView, "sets another view."));
         body.push(step(Command::Refresh, "tries again."));

@@ -13,7 +13,8 @@ use crate::ui::parts::words;
 const TITLES: [&str; 2] = ["Violet Calendar System", "Violet"];
 const GAP: usize = 2;
 
-/// The month has first claim on the room, then the view, the short title and the layouts.
+/// The month has first claim on the room, then the view, the layouts and the title. The paper's
+/// columns keep a title rather than the layouts.
 pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &Model) {
     let area = area.inner(Margin::new(1, 0));
     let (first, last) = match model.days.layout() {
@@ -27,7 +28,9 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &Model) {
 
     let mut right = Line::new(month, STRONG).leading_to(&Target::Button(Command::GoTo));
     let tabs = tabs(model.days.layout());
-    if tabs.width() + TITLES[1].len() + GAP <= spare {
+    let is_the_papers = model.days.layout() == Layout::Columns;
+    let kept = usize::from(is_the_papers) * (TITLES[1].len() + GAP);
+    if tabs.width() + kept <= spare {
         spare -= tabs.width();
         right = right.join(tabs);
     }

@@ -17,11 +17,9 @@ pub(super) fn page(keymap: &Keymap, room: usize) -> Vec<Line> {
                 .keys(entry.command)
                 .map(|key| key.to_string())
                 .collect();
-            let fitting = (1..=keys.len()).rev().map(|count| keys[..count].join(" "));
-            let keys = fitting
-                .clone()
-                .find(|keys| width(keys) < KEYS_WIDTH)
-                .or(fitting.last());
+            let mut lists = (1..=keys.len()).rev().map(|count| keys[..count].join(" "));
+            let fitting = lists.find(|keys| width(keys) < KEYS_WIDTH);
+            let keys = fitting.or(keys.first().cloned());
             let line = Line::new(keys.unwrap_or_default() + " ", ACCENT).padded(KEYS_WIDTH, PLAIN);
             let help = fit(entry.help, COLUMN_WIDTH.saturating_sub(line.width()));
             line.and(help, PLAIN)

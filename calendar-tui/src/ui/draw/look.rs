@@ -10,6 +10,7 @@ use crate::settings::Settings;
 use crate::ui::model::{Ghost, Mode};
 use crate::ui::parts::catalogue::split_name;
 use crate::ui::parts::clock::Clock;
+use crate::ui::parts::colours::Colours;
 use crate::ui::parts::fresh::Fresh;
 use crate::ui::parts::words;
 
@@ -22,6 +23,7 @@ pub(super) struct Look<'a> {
     pub free: Option<&'a [Window]>,
     /// Whether the keys move the cursor, and not something else.
     pub has_cursor: bool,
+    colours: &'a Colours,
     fresh: Option<&'a Fresh>,
     in_hand: Option<&'a Row>,
 }
@@ -30,6 +32,7 @@ impl<'a> Look<'a> {
     pub fn new(
         settings: &'a Settings,
         clock: &'a Clock,
+        colours: &'a Colours,
         mode: &'a Mode,
         fresh: Option<&'a Fresh>,
         ghost: Option<Ghost>,
@@ -49,13 +52,14 @@ impl<'a> Look<'a> {
             ghost,
             free,
             has_cursor,
+            colours,
             fresh,
             in_hand,
         }
     }
 
     pub fn ink(&self, row: &Row) -> Style {
-        Hue::of(&row.calendars, self.settings).ink()
+        Hue::of(&row.calendars, self.colours).ink()
     }
 
     fn is_fresh(&self, row: &Row) -> bool {
@@ -77,7 +81,7 @@ impl<'a> Look<'a> {
         match paint.text {
             FRESH => Paint::solid(FRESH),
             PLAIN if row.uid.is_none() => Paint::solid(BUSY),
-            PLAIN => Paint::solid(Hue::of(&row.calendars, self.settings).fill()),
+            PLAIN => Paint::solid(Hue::of(&row.calendars, self.colours).fill()),
             _ => paint,
         }
     }

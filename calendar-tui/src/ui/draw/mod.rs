@@ -79,6 +79,7 @@ pub(super) fn draw(model: &mut Model, palette: Palette, buffer: &mut Buffer) -> 
     let look = Look::new(
         &model.settings,
         &model.clock,
+        &model.colours,
         &model.mode,
         model.fresh.as_ref(),
         ghost,

@@ -3,7 +3,7 @@
 use chrono::Datelike;
 use ratatui::layout::{Margin, Rect};
 use ratatui::style::Style;
-use violet_core::Presence;
+use violet_core::{Presence, Right};
 
 use super::area::{row, take_bottom, take_right};
 use super::canvas::{Canvas, Line};
@@ -85,7 +85,7 @@ fn list(model: &Model, room: usize) -> (Vec<Line>, Option<usize>) {
         let (group, name, is_on, ink): (_, _, _, Style) = match &item {
             Item::Calendar(name) => {
                 let (object, group) = split_name(name);
-                let hue = Hue::of(std::slice::from_ref(name), &model.settings);
+                let hue = Hue::of(std::slice::from_ref(name), &model.colours);
                 (group, object.to_owned(), members.contains(name), hue.ink())
             }
             Item::Saved(name) => (
@@ -113,8 +113,11 @@ fn list(model: &Model, room: usize) -> (Vec<Line>, Option<usize>) {
             (false, true) => PLAIN,
             (false, false) => MUTED,
         };
-        let note = match &item {
-            Item::Calendar(name) if !model.catalogue.may_write(name) => " read",
+        let mut calendars = model.catalogue.calendars.iter();
+        let listed = calendars.find(|it| matches!(&item, Item::Calendar(name) if it.name == *name));
+        let note = match listed.map(|it| it.right) {
+            Some(Right::Busy) => " busy",
+            Some(Right::Read) => " read",
             _ => "",
         };
         let width = room.saturating_sub(note.len());

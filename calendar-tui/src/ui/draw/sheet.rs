@@ -7,7 +7,7 @@ use super::canvas::{Canvas, Line};
 use super::theme::{ACCENT, FRAME};
 use crate::ui::parts::input::Target;
 
-pub(super) const WIDTH: u16 = 72;
+pub(super) const WIDTH: u16 = 70;
 const PADDING: Margin = Margin::new(2, 1);
 
 #[derive(Default)]

@@ -31,7 +31,7 @@ pub(super) fn lines(model: &Model, columns: u16) -> Vec<Line> {
         lines.map(|text| Line::new(text, style)).collect::<Vec<_>>()
     };
     let mut lines = match (&model.message, &model.fresh) {
-        _ if model.is_slow => said("Waiting for the agent… Ctrl-C quits.", WARNING),
+        _ if model.is_held_up() => said("Waiting for an answer… Ctrl-C quits.", WARNING),
         (Some(Message::Warning(text)), _) => said(text, WARNING),
         (Some(Message::Note(text)), _) => said(text, PLAIN),
         _ if !model.dialogs.is_empty() => Vec::new(),
@@ -46,7 +46,7 @@ pub(super) fn lines(model: &Model, columns: u16) -> Vec<Line> {
     };
     let shared = lines.pop_if(|line| line.width() <= beside);
     let mut last = shared.unwrap_or_default();
-    if model.dialogs.is_empty() && !model.is_slow {
+    if model.dialogs.is_empty() && !model.is_held_up() {
         // The keys go in whatever room a message leaves, as long as they are no everyday ones.
         let is_alone = last.width() == 0 && lines.is_empty();
         for hint in hints(model, is_alone) {
@@ -151,17 +151,7 @@ fn hints(model: &Model, is_alone: bool) -> Vec<Line> {
         Some(line.leading_to(&Target::Button(*commands.first()?)))
             .filter(|_| !keys.concat().is_empty())
     };
-    let paste = model.just_copied().and_then(|_| {
-        let what = format!(
-            "pastes the copy: here into {}, or elsewhere",
-            model.catalogue.default
-        );
-        hint(&(&[C::Paste], &what)).filter(|_| is_alone && matches!(model.mode, Mode::Browsing))
-    });
-    paste
-        .into_iter()
-        .chain(hints.iter().filter_map(hint))
-        .collect()
+    hints.iter().filter_map(hint).collect()
 }
 
 /// In full if that leaves room for a few keys, and else in brief, as far as it fits.

@@ -3,7 +3,8 @@
 
 use ratatui::style::{Color, Style};
 
-use crate::settings::{HUES, Settings};
+use crate::settings::HUES;
+use crate::ui::parts::colours::Colours;
 
 const WHITE: Color = Color::Indexed(231);
 const VIOLET: Hue = Hue(98, 55);
@@ -13,16 +14,14 @@ const CALENDAR_HUES: [Hue; HUES.len()] = [
     Hue(32, 25),
     Hue(28, 28),
     Hue(168, 125),
-    Hue(30, 30),
     Hue(136, 94),
+    Hue(30, 30),
     Hue(133, 96),
+    Hue(131, 131),
     Hue(64, 64),
     Hue(69, 61),
-    Hue(131, 131),
     Hue(67, 24),
 ];
-/// Where the hash of a name starts: a value that tells Personal, Work, Home, Family and Team apart.
-const SEED: u32 = 68_220;
 
 pub(super) const PLAIN: Style = Style::new();
 pub(super) const STRONG: Style = Style::new().bold();
@@ -61,17 +60,12 @@ impl Hue {
         Style::new().fg(WHITE).bg(Color::Indexed(self.1))
     }
 
-    /// The colour of an entry's calendars. It follows from the name alone, so it is the same in
-    /// every view and run, and for everyone.
-    pub fn of(names: &[String], settings: &Settings) -> Self {
-        let [name] = names else {
-            return VIOLET;
-        };
-        let name = name.to_lowercase();
-        let chosen = settings.colours.iter().rfind(|(other, _)| *other == name);
-        let fnv = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
-        let hashed = (name.bytes().fold(SEED, fnv) >> 16) as usize;
-        CALENDAR_HUES[chosen.map_or(hashed, |(_, hue)| *hue) % CALENDAR_HUES.len()]
+    /// The colour of an entry's calendar. Violet stands for several.
+    pub fn of(names: &[String], colours: &Colours) -> Self {
+        match names {
+            [name] => colours.of(name).map_or(GREY, |hue| CALENDAR_HUES[hue]),
+            _ => VIOLET,
+        }
     }
 }
 

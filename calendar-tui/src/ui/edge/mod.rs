@@ -3,6 +3,7 @@
 //! It sleeps on one channel, applies all that has come, and paints once. However it ends, the
 //! terminal is given back first.
 
+mod colour_file;
 pub(super) mod pointer;
 mod sources;
 mod terminal;
@@ -17,12 +18,13 @@ use signal_hook::consts::{SIGCONT, SIGTSTP, SIGWINCH};
 use signal_hook::low_level::emulate_default_handler;
 use violet_core::{Client, Error, ErrorKind, Home, Person, SessionKind};
 
+use self::colour_file::ColourFile;
 use self::pointer::Pointer;
 use self::sources::Event;
 use self::terminal::Terminal;
 use self::worker::Worker;
 use super::draw::{Marks, Palette, draw};
-use super::model::{Effect, Message, Model};
+use super::model::{Effect, Lane, Message, Model};
 use crate::settings::Settings;
 
 /// How long a frame is put off for more events or an answer that is due, so that a quick answer
@@ -30,8 +32,6 @@ use crate::settings::Settings;
 const FRAME_DELAY: Duration = Duration::from_millis(12);
 /// The same for the first frame.
 const FIRST_FRAME_DELAY: Duration = Duration::from_millis(100);
-/// How long an answer may take before the status line mentions it.
-const SLOW_ANSWER: Duration = Duration::from_secs(1);
 
 /// Shows `view`, or the default view, at `date`, or today, until the person quits.
 pub(crate) fn run(view: Option<String>, date: Option<NaiveDate>) -> Result<(), Error> {
@@ -58,18 +58,40 @@ pub(crate) fn show(
     let is_named = view.is_some();
     let mut model = Model::new(view, date, settings, person.zone.clone(), Utc::now());
     model.message = greeting.map(Message::Note);
-    let mut client = Client::connect(home, SessionKind::Interactive, person)?;
-    let waker = client.waker()?;
+    let colour_file = match ColourFile::open(home.folder()) {
+        Ok((file, given)) => {
+            model.colours.given = given;
+            Some(file)
+        }
+        Err(reason) => {
+            model.message = Some(Message::Warning(reason));
+            None
+        }
+    };
+    let connect = |kind| {
+        let mut client = Client::connect(home, kind, person.clone())?;
+        client.waker().map(|waker| (client, waker))
+    };
+    let main = connect(SessionKind::Interactive)?;
+    let side = connect(SessionKind::Command)?;
     let (sender, events) = mpsc::channel();
-    let ending = Worker::start(client, waker, &sender).and_then(|worker| {
+    let start = |lane, (client, waker)| Worker::start(lane, client, waker, &sender);
+    let ending = start(Lane::Main, main).and_then(|main| {
+        let workers = [main, start(Lane::Side, side)?];
         sources::signals(&sender)?;
         let terminal = Terminal::open()?;
         sources::keyboard(&sender)?;
-        model
-            .next_request()
-            .into_iter()
-            .for_each(|request| worker.send(request));
-        Screen::new(model, terminal, worker, is_named).run(&events)
+        let screen = Screen {
+            model,
+            terminal,
+            workers,
+            colour_file,
+            palette: palette(),
+            marks: Marks::default(),
+            pointer: Pointer::default(),
+            is_trying_view: is_named,
+        };
+        screen.run(&events)
     });
     match ending {
         Ok(Ending::Quit) => Ok(None),
@@ -85,6 +107,13 @@ pub(crate) fn show(
     })
 }
 
+fn palette() -> Palette {
+    match std::env::var_os("NO_COLOR") {
+        Some(value) if !value.is_empty() => Palette::Monochrome,
+        _ => Palette::Colour,
+    }
+}
+
 enum Ending {
     Quit,
     Signal(i32),
@@ -95,36 +124,19 @@ enum Ending {
 struct Screen {
     model: Model,
     terminal: Terminal,
-    worker: Worker,
+    workers: [Worker; 2],
+    colour_file: Option<ColourFile>,
     palette: Palette,
     /// The targets of the frame that the person sees.
     marks: Marks,
-    /// When the request in flight was sent.
-    asked: Option<Instant>,
     pointer: Pointer,
     /// Whether the first answer about a view from the command line is still due.
     is_trying_view: bool,
 }
 
 impl Screen {
-    fn new(model: Model, terminal: Terminal, worker: Worker, is_trying_view: bool) -> Self {
-        let palette = match std::env::var_os("NO_COLOR") {
-            Some(value) if !value.is_empty() => Palette::Monochrome,
-            _ => Palette::Colour,
-        };
-        Self {
-            model,
-            terminal,
-            worker,
-            palette,
-            marks: Marks::default(),
-            asked: Some(Instant::now()),
-            pointer: Pointer::default(),
-            is_trying_view,
-        }
-    }
-
     fn run(mut self, events: &Receiver<Event>) -> io::Result<Ending> {
+        self.ask();
         let mut sleep = FIRST_FRAME_DELAY;
         loop {
             let mut next = events.recv_timeout(sleep).ok();
@@ -140,18 +152,21 @@ impl Screen {
                     None => None,
                 };
             }
-            if self
-                .asked
-                .is_some_and(|asked| asked.elapsed() >= SLOW_ANSWER)
-            {
-                self.model.grow_slow();
-                if let Some(ending) = self.act()? {
-                    return Ok(ending);
+            for worker in &mut self.workers {
+                if worker.slow_at.take_if(|at| *at <= Instant::now()).is_some() {
+                    self.model.grow_slow(worker.lane);
                 }
+            }
+            if let Some(ending) = self.act()? {
+                return Ok(ending);
             }
             let mut frame = self.terminal.blank();
             self.marks = draw(&mut self.model, self.palette, &mut frame);
             self.terminal.paint(frame, self.marks.cursor)?;
+            if let (true, Some(file)) = (self.model.take_new_colours(), &self.colour_file) {
+                // At worst the next screen chooses other colours.
+                drop(file.save(&self.model.colours.given));
+            }
             sleep = self.time_to_sleep();
         }
     }
@@ -159,12 +174,12 @@ impl Screen {
     /// Until an answer becomes slow, a mark fades, or the next full minute moves the line at now.
     fn time_to_sleep(&self) -> Duration {
         let now = Utc::now();
-        let slow = self.asked.filter(|_| !self.model.is_slow);
-        let slow = slow.map(|asked| SLOW_ANSWER.saturating_sub(asked.elapsed()));
+        let slow = self.workers.iter().filter_map(|worker| worker.slow_at);
+        let slow = slow.map(|at| at.saturating_duration_since(Instant::now()));
         let fading = self.model.fresh.as_ref().map(|fresh| fresh.until - now);
         let fading = fading.map(|left| left.to_std().unwrap_or_default());
         let minute = Duration::from_secs((60 - now.second()).into());
-        slow.into_iter().chain(fading).fold(minute, Duration::min)
+        slow.chain(fading).fold(minute, Duration::min)
     }
 
     fn handle(&mut self, event: Event) -> io::Result<Option<Ending>> {
@@ -179,16 +194,20 @@ impl Screen {
             Event::Signal(SIGCONT) => self.terminal.take()?,
             Event::Signal(signal) => return Ok(Some(Ending::Signal(signal))),
             Event::Notice(notice) => self.model.notice(notice),
-            Event::Answer(answer) => {
-                self.asked = None;
-                if let (true, Err(error)) = (std::mem::take(&mut self.is_trying_view), &answer)
+            Event::Answer(lane, answer) => {
+                self.workers[lane as usize].slow_at = None;
+                if lane == Lane::Main
+                    && std::mem::take(&mut self.is_trying_view)
+                    && let Err(error) = &answer
                     && error.kind != ErrorKind::Unavailable
                 {
                     return Ok(Some(Ending::BadView(error.clone())));
                 }
-                self.model.answer(answer);
+                self.model.answer(lane, answer);
             }
-            Event::Lost(error) => self.model.lost(error),
+            Event::Lost(Lane::Main, error) => self.model.lost(error),
+            // The main lane has lost the same agent, and says so.
+            Event::Lost(Lane::Side, _) => {}
             Event::Broken(error) => return Err(error),
         }
         self.act()
@@ -196,6 +215,7 @@ impl Screen {
 
     /// Does what the model wants done.
     fn act(&mut self) -> io::Result<Option<Ending>> {
+        self.ask();
         while let Some(effect) = self.model.next_effect() {
             match effect {
                 Effect::Quit => return Ok(Some(Ending::Quit)),
@@ -204,10 +224,14 @@ impl Screen {
                 Effect::Bell => self.terminal.ring()?,
             }
         }
-        if let Some(request) = self.model.next_request() {
-            self.asked = Some(Instant::now());
-            self.worker.send(request);
-        }
         Ok(None)
+    }
+
+    fn ask(&mut self) {
+        for worker in &mut self.workers {
+            if let Some(request) = self.model.next_request(worker.lane) {
+                worker.send(request);
+            }
+        }
     }
 }

@@ -12,13 +12,15 @@ use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SI
 use signal_hook::iterator::Signals;
 use violet_core::{Error, Notice, Reply};
 
+use crate::ui::model::Lane;
+
 pub(super) enum Event {
     Terminal(crossterm::event::Event),
     Signal(i32),
     Notice(Notice),
-    Answer(Result<Reply, Error>),
+    Answer(Lane, Result<Reply, Error>),
     /// The agent cannot be reached, and no request is in flight.
-    Lost(Error),
+    Lost(Lane, Error),
     /// A source has failed for good.
     Broken(io::Error),
 }

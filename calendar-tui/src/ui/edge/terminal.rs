@@ -162,3 +162,54 @@ fn give_back() {
         let _ = tcsetattr(io::stdin(), OptionalActions::Now, mode);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs::File;
+    use std::io::Read;
+    use std::process::Command;
+
+    use rustix::fs::{Mode, OFlags};
+    use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+    use rustix::termios::LocalModes;
+
+    use super::*;
+
+    const IS_CHILD: &str = "VIOLET_TEST_PANICS";
+
+    /// Runs itself again on a pseudo-terminal, where it panics.
+    #[test]
+    fn a_panic_gives_the_terminal_back_before_it_is_reported() {
+        if std::env::var_os(IS_CHILD).is_some() {
+            // Forgotten, so that only the hook can restore it.
+            std::mem::forget(Terminal::open().unwrap());
+            panic!("on purpose");
+        }
+        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+        let master = openpt(flags).unwrap();
+        grantpt(&master).and_then(|()| unlockpt(&master)).unwrap();
+        let name = ptsname(&master, Vec::new()).unwrap();
+        let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
+        let slave = File::from(rustix::fs::open(&name, flags, Mode::empty()).unwrap());
+        let end = || slave.try_clone().unwrap();
+        let status = Command::new(std::env::current_exe().unwrap())
+            .args(["--nocapture", "a_panic_gives_the_terminal_back"])
+            .envs([(IS_CHILD, "1"), ("RUST_BACKTRACE", "0")])
+            .stdin(end())
+            .stdout(end())
+            .stderr(end())
+            .status();
+        assert!(!status.unwrap().success());
+        let modes = tcgetattr(&slave).unwrap().local_modes;
+        assert!(modes.contains(LocalModes::ICANON | LocalModes::ECHO));
+
+        drop(slave);
+        let mut output = Vec::new();
+        // The end of a pseudo-terminal's output is an error.
+        drop(File::from(master).read_to_end(&mut output));
+        let output = String::from_utf8_lossy(&output);
+        let order = ["\x1b[?1049h", MOUSE_OFF, "\x1b[?1049l", "on purpose"];
+        let places = order.map(|text| output.find(text));
+        assert!(places[0].is_some() && places.is_sorted(), "{output:?}");
+    }
+}

@@ -2,7 +2,7 @@
 
 use violet_core::{Error, ErrorKind, Moment, Refusal, Reply, Request, State};
 
-use super::link::{Edit, Errand, Wish};
+use super::link::{Edit, Errand, Lane, Wish};
 use super::{Message, Mode, Model};
 use crate::ui::parts::clock::start_of;
 use crate::ui::parts::dialog::{Action, Afterwards, Body, Choice, Dialog, Question};
@@ -11,11 +11,12 @@ use crate::ui::parts::words;
 
 impl Model {
     /// Takes the answer to the request in flight.
-    pub fn answer(&mut self, answer: Result<Reply, Error>) {
-        let Some((request, errand)) = self.link.answered() else {
+    pub fn answer(&mut self, lane: Lane, answer: Result<Reply, Error>) {
+        let Some((request, errand)) = self.link.answered(lane) else {
             return;
         };
-        self.is_slow = false;
+        self.is_slow &= lane != Lane::Main;
+        self.is_slow_aside &= lane != Lane::Side;
         if !matches!(errand, Errand::Read(_) | Errand::SetView) {
             // Held keys must see the outcome, whenever the agent's own repaint may come.
             self.link.wish(Wish::Screen);
@@ -50,6 +51,9 @@ impl Model {
         match (request, reply) {
             (_, Reply::Calendars(calendars)) => {
                 self.catalogue.set_calendars(calendars);
+                let members = self.members();
+                let all = self.catalogue.calendars.iter().map(|it| &it.name);
+                self.has_new_colours |= self.colours.meet(members.iter().chain(all));
                 self.offer_names();
             }
             (_, Reply::Views { default, saved }) => {
@@ -78,12 +82,12 @@ impl Model {
 
     fn cannot_read(&mut self, request: Request, error: Error) {
         let (text, is_ticking) = (words::error(&error), matches!(self.mode, Mode::Ticking(_)));
+        let page = self.days.window(&self.clock);
+        // Trouble with the view is on the screen, and covers its alarms.
+        let is_shown = self.trouble.is_none() && !self.is_waiting();
         match (request, self.form()) {
-            (Request::Watch { window, .. }, _) => {
-                if window == self.days.window(&self.clock) {
-                    self.fill(Err(error));
-                }
-            }
+            (Request::Watch { window, .. }, _) if window == page => drop(self.fill(Err(error))),
+            (Request::Watch { .. }, _) => {}
             (Request::Free { .. }, Some(_)) => self.warn(text),
             (Request::Free { .. }, None) => {
                 self.give_up_finding();
@@ -91,8 +95,10 @@ impl Model {
                 self.drop_held();
             }
             (Request::Search { .. }, Some(form)) => form.complain(Problem::new(Kind::Text, text)),
-            (_, Some(form)) if form.has_names() => self.warn(text),
-            _ if is_ticking => self.warn(text),
+            (Request::Alarms { .. }, _) if !is_shown => {}
+            (Request::Alarms { .. }, _) => self.warn(format!("No alarms: {}", error.message)),
+            (_, Some(form)) if form.has_names() => self.warn(unlisted(&error)),
+            _ if is_ticking => self.warn(unlisted(&error)),
             _ => {}
         }
     }
@@ -155,7 +161,9 @@ impl Model {
         };
         let was_finding = matches!(self.mode, Mode::Finding(_));
         self.end_finding(Some(&calendars));
-        let is_in_sight = self.members().iter().any(|name| calendars.contains(name));
+        let members = self.members();
+        let has_choice = members.len() > 1;
+        let is_in_sight = members.iter().any(|name| calendars.contains(name));
         match (edit, when) {
             (Edit::Create, Some(when)) => self.go_to_start(uid, start_of(when)),
             (Edit::Paste, Some(when)) if is_in_sight => self.go_to_start(uid, start_of(when)),
@@ -166,6 +174,7 @@ impl Model {
         let (title, calendars) = (words::quoted(&title), words::list(&calendars));
         self.report(match edit {
             Edit::Create if was_finding => format!("Booked {title} in {calendars}."),
+            Edit::Create if has_choice => format!("Created {title} in {calendars}."),
             Edit::Create => format!("Created {title}."),
             Edit::Change(_) => format!("Changed {title}."),
             Edit::Delete => format!("Deleted {title}."),
@@ -242,4 +251,8 @@ impl Model {
         }
         true
     }
+}
+
+fn unlisted(error: &Error) -> String {
+    format!("Some calendars may be missing: {}", error.message)
 }

@@ -89,7 +89,7 @@ impl Model {
             },
 
             Command::Confirm => self.run(match self.days.selected() {
-                Some(row) if row.uid.is_some() => Command::Change,
+                Some(row) if self.may_change(row) => Command::Change,
                 Some(_) => Command::Details,
                 None => Command::Create,
             }),
@@ -122,6 +122,7 @@ impl Model {
             Command::Refresh => {
                 self.link.wish(Wish::Screen);
                 self.link.wish_for_names();
+                self.link.wish(Wish::Alarms);
                 self.effects.push_back(Effect::Repaint);
             }
             Command::Suspend => self.effects.push_back(Effect::Suspend),

@@ -25,7 +25,8 @@ impl Model {
                 drop(self.close())
             }
             (Input::Key(key), Body::Form(form)) => {
-                if !form.press(key, &self.clock) {
+                let is_used = form.press(key, &self.clock);
+                if !is_used {
                     self.press(key);
                 }
             }

@@ -24,9 +24,20 @@ impl Model {
         self.create_at(self.clock.when(Moment::Local(start), None));
     }
 
+    /// A booking goes into all the calendars. In a plain union most are there to be read, so an
+    /// event goes into one unless the person chooses all.
     pub(super) fn create_at(&mut self, when: When) {
-        let is_booking = self.catalogue.is_busy(self.asked_view());
-        let into = self.calendar_choice(self.usual_calendar.as_deref().filter(|_| !is_booking));
+        let members = self.members();
+        if !members.is_empty() && !self.may_write_any(&members) {
+            return self.refuse_to_write(&members, "");
+        }
+        let usual = self
+            .usual_calendar
+            .clone()
+            .filter(|it| members.contains(it));
+        let one = usual.or_else(|| self.catalogue.most_own(members.iter()));
+        let is_booking = self.catalogue.has_braces(self.asked_view());
+        let into = self.calendar_choice(one.as_deref().filter(|_| !is_booking));
         self.days.follows_cursor = true;
         self.show_form(Form::quick_add(when, into, &self.clock));
     }
@@ -65,7 +76,7 @@ impl Model {
     }
 
     pub(super) fn begin_change(&mut self) {
-        match self.selected_event("changed") {
+        match self.writable_event("changed") {
             Some(row) if row.details.in_series => self.ask_scope("Change", &row, Action::Change),
             Some(row) => self.open_change(row, Scope::All),
             None => {}
@@ -90,7 +101,7 @@ impl Model {
     }
 
     pub(super) fn begin_delete(&mut self) {
-        match self.selected_event("deleted") {
+        match self.writable_event("deleted") {
             Some(row) if row.details.in_series => self.ask_scope("Delete", &row, Action::Delete),
             Some(row) => self.delete(&row, Scope::All),
             None => {}
@@ -125,17 +136,33 @@ impl Model {
     }
 
     pub(super) fn copy(&mut self, row: Row, occurrence: Option<Moment>) {
+        let (title, paste) = (words::quoted(words::title(&row)), self.key(Command::Paste));
+        let home = self.home_for(&row);
+        self.note(format!(
+            "Copied {title}: {paste} pastes it into {home}, or wherever you move to."
+        ));
         self.clipboard = Some((row, occurrence));
     }
 
     /// The entry that was copied, while the cursor is still on it.
-    pub fn just_copied(&self) -> Option<&Row> {
+    fn just_copied(&self) -> Option<&Row> {
         let (row, _) = self.clipboard.as_ref()?;
         self.days.selected().filter(|selected| *selected == row)
     }
 
-    /// Pasting an entry on itself offers it to the default view, as from a bulletin board to one's
-    /// own calendar. Elsewhere it offers the cursor's day, or its free time, in this view.
+    /// The calendar of one's own that a copy of an entry would go to: one in sight, if there is one.
+    fn home_for(&self, row: &Row) -> String {
+        let (catalogue, members) = (&self.catalogue, self.members());
+        let all = catalogue.calendars.iter().map(|it| &it.name);
+        let own = all.filter(|name| catalogue.is_own(name) && !row.calendars.contains(name));
+        let in_sight = own.clone().filter(|name| members.contains(name));
+        (catalogue.most_own(in_sight))
+            .or_else(|| catalogue.most_own(own))
+            .unwrap_or_else(|| catalogue.default.clone())
+    }
+
+    /// Pasting an entry on itself offers it to one's own calendar, as from a bulletin board.
+    /// Elsewhere it offers the cursor's day, or its free time, in this view.
     pub(super) fn begin_paste(&mut self) {
         let Some((row, occurrence)) = self.clipboard.clone() else {
             let key = self.key(Command::Copy);
@@ -146,11 +173,12 @@ impl Model {
         let (members, clock) = (self.members(), &self.clock);
         let is_open = |name: &String| members.contains(name) && self.catalogue.may_write(name);
         let view = match self.just_copied() {
-            Some(_) => self.catalogue.default.clone(),
+            Some(_) => self.home_for(&row),
             None if self.catalogue.is_busy(self.asked_view()) => self.view_name.clone(),
             None if row.calendars.iter().all(is_open) => row.calendars.join(" ∪ "),
-            None if members.iter().all(is_open) => self.view_name.clone(),
-            None => self.catalogue.default.clone(),
+            None => {
+                (self.catalogue.most_own(members.iter())).unwrap_or_else(|| self.home_for(&row))
+            }
         };
         let mut placing = Placing::of(row.clone());
         match (self.days.chosen_slot(), row.when) {
@@ -177,7 +205,7 @@ impl Model {
     }
 
     /// The selected entry if it is an event, and otherwise a word on why it cannot be `treated` so.
-    pub(super) fn selected_event(&mut self, treated: &str) -> Option<Row> {
+    fn selected_event(&mut self, treated: &str) -> Option<Row> {
         match self.days.selected() {
             Some(row) if row.uid.is_some() => return Some(row.clone()),
             Some(_) => self.warn(format!(
@@ -191,6 +219,34 @@ impl Model {
             )),
         }
         None
+    }
+
+    /// The same, and a word if it is in calendars that may only be read.
+    pub(super) fn writable_event(&mut self, treated: &str) -> Option<Row> {
+        let row = self.selected_event(treated)?;
+        if self.may_change(&row) {
+            return Some(row);
+        }
+        let [copy, paste] = [Command::Copy, Command::Paste].map(|it| self.key(it));
+        let advice = format!(" {copy} and {paste} copy it to a calendar of yours.");
+        self.refuse_to_write(&row.calendars, &advice);
+        None
+    }
+
+    pub fn may_change(&self, row: &Row) -> bool {
+        row.uid.is_some() && self.may_write_any(&row.calendars)
+    }
+
+    fn may_write_any(&self, calendars: &[String]) -> bool {
+        calendars.iter().any(|name| self.catalogue.may_write(name))
+    }
+
+    fn refuse_to_write(&mut self, calendars: &[String], advice: &str) {
+        let calendars = words::list(calendars);
+        self.warn(format!("You may not write {calendars}.{advice}"));
+        self.drop_held();
+        // The right may have been granted since it was read.
+        self.link.wish_for_names();
     }
 
     pub(super) fn ask_scope(

@@ -2,7 +2,7 @@
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-use super::link::{Errand, Wish};
+use super::link::{Errand, Lane, Wish};
 use super::{Effect, Message, Mode, Model};
 use crate::settings::{Command, Key};
 use crate::ui::parts::dialog::{Afterwards, Body};
@@ -15,7 +15,7 @@ impl Model {
             let command = self.settings.keys.command(key);
             match command.filter(|_| !Key::from(key).is_text()) {
                 Some(command @ (Command::Suspend | Command::Refresh)) => return self.run(command),
-                _ if self.is_slow && is_interrupt(key) => return self.quit(),
+                _ if self.is_held_up() && is_interrupt(key) => return self.quit(),
                 _ => {}
             }
         }
@@ -24,9 +24,17 @@ impl Model {
     }
 
     /// The answer that is due has kept the person waiting noticeably.
-    pub fn grow_slow(&mut self) {
-        self.is_slow = true;
+    pub fn grow_slow(&mut self, lane: Lane) {
+        match lane {
+            Lane::Main => self.is_slow = true,
+            Lane::Side => self.is_slow_aside = true,
+        }
         self.release();
+    }
+
+    /// Whether the person is waiting for a slow answer.
+    pub fn is_held_up(&self) -> bool {
+        self.is_slow || self.is_slow_aside && !self.held.is_empty()
     }
 
     /// Applies the held input, as far as its meaning is settled.
@@ -62,14 +70,16 @@ impl Model {
             Input::Key(key) => Some(key.code),
             _ => None,
         };
-        let has_names = !link.awaits(Wish::Calendars) && !link.awaits(Wish::Views);
+        // Names that are slow to come again are taken to be as they were.
+        let is_slow = self.is_slow || self.is_slow_aside;
+        let has_names = !link.awaits_names() || is_slow && !self.catalogue.calendars.is_empty();
         match (self.dialogs.last().map(|dialog| &dialog.body), command) {
             (Some(_), _) if code == Some(KeyCode::Esc) => true,
             (Some(Body::Review(_)), _) => link.is_settled(),
             (Some(Body::Form(form)), _) => match code {
                 Some(KeyCode::Char(letter)) if letter.is_alphabetic() => true,
                 Some(KeyCode::Char(_) | KeyCode::Backspace) if !form.has_names() => true,
-                _ if form.has_names() => has_names || self.is_slow,
+                _ if form.has_names() => has_names,
                 _ => !link.awaits(Wish::Results),
             },
             (Some(_), _) | (None, None) => true,
@@ -80,7 +90,9 @@ impl Model {
                 Mode::Ticking(_) if matches!(command, Command::Confirm | Command::Details) => {
                     has_names
                 }
-                _ if needs_names(command) => !self.is_waiting() && (has_names || self.is_slow),
+                _ if needs_names(command) => {
+                    !self.is_waiting() && (has_names || is_slow && command == Command::Create)
+                }
                 _ => !self.is_waiting(),
             },
         }

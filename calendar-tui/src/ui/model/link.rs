@@ -1,6 +1,6 @@
-//! The requests on their way to the agent. One is in flight at a time, so every answer has one
-//! meaning. A question is only a wish until the moment of sending, so a newer one replaces a
-//! waiting one.
+//! The requests on their way to the agent. Each of two lanes has one in flight at a time, so every
+//! answer has one meaning. A question is only a wish until the moment of sending, so a newer one
+//! replaces a waiting one.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -8,15 +8,34 @@ use violet_core::{Moment, Request};
 
 use crate::ui::parts::dialog::Afterwards;
 
+/// A connection to the agent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lane {
+    /// For all that involves the draft.
+    Main,
+    /// For the list of calendars and the alarms. They can need servers that the view does not,
+    /// and must not hold it up.
+    Side,
+}
+
 /// Something to read, the most urgent first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Wish {
     Screen,
     FreeTime,
     Results,
-    Calendars,
     Views,
+    Calendars,
     Alarms,
+}
+
+impl Wish {
+    fn lane(self) -> Lane {
+        match self {
+            Self::Screen | Self::FreeTime | Self::Results | Self::Views => Lane::Main,
+            Self::Calendars | Self::Alarms => Lane::Side,
+        }
+    }
 }
 
 /// Why a request was sent, and so what its answer means.
@@ -50,6 +69,7 @@ pub(super) enum Edit {
 pub(super) struct Link {
     waiting: VecDeque<(Request, Errand)>,
     in_flight: Option<(Request, Errand)>,
+    aside: Option<(Request, Errand)>,
     wishes: BTreeSet<Wish>,
 }
 
@@ -67,15 +87,26 @@ impl Link {
         self.wishes.extend([Wish::Calendars, Wish::Views]);
     }
 
-    /// The wish whose turn it is, if nothing else is to be sent or answered.
-    pub fn next_wish(&mut self) -> Option<Wish> {
-        let is_free = self.errands().next().is_none();
-        is_free.then(|| self.wishes.pop_first())?
+    /// The wish whose turn it is, if the lane has nothing else to send or to be answered.
+    pub fn next_wish(&mut self, lane: Lane) -> Option<Wish> {
+        let is_free = match lane {
+            Lane::Main => self.errands().next().is_none(),
+            // Whose alarms are wanted depends on the default view.
+            Lane::Side => self.aside.is_none() && !self.awaits(Wish::Views),
+        };
+        let wish = *self.wishes.iter().find(|it| is_free && it.lane() == lane)?;
+        self.wishes.take(&wish)
     }
 
-    /// The request to send now, if any.
-    pub fn next(&mut self) -> Option<Request> {
-        if self.in_flight.is_some() {
+    /// Notes that a wish is being asked.
+    pub fn send(&mut self, wish: Wish, request: Request) -> Request {
+        let sent = (request, Errand::Read(wish));
+        self.flight(wish.lane()).insert(sent).0.clone()
+    }
+
+    /// The waiting request to send now, if any.
+    pub fn next(&mut self, lane: Lane) -> Option<Request> {
+        if lane != Lane::Main || self.in_flight.is_some() {
             return None;
         }
         let (request, _) = self.in_flight.insert(self.waiting.pop_front()?);
@@ -83,11 +114,18 @@ impl Link {
     }
 
     /// Ends the errand in flight.
-    pub fn answered(&mut self) -> Option<(Request, Errand)> {
-        self.in_flight.take()
+    pub fn answered(&mut self, lane: Lane) -> Option<(Request, Errand)> {
+        self.flight(lane).take()
     }
 
-    /// The errands whose answers are due.
+    fn flight(&mut self, lane: Lane) -> &mut Option<(Request, Errand)> {
+        match lane {
+            Lane::Main => &mut self.in_flight,
+            Lane::Side => &mut self.aside,
+        }
+    }
+
+    /// The errands of the main lane whose answers are due.
     pub fn errands(&self) -> impl Iterator<Item = Errand> {
         self.in_flight
             .iter()
@@ -96,7 +134,12 @@ impl Link {
     }
 
     pub fn awaits(&self, wish: Wish) -> bool {
-        self.wishes.contains(&wish) || self.errands().any(|errand| errand == Errand::Read(wish))
+        let mut due = self.errands().chain(self.aside.iter().map(|it| it.1));
+        self.wishes.contains(&wish) || due.any(|errand| errand == Errand::Read(wish))
+    }
+
+    pub fn awaits_names(&self) -> bool {
+        self.awaits(Wish::Views) || self.awaits(Wish::Calendars)
     }
 
     /// Whether an answer is due that may open or close a dialog.

@@ -23,9 +23,11 @@ use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use violet_core::{DraftItem, Error, Listener, Moment, Presence, Request, Row, When, Zone};
 
 pub(super) use self::finding::Finding;
-use self::link::{Errand, Link, Wish};
+pub(super) use self::link::Lane;
+use self::link::{Link, Wish};
 use super::parts::catalogue::Catalogue;
 use super::parts::clock::Clock;
+use super::parts::colours::Colours;
 use super::parts::days::Days;
 use super::parts::dialog::{Body, Dialog};
 use super::parts::form::{Form, Kind, Purpose};
@@ -72,6 +74,7 @@ pub(super) struct Model {
     pub days: Days,
     pub mode: Mode,
     pub catalogue: Catalogue,
+    pub colours: Colours,
     /// The view as the agent prints it.
     pub view_name: String,
     pub draft: Vec<DraftItem>,
@@ -91,7 +94,9 @@ pub(super) struct Model {
     pub scene: u64,
     pub message: Option<Message>,
     /// Whether the agent has kept the person waiting noticeably.
-    pub is_slow: bool,
+    is_slow: bool,
+    /// The same for the side lane.
+    is_slow_aside: bool,
     /// The view as asked for; `None` is the default view.
     view: Option<String>,
     /// The rows of the latest screen.
@@ -102,6 +107,7 @@ pub(super) struct Model {
     usual_calendar: Option<String>,
     /// The length of the last meeting that a time was looked for.
     usual_length: TimeDelta,
+    has_new_colours: bool,
     link: Link,
     held: VecDeque<Input>,
     effects: VecDeque<Effect>,
@@ -130,6 +136,7 @@ impl Model {
         let date = date.unwrap_or_else(|| clock.today());
         Self {
             days: Days::new(&settings, date, time.unwrap_or(opens)),
+            colours: Colours::new(&settings.colours),
             settings,
             clock,
             mode: Mode::Browsing,
@@ -146,25 +153,29 @@ impl Model {
             scene: 0,
             message: None,
             is_slow: false,
+            is_slow_aside: false,
             view,
             rows: Vec::new(),
             clipboard: None,
             usual_calendar: None,
             usual_length: TimeDelta::hours(1),
+            has_new_colours: false,
             link,
             held: VecDeque::new(),
             effects: VecDeque::new(),
         }
     }
 
-    /// The request to send now. There is no other until [`Self::answer`] has been called.
-    pub fn next_request(&mut self) -> Option<Request> {
-        while let Some(wish) = self.link.next_wish() {
+    /// The request to send now. The lane has no other until [`Self::answer`] has been called.
+    pub fn next_request(&mut self, lane: Lane) -> Option<Request> {
+        while let Some(wish) = self.link.next_wish(lane) {
             if let Some(request) = self.request_for(wish) {
-                self.link.ask(request, Errand::Read(wish));
+                return Some(self.link.send(wish, request));
             }
+            // Input may be waiting for the answer that will now not come.
+            self.release();
         }
-        self.link.next()
+        self.link.next(lane)
     }
 
     /// What to ask for as things are now, unless the wish has lapsed.
@@ -181,7 +192,7 @@ impl Model {
                 let text = self.open_form()?.text(Kind::Text).trim().to_owned();
                 (!text.is_empty()).then_some(Request::Search { view, text })?
             }
-            (Wish::Calendars, _) => Request::Calendars,
+            (Wish::Calendars, _) => Request::CalendarsInReach,
             (Wish::Views, _) => Request::Views,
             (Wish::Alarms, _) => Request::Alarms {
                 view: self.alarm_view(),
@@ -202,6 +213,11 @@ impl Model {
 
     pub fn next_effect(&mut self) -> Option<Effect> {
         self.effects.pop_front()
+    }
+
+    /// Whether calendars have been given colours since this was last asked.
+    pub fn take_new_colours(&mut self) -> bool {
+        std::mem::take(&mut self.has_new_colours)
     }
 
     /// Lets time pass.

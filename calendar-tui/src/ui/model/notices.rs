@@ -1,6 +1,6 @@
 //! What the agent says unasked.
 
-use violet_core::{Error, Notice, Row, Screen};
+use violet_core::{Error, Notice, Presence, Row, Screen};
 
 use super::link::Wish;
 use super::{Effect, Message, Mode, Model};
@@ -11,13 +11,21 @@ impl Model {
     pub fn notice(&mut self, notice: Notice) {
         match notice {
             Notice::Screen(screen) => self.show(screen),
-            Notice::Warning(text) => self.warn(text),
+            Notice::Warning(text) => self.warn(words::sentence(&text)),
             Notice::Presence(presence) => {
+                let away = |it: &Presence| {
+                    let servers = it.servers.iter();
+                    servers.filter(|it| it.in_reach == Some(false)).count()
+                };
+                let has_server_back = away(&presence) < away(&self.presence);
                 self.presence = presence;
-                if self.trouble.is_some() {
-                    // A server that is back may be the one that was missing.
-                    self.link.wish(Wish::Screen);
+                // It may be the one that was missing.
+                if has_server_back {
                     self.link.wish_for_names();
+                    self.link.wish(Wish::Alarms);
+                }
+                if self.trouble.is_some() {
+                    self.link.wish(Wish::Screen);
                 }
             }
             Notice::Recovered { changes } => {
@@ -84,8 +92,18 @@ impl Model {
         if let (Ok(rows), Some(form)) = (&rows, self.form()) {
             form.observe(rows);
         }
+        if self.trouble.is_some() && rows.is_ok() {
+            self.link.wish_for_names();
+            self.link.wish(Wish::Alarms);
+            // It was most likely about the trouble.
+            self.message
+                .take_if(|message| matches!(message, Message::Warning(_)));
+        }
         self.trouble = rows.as_ref().err().cloned();
+        self.fresh.take_if(|_| rows.is_err());
         let rows = rows.unwrap_or_default();
+        let calendars = rows.iter().flat_map(|row| row.calendars.iter());
+        self.has_new_colours |= self.colours.meet(calendars);
         self.days.fill(&rows, &self.clock);
         self.is_newcomer &= rows.is_empty();
         std::mem::replace(&mut self.rows, rows)

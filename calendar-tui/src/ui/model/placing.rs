@@ -13,7 +13,7 @@ use crate::ui::parts::words;
 impl Model {
     /// Takes the selected event in hand, and moves it once.
     pub(super) fn pick_up(&mut self, command: Command) {
-        if let Some(row) = self.selected_event("moved") {
+        if let Some(row) = self.writable_event("moved") {
             self.mode = Mode::Placing(Placing::of(row));
             self.input_to_placing(Input::Click(Target::Button(command)));
         }
@@ -25,7 +25,7 @@ impl Model {
                 let row = id
                     .find(self.days.entries())
                     .and_then(|index| self.days.entries().get(index));
-                row.filter(|row| row.uid.is_some())
+                row.filter(|row| self.may_change(row))
                     .cloned()
                     .map(Placing::of)
             }

@@ -52,7 +52,7 @@ impl Model {
         match &form.purpose {
             Purpose::QuickAdd(..) | Purpose::Book(..) | Purpose::Create => {
                 let (view, into) = (self.view.clone(), form.chosen_calendar());
-                if !self.catalogue.is_busy(self.asked_view()) {
+                if !self.catalogue.has_braces(self.asked_view()) {
                     self.usual_calendar.clone_from(&into);
                 }
                 let request = Request::Add {

@@ -58,6 +58,19 @@ impl Catalogue {
         (self.calendars.iter()).all(|it| it.name != name || it.right >= Right::Write)
     }
 
+    pub fn is_own(&self, name: &str) -> bool {
+        (self.calendars.iter()).any(|it| it.name == name && it.right == Right::Owner)
+    }
+
+    /// Of some calendars, the first that may be written: one's own before others', and those of the
+    /// default view before the rest.
+    pub fn most_own<'a>(&self, names: impl Iterator<Item = &'a String>) -> Option<String> {
+        let usual = self.members(&self.default);
+        let open = names.filter(|name| self.may_write(name));
+        open.min_by_key(|name| (!self.is_own(name), !usual.contains(name)))
+            .cloned()
+    }
+
     /// The calendars that a view reads.
     pub fn members(&self, view: &str) -> Vec<String> {
         let mut members = Vec::new();
@@ -77,6 +90,19 @@ impl Catalogue {
     /// Whether the whole view is in braces.
     pub fn is_busy(&self, view: &str) -> bool {
         matches!(self.expand(view), Some(View::Busy(_)))
+    }
+
+    /// Whether any of it is, so that a new event is a booking.
+    pub fn has_braces(&self, view: &str) -> bool {
+        fn has(view: &View) -> bool {
+            match view {
+                View::Busy(_) => true,
+                View::Union(views) => views.iter().any(has),
+                View::Filter(view, _) => has(view),
+                View::Calendar(_) | View::Saved(_) => false,
+            }
+        }
+        self.expand(view).as_ref().is_some_and(has)
     }
 
     /// The view after an item is ticked or unticked; `None` if nothing would be left of it.

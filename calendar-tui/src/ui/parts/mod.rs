@@ -2,6 +2,7 @@
 
 pub(super) mod catalogue;
 pub(super) mod clock;
+pub(super) mod colours;
 pub(super) mod days;
 pub(super) mod dialog;
 pub(super) mod entry;

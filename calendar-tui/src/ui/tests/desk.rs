@@ -15,7 +15,7 @@ use violet_core::{
 use crate::settings::{Key, Layout, Settings};
 use crate::ui::draw::{Marks, Palette, draw};
 use crate::ui::edge::pointer::Pointer;
-use crate::ui::model::Model;
+use crate::ui::model::{Lane, Model};
 use crate::ui::parts::input::{Input, Target};
 
 /// The stand-in answers questions from `rows` and `draft`, and leaves changes to the test.
@@ -31,6 +31,10 @@ pub struct Desk {
     pub palette: Palette,
     /// While set, not even questions are answered.
     pub is_stalled: bool,
+    /// The same for the side lane.
+    pub is_side_stalled: bool,
+    /// The side lane's request.
+    aside: Option<Request>,
     unanswered: VecDeque<Request>,
     watched: Option<(String, Window)>,
     pointer: Pointer,
@@ -90,6 +94,8 @@ impl Desk {
             size: (80, 24),
             palette: Palette::Colour,
             is_stalled: false,
+            is_side_stalled: false,
+            aside: None,
             unanswered: VecDeque::new(),
             watched: None,
             pointer: Pointer::default(),
@@ -101,7 +107,8 @@ impl Desk {
 
     pub fn serve(&mut self) {
         loop {
-            if let Some(request) = self.model.next_request() {
+            self.serve_aside();
+            if let Some(request) = self.model.next_request(Lane::Main) {
                 self.sent.push(request.clone());
                 self.unanswered.push_back(request);
             }
@@ -113,9 +120,7 @@ impl Desk {
                 .cloned()
             {
                 Some(Request::Watch { view, window }) => self.watch(view, window),
-                Some(Request::Calendars) => Ok(calendars()),
                 Some(Request::Views) => Ok(views()),
-                Some(Request::Alarms { .. }) => Ok(Reply::Done),
                 Some(Request::Free { .. }) => Ok(Reply::Free(self.free.clone())),
                 Some(Request::Search { text, .. }) => {
                     let found = self
@@ -127,7 +132,19 @@ impl Desk {
                 _ => return,
             };
             self.unanswered.clear();
-            self.model.answer(answer);
+            self.model.answer(Lane::Main, answer);
+        }
+    }
+
+    fn serve_aside(&mut self) {
+        loop {
+            self.aside = self.model.next_request(Lane::Side).or(self.aside.take());
+            let reply = match self.aside.take_if(|_| !self.is_side_stalled) {
+                Some(Request::CalendarsInReach) => calendars(),
+                Some(_) => Reply::Done,
+                None => return,
+            };
+            self.model.answer(Lane::Side, Ok(reply));
         }
     }
 
@@ -182,7 +199,7 @@ impl Desk {
     #[track_caller]
     pub fn answer(&mut self, answer: Result<Reply, Error>) {
         self.unanswered.pop_front().expect("a pending request");
-        self.model.answer(answer);
+        self.model.answer(Lane::Main, answer);
         self.serve();
     }
 

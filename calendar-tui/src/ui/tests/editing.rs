@@ -339,18 +339,15 @@ fn the_full_form_sends_what_the_line_would_have() {
 }
 
 #[test]
-fn a_new_event_goes_into_all_of_a_union_or_into_the_calendar_last_chosen() {
+fn a_new_event_goes_into_the_calendar_last_chosen() {
     let into = |desk: &Desk| match desk.pending() {
         Some(Request::Add { into, .. }) => into.clone(),
         other => panic!("{other:?}"),
     };
     let mut desk = Desk::new("Gifford.CSL + Systems.CSL + Taylor.CSL", Vec::new());
-    assert_eq!(into(desk.keys("aOne<Enter>")), None);
+    assert_eq!(into(desk.keys("aOne<Enter>")).unwrap(), "Gifford.CSL");
     desk.refuse("no");
-    assert_eq!(
-        into(desk.keys("<Down><Down><Enter>")).unwrap(),
-        "Taylor.CSL"
-    );
+    assert_eq!(into(desk.keys("<Down><Enter>")).unwrap(), "Taylor.CSL");
     desk.accept(event("One", 16, "09:00", "10:00"));
     assert_eq!(into(desk.keys("aTwo<Tab><Enter>")).unwrap(), "Taylor.CSL");
 }
@@ -367,4 +364,32 @@ fn times_in_another_zone_are_shown_in_ones_own() {
         ..Fields::default()
     };
     assert_eq!(desk.keys("<Enter>").fields(), fields);
+}
+
+#[test]
+fn in_a_union_a_new_event_goes_into_ones_own_calendar_unless_all_are_chosen() {
+    let into = |view, keys| match Desk::new(view, Vec::new()).keys(keys).pending() {
+        Some(Request::Add { into, .. }) => into.clone().unwrap_or("all".into()),
+        other => panic!("{other:?}"),
+    };
+    let view = "Systems.CSL ∪ Taylor.CSL ∪ Personal.local";
+    assert_eq!(into(view, "aX<Enter>"), "Personal.local");
+    assert_eq!(into(view, "aX<Up><Enter>"), "Taylor.CSL");
+    assert_eq!(into(view, "aX<Down><Enter>"), "all");
+    assert_eq!(into("@pair ∪ Personal.local", "aX<Enter>"), "all");
+}
+
+#[test]
+fn what_may_only_be_read_says_so_before_anything_is_typed() {
+    let talk = violet_core::Row {
+        calendars: ["Systems.CSL".to_owned()].into(),
+        ..event("Talk", 16, "09:00", "10:00")
+    };
+    let mut desk = Desk::new("Systems.CSL", vec![talk]);
+    for key in ["a", "e", "d", "J"] {
+        desk.keys(key).shows("You may not write Systems.CSL.");
+        assert!(desk.pending().is_none() && desk.model.dialogs.is_empty());
+    }
+    desk.keys("<Enter>").shows("Details");
+    desk.keys("<Esc>y").shows("p pastes it into Personal.local");
 }

@@ -1,5 +1,7 @@
 //! The grid, the month and the agenda, and the settings that shape them.
 
+use std::ops::Range;
+
 use chrono::NaiveDate;
 use insta::assert_snapshot;
 use ratatui::style::{Color, Modifier};
@@ -9,6 +11,7 @@ use super::desk::{Desk, at, event};
 use super::paper::{busy_time, working_week};
 use crate::settings::Settings;
 use crate::ui::draw::Palette;
+use crate::ui::parts::colours::Colours;
 use crate::ui::parts::input::Spot;
 
 /// The working week at 10:40, with two events that overlap Review and one in the evening.
@@ -115,9 +118,9 @@ fn a_calendar_has_its_colour_in_every_view_unless_another_is_set() {
     let mut union = full_week();
     union.keys("vTaylor.CSL + Gifford.CSL<Enter>");
     assert_eq!(colour(union), colour(full_week()));
-    let text = "colours.Gifford.CSL = 'blue'";
-    let blue = full_week().reopen(|settings| *settings = Settings::parsed(text));
-    assert_eq!(colour(blue), Color::Indexed(25));
+    let text = "colours.Gifford.CSL = 'rose'";
+    let rose = full_week().reopen(|settings| *settings = Settings::parsed(text));
+    assert_eq!(colour(rose), Color::Indexed(125));
 }
 
 #[test]
@@ -144,4 +147,15 @@ fn without_colour_a_grid_still_tells_the_cursor_and_the_draft() {
             .modifier
             .contains(Modifier::REVERSED)
     );
+}
+
+#[test]
+fn a_new_calendar_gets_a_colour_of_its_own_and_changes_no_other() {
+    let mut colours = Colours::new(&[("chosen.local".into(), 0)]);
+    let names = |range: Range<u8>| range.map(|it| format!("{it}.CSL")).collect::<Vec<_>>();
+    assert!(colours.meet(names(5..9).iter()));
+    assert!(colours.meet(names(0..9).iter()));
+    assert!(!colours.meet(names(0..9).iter()));
+    let hues: Vec<_> = names(0..9).iter().flat_map(|it| colours.of(it)).collect();
+    assert_eq!(hues, [5, 6, 7, 8, 9, 1, 2, 3, 4]);
 }

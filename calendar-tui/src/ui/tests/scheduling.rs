@@ -38,11 +38,11 @@ fn taken(wanted: Window) -> Refusal {
 }
 
 fn last_query(desk: &Desk) -> FreeQuery {
-    let queries = desk.sent.iter().filter_map(|request| match request {
+    let mut queries = desk.sent.iter().filter_map(|request| match request {
         Request::Free { query, .. } => Some(*query),
         _ => None,
     });
-    queries.last().unwrap()
+    queries.next_back().unwrap()
 }
 
 fn local(date: u32, time: &str) -> Option<Moment> {
@@ -187,4 +187,13 @@ fn a_slot_that_is_taken_before_commit_says_by_whom_and_offers_the_next() {
     );
     desk.answer(Ok(Reply::Done));
     assert_eq!(desk.view(), "Gifford.CSL");
+}
+
+#[test]
+fn a_commit_typed_ahead_of_a_booking_does_not_wait_for_free_time_that_is_no_longer_wanted() {
+    let mut desk = with_free_time(working_week());
+    desk.keys("f5<Enter><Enter>Plan<Enter>c").repaint();
+    desk.is_side_stalled = true;
+    desk.accept(event("Plan", 16, "09:00", "10:00"));
+    assert_eq!(desk.pending(), Some(&Request::Commit));
 }

@@ -4,7 +4,7 @@ use violet_core::{Alarm, Notice, OtherEditor, Presence, Reply, Request, ServerRe
 
 use super::desk::{Desk, at, event, item};
 use super::paper::working_week;
-use crate::ui::model::Effect;
+use crate::ui::model::{Effect, Lane};
 use crate::ui::parts::input::Input;
 
 fn with_draft() -> Desk {
@@ -155,8 +155,8 @@ fn an_agent_that_hangs_does_not_hold_the_terminal() {
     let mut desk = with_draft();
     desk.keys("c<Ctrl-z>");
     assert_eq!(desk.model.next_effect(), Some(Effect::Suspend));
-    desk.model.grow_slow();
-    desk.shows("Waiting for the agent").keys("<Ctrl-c>");
+    desk.model.grow_slow(Lane::Main);
+    desk.shows("Waiting for an answer").keys("<Ctrl-c>");
     assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
 }
 
@@ -167,7 +167,7 @@ fn one_can_look_around_during_a_commit_and_quit_while_a_read_hangs() {
     let mut desk = working_week();
     desk.is_stalled = true;
     assert_eq!(desk.keys("]q").model.next_effect(), None);
-    desk.model.grow_slow();
+    desk.model.grow_slow(Lane::Main);
     assert_eq!(desk.model.next_effect(), Some(Effect::Quit));
 }
 
@@ -232,4 +232,15 @@ fn an_alarm_rings_and_stays_through_typing_until_it_is_dismissed() {
     desk.keys(" typed").shows("Half typed");
     desk.keys("<Esc>l").shows("Reminder: Standup  in 10m");
     desk.keys("<Esc>").lacks("Reminder");
+}
+
+#[test]
+fn a_list_of_calendars_that_hangs_holds_up_neither_the_days_nor_an_edit() {
+    let mut desk = working_week();
+    desk.is_side_stalled = true;
+    desk.rows.push(event("Later", 23, "09:00", "10:00"));
+    desk.keys("<Ctrl-l>]").shows("Later");
+    desk.model.grow_slow(Lane::Side);
+    desk.lacks("Waiting").keys("vta<Tab>").shows("Taylor.CSL");
+    assert!(desk.keys("<Esc>aDemo<Enter>").pending().is_some());
 }

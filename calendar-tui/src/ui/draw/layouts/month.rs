@@ -14,6 +14,8 @@ use crate::ui::parts::entry::{EntryId, is_banner};
 use crate::ui::parts::input::{Spot, Target};
 use crate::ui::parts::words;
 
+/// Below this width a day's number leaves all the room that it can for the count beside it.
+const LEAST_WIDTH_FOR_MARGINS: u16 = 8;
 /// From this width an entry has its start before its title.
 const WIDTH_WITH_TIMES: usize = 16;
 
@@ -85,6 +87,7 @@ pub(super) fn draw(canvas: &mut Canvas, mut area: Rect, days: &mut Days, look: &
 fn head(canvas: &mut Canvas, area: Rect, day: &Day, rows: usize, selected: NaiveDate, look: &Look) {
     let date = day.date;
     let number = match date.day() {
+        number if area.width < LEAST_WIDTH_FOR_MARGINS => number.to_string(),
         _ if date == look.clock.today() && area.width > 14 => format!(" {} Today ", date.day()),
         _ if date == look.clock.today() => format!(" {}• ", date.day()),
         1 => date.format(" 1 %b ").to_string(),

@@ -3,7 +3,7 @@
 //! It seeks the entry nearest to its time of day. In a grid it can also be put on a free hour, and
 //! then keeps that hour from day to day.
 
-use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 use violet_core::Row;
 
 use super::Days;
@@ -19,7 +19,12 @@ impl Days {
     pub fn slot(&self) -> Option<NaiveDateTime> {
         let time = match self.is_on_free_time {
             true => self.height,
-            false => hour(self.height.hour()),
+            false => hour(
+                self.height
+                    .num_seconds_from_midnight()
+                    .div_ceil(3600)
+                    .min(23),
+            ),
         };
         (self.entry.is_none() && self.layout.is_grid()).then(|| self.date.and_time(time))
     }
@@ -118,6 +123,24 @@ impl Days {
             },
             clock,
         );
+        self.entering = Some(by);
+    }
+
+    /// Ends a step that has turned the page, on the nearest entry in its direction.
+    pub(super) fn enter(&mut self, by: isize, clock: &Clock) {
+        let mut days = self.all.iter().filter(|day| {
+            let is_of_page = self.layout != Layout::Month || day.date.month() == self.date.month();
+            is_of_page && !day.entries.is_empty() && in_range(day.date) == day.date
+        });
+        let found = match by {
+            0.. => days.find(|day| day.date >= self.date),
+            _ => days.rfind(|day| day.date <= self.date),
+        };
+        if let Some(day) = found {
+            let entry = if by < 0 { day.entries.len() - 1 } else { 0 };
+            self.date = day.date;
+            self.settle(entry, clock);
+        }
     }
 
     /// Selects an entry that the person has pointed at.

@@ -51,6 +51,8 @@ pub(crate) struct Days {
     is_on_free_time: bool,
     /// The event to select once it arrives.
     awaited: Option<String>,
+    /// The direction of a step from entry to entry that waits for this page.
+    entering: Option<isize>,
 }
 
 impl Days {
@@ -68,6 +70,7 @@ impl Days {
             height,
             is_on_free_time: false,
             awaited: None,
+            entering: None,
         };
         days.frame();
         days
@@ -144,7 +147,7 @@ impl Days {
         if self.layout == Layout::Month || !(first..=last).contains(&self.date) {
             self.frame();
         }
-        self.awaited = None;
+        (self.awaited, self.entering) = (None, None);
         self.follows_cursor = true;
         self.entry = self.seek(clock);
     }
@@ -185,12 +188,16 @@ impl Days {
         let selected = selected.map(|row| (EntryId::of(row), clock.begins(row.when, self.date)));
         self.distribute(rows, clock);
         match selected {
+            _ if self.entering.is_some() => {}
             Some((id, _)) if self.follow(&id) => return,
             Some((_, begins)) => self.height = begins,
             None => {}
         }
         self.entry = self.seek(clock);
         self.awaited = None;
+        if let Some(by) = self.entering.take() {
+            self.enter(by, clock);
+        }
     }
 
     fn distribute(&mut self, rows: &[Row], clock: &Clock) {

@@ -9,15 +9,18 @@ use super::paper::{Frame, cell};
 use super::{Column, Scale};
 use crate::ui::draw::area::{cells, inset, row};
 use crate::ui::draw::canvas::{Canvas, Line};
-use crate::ui::draw::look::{Look, who};
+use crate::ui::draw::look::Look;
 use crate::ui::draw::theme::{ACCENT, DRAFT, FREE, NOW, PLAIN, Paint, SELECTED};
 use crate::ui::draw::wrap::{fit, width, wrap};
+use crate::ui::parts::catalogue::split_name;
 use crate::ui::parts::entry::EntryId;
 use crate::ui::parts::input::Target;
 use crate::ui::parts::words;
 
 /// Below this width, a title that was wrapped would be all broken words.
 const LEAST_WRAPPED_WIDTH: usize = 8;
+/// Below this width, busy time names calendars without their groups.
+const LEAST_WIDTH_WITH_GROUPS: usize = 16;
 /// From this width a block says on one line what it can.
 const WIDE: usize = 40;
 
@@ -196,16 +199,20 @@ fn busy_text(
     look: &Look,
 ) -> Vec<(String, Style)> {
     let mark = look.mark(entry);
-    let fits_one_line = width(&entry.calendars.join(", ")) + width(mark) <= room;
-    let names = match entry.calendars.len() {
-        count if count > height || fits_one_line => vec![look.label(entry, room)],
-        _ => (entry
-            .calendars
-            .chunks(1)
-            .zip(std::iter::once(mark).chain(std::iter::repeat(""))))
-        .map(|(name, mark)| format!("{mark}{}", who(name, room.saturating_sub(width(mark)))))
-        .collect(),
+    let is_roomy = room >= LEAST_WIDTH_WITH_GROUPS;
+    let name = |name: &String| match is_roomy {
+        true => name.clone(),
+        false => split_name(name).0.to_owned(),
     };
+    let mut names: Vec<_> = entry.calendars.iter().map(name).collect();
+    let one_line = format!("{mark}{}", names.join(", "));
+    if width(&one_line) <= room {
+        names = vec![one_line];
+    } else if names.len() > height {
+        names = vec![look.label(entry, room)];
+    } else if let Some(first) = names.first_mut() {
+        first.insert_str(0, mark);
+    }
     let title = Some(words::title(entry).to_owned()).filter(|title| width(title) <= room);
     let rest = title
         .into_iter()

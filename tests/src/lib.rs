@@ -13,6 +13,7 @@ mod binary;
 mod cluster;
 mod home;
 mod live;
+mod pty;
 mod run;
 mod server;
 
@@ -20,5 +21,6 @@ pub use binary::binary;
 pub use cluster::Cluster;
 pub use home::Home;
 pub use live::Live;
+pub use pty::Pty;
 pub use run::{DEADLINE, Run, run, wait_until};
 pub use server::{Server, signal};

@@ -3,9 +3,7 @@
 use std::os::unix::process::ExitStatusExt;
 
 use rustix::process::Signal;
-use tests::Home;
-
-use crate::pty::Pty;
+use tests::{Home, Pty};
 
 #[test]
 fn without_a_terminal_it_points_to_list() {

@@ -1,33 +1,9 @@
 //! What people come to do, from the keyboard to the agent and back.
 
 use rustix::process::{Pid, Signal, kill_process};
-use tests::Home;
+use tests::{Home, Pty};
 
-use crate::pty::Pty;
-
-const WEDNESDAY: &str = "1979-01-17";
-
-/// The committed occurrences of that week, as `start title`.
-fn committed(home: &Home, view: &str) -> Vec<String> {
-    let rows = home.json(&["list", view, "--from", "1979-01-14", "--to", "1979-01-21"]);
-    let rows = rows.as_array().unwrap().iter();
-    let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
-    rows.map(|row| format!("{} {}", &text(&row["start"])[8..16], text(&row["title"])))
-        .collect()
-}
-
-fn add(home: &Home, view: &str, title: &str, start: &str, more: &[&str]) {
-    let start = format!("{WEDNESDAY}T{start}");
-    home.ok(&[
-        &["add", view, title, "--uid", title, "--start", &start],
-        more,
-    ]
-    .concat());
-}
-
-fn open(home: &Home, view: &str) -> Pty {
-    Pty::open(home, &[view, "--date", WEDNESDAY])
-}
+use crate::week::{WEDNESDAY, add, committed, open};
 
 #[test]
 fn a_newcomer_creates_by_keys_and_commits_by_mouse() {
@@ -173,4 +149,86 @@ fn the_draft_outlives_a_killed_agent() {
         committed(&home, "Personal"),
         ["17T09:00 Mine", "17T15:00 Theirs"]
     );
+}
+
+#[test]
+fn the_draft_outlives_a_closed_terminal_and_a_quit_that_keeps_it() {
+    let home = Home::new();
+    let mut first = open(&home, "Personal");
+    first
+        .keys("aMine\r")
+        .sees("*Mine")
+        .hang_up()
+        .wait_for_exit();
+    let mut second = open(&home, "Personal");
+    second.sees("Recovered 1 uncommitted change").sees("*Mine");
+    assert!(second.keys("qk").wait_for_exit().success());
+    assert_eq!(committed(&home, "Personal"), [""; 0]);
+
+    let mut third = open(&home, "Personal");
+    assert!(third.sees("*Mine").keys("qc").wait_for_exit().success());
+    assert_eq!(committed(&home, "Personal"), ["17T09:00 Mine"]);
+}
+
+#[test]
+fn an_event_is_moved_and_resized_by_key_and_by_dragging() {
+    let home = Home::new();
+    add(&home, "Personal", "Review", "10:00", &[]);
+    let mut pty = open(&home, "Personal");
+    pty.keys("LJJ++\rc").sees("Committed.");
+    let (x, y) = pty.sees("Thu 18 Jan 1979 10:30–12:00").find("▐Review");
+    pty.drag((x + 1, y), (x - 9, y + 4))
+        .sees("*Review  Wed 17 Jan 1979 12:30–14:00");
+    pty.drag((x - 9, y + 6), (x - 9, y + 8))
+        .sees("*Review  Wed 17 Jan 1979 12:30–15:00");
+    pty.keys("c").sees("Committed.");
+    assert_eq!(committed(&home, "Personal"), ["17T12:30 Review"]);
+}
+
+#[test]
+fn undo_takes_back_a_commit_but_not_over_a_later_edit() {
+    let home = Home::new();
+    add(&home, "Personal", "Review", "10:00", &[]);
+    let mut pty = open(&home, "Personal");
+    pty.keys("dc").sees("Committed.").keys("u").sees("Undid");
+    assert_eq!(committed(&home, "Personal"), ["17T10:00 Review"]);
+    pty.keys("U").sees("Redid");
+    assert_eq!(committed(&home, "Personal"), [""; 0]);
+
+    pty.keys("ue mine\rc").sees("Committed.");
+    home.ok(&["edit", "Personal", "Review", "--title", "Theirs"]);
+    pty.sees("Theirs").keys("u").sees("Cannot undo");
+    assert_eq!(committed(&home, "Personal"), ["17T10:00 Theirs"]);
+}
+
+#[test]
+fn an_alarm_rings_once() {
+    let home = Home::new();
+    let start = (chrono::Utc::now() + chrono::TimeDelta::minutes(30)).to_rfc3339();
+    let remind = |title| home.ok(&["add", "Personal", title, "--start", &start, "--alarm", "1h"]);
+    let mut first = open(&home, "Personal");
+    remind("Dentist");
+    first.until("the bell", |pty| pty.output().contains('\x07'));
+    assert!(
+        first
+            .sees("Reminder: Dentist")
+            .keys("q")
+            .wait_for_exit()
+            .success()
+    );
+
+    remind("Taxi");
+    let mut second = open(&home, "Personal");
+    second.sees("Reminder: Taxi");
+    assert!(!second.output().contains("Dentist") && !second.screen().contains("more"));
+    second.keys("\x1b").stops_seeing("Reminder");
+}
+
+#[test]
+fn a_ticked_view_that_is_made_the_default_is_the_next_screens() {
+    let home = Home::new();
+    home.ok(&["calendar", "create", "Work"]);
+    let mut pty = Pty::open(&home, &[]);
+    assert!(pty.keys("\tj Dcq").wait_for_exit().success());
+    Pty::open(&home, &[]).sees("Personal.local ∪ Work.local");
 }

@@ -13,7 +13,7 @@ use crate::timing::{medians, output, time};
 const IMPORT_ROUNDS: usize = 5;
 const WEEK_ROUNDS: usize = 21;
 
-fn import_into(home: &Home, calendar: &Calendar) -> Command {
+pub fn import_into(home: &Home, calendar: &Calendar) -> Command {
     let mut command = home.command(&["import", "Personal"]);
     command.arg(&calendar.path);
     command

@@ -28,6 +28,13 @@ impl Table {
         self.rows.push([work, ours, peer.into(), theirs, ratio]);
     }
 
+    /// Adds a time that has no peer.
+    pub fn measure(&mut self, work: String, time: Option<Duration>) {
+        let time = time.map_or("not measured".into(), milliseconds);
+        let none = String::new;
+        self.rows.push([work, time, none(), none(), none()]);
+    }
+
     /// Adds a line below the table, unless it is there.
     pub fn note(&mut self, note: String) {
         if !self.notes.contains(&note) {

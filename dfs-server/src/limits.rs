@@ -40,6 +40,8 @@ pub const PAGES_PER_MESSAGE: usize = 256;
 pub const FILES_PER_MESSAGE: usize = 128;
 /// The open transactions of one connection, prepared ones included.
 pub const TRANSACTIONS_PER_CONNECTION: usize = 1024;
+/// The commits of one user that may be prepared or waiting, over all connections.
+pub const COMMITS_PER_USER: usize = 1024;
 /// The files that one transaction may lock or wait for.
 pub const FILES_PER_TRANSACTION: usize = 32_768;
 /// The locks of all transactions of one connection.

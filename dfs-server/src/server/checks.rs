@@ -158,6 +158,24 @@ impl Server {
             .try_for_each(|step| self.check_write(step, principal))
     }
 
+    /// A user could otherwise hold locks for ever, under deciders that are down or do not exist. An
+    /// honest client has heard of a move or a new server sooner than this one has, and tries again.
+    pub(super) fn check_deciders(&self, deciders: &Placement, plan: &Plan) -> Result<(), Refusal> {
+        let files = plan
+            .steps
+            .iter()
+            .map(|step| &step.file)
+            .chain(self.files.keys());
+        let mut placements = files
+            .filter(|file| file.is_root())
+            .filter_map(|root| self.placement(root));
+        let is_serving = |server| self.roster.serving.contains(&server);
+        if deciders.is_quorum(is_serving) && placements.any(|votes| votes.in_force() == *deciders) {
+            return Ok(());
+        }
+        Err(Refusal::Behind(FileName::root_of(FileName::SYSTEM)))
+    }
+
     /// Makes sure that a checked plan cannot be applied without a quorum of each container that it
     /// writes. Roots are left out, since only trusted clients write those.
     pub(super) fn check_claims(&self, plan: &Plan, ticket: Option<&Ticket>) -> Result<(), Refusal> {

@@ -115,11 +115,14 @@ impl Server {
         let stamp = party
             .ok_or(Refusal::Invalid("the ticket is for others".into()))?
             .stamp;
-        // Locks whose deciders do not exist would last for ever. An honest client has heard of a
-        // new server sooner than this one has, and tries again.
-        let is_serving = |server| self.roster.serving.contains(&server);
-        if !principal.administers() && !ticket.deciders.is_quorum(is_serving) {
-            return Err(Refusal::Behind(FileName::root_of(FileName::SYSTEM)));
+        if !principal.administers() {
+            self.check_deciders(&ticket.deciders, &plan)?;
+            let own = self
+                .plan_weights()
+                .filter(|(holder, _)| *holder == principal);
+            if own.count() >= limits::COMMITS_PER_USER {
+                return Err(Refusal::Limit("commits under way".into()));
+            }
         }
         self.park(caller, principal, plan, stamp, Some(ticket))
     }

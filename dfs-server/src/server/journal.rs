@@ -36,9 +36,14 @@ impl Journal {
         self.effects.push(effect);
     }
 
+    /// Makes the next batch one that survives a crash.
+    pub(super) fn flush(&mut self) {
+        self.batch.durable = true;
+    }
+
     /// Has `effect` happen when all that was pushed would survive a crash.
     pub(super) fn durably(&mut self, effect: Effect) {
-        self.batch.durable = true;
+        self.flush();
         self.then(effect);
     }
 }

@@ -11,7 +11,7 @@ use super::committing::Committing;
 use super::journal::Effect;
 use super::records::{self, Prepared};
 use super::seals::Word;
-use super::{Action, Answer, CHORE_REPEAT, Caller, Chore, Server, checks};
+use super::{Action, Answer, CHORE_REPEAT, Caller, Chore, Roster, Server, checks};
 use crate::limits;
 use crate::protocol::{Outcome, Principal, Refusal, Reply, Seal, Ticket, TxnId};
 
@@ -110,12 +110,22 @@ impl Server {
         if !in_doubt && !self.is_recent(&ticket) {
             return Err(Refusal::Forgotten);
         }
+        // The keeper would dial whatever the ticket names.
+        let Roster { serving, retired } = &self.roster;
+        if !ticket
+            .deciders
+            .servers()
+            .iter()
+            .all(|server| serving.contains(server) || retired.contains(server))
+        {
+            return Err(Refusal::Unsettled);
+        }
         self.registers.check_room(principal)?;
         let own = self
             .learners
             .iter()
             .filter(|learner| learner.ticket.client == ticket.client);
-        if own.count() >= limits::TRANSACTIONS_PER_CONNECTION {
+        if own.count() >= limits::COMMITS_PER_USER {
             return Err(Refusal::Limit("questions about lost commits".into()));
         }
         self.actions
@@ -174,6 +184,14 @@ impl Server {
             return Ok(Some(Reply::Done));
         };
         let plan = records::unprepare(&mut self.journal, undecided.prepared);
+        // After a move, the deciders may be switched off.
+        if plan
+            .steps
+            .iter()
+            .any(|step| step.file.is_root() && step.write.is_some())
+        {
+            self.journal.flush();
+        }
         match outcome {
             Outcome::Committed => self.apply(plan),
             Outcome::Aborted => self.journal.then(Effect::Release(ticket.txn)),

@@ -16,7 +16,7 @@ use super::network::{Failure, Loss, Network};
 /// still make a quorum, but one of them may be frozen, and trying again is cheap.
 const GRACE: Duration = Duration::from_millis(10);
 
-/// A longer delay than this is taken for an accident.
+/// A refusal that took longer than this is taken for an accident.
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
 
 /// A container, and the votes that must agree.
@@ -48,7 +48,7 @@ impl<T> Poll<T> {
 
     /// Allows for a yes taking this long, when a no may come at once.
     pub(super) fn expect_delay(&mut self, usual: Duration) {
-        self.grace = self.grace.max(GRACE + usual.min(LONGEST_DELAY) * 2);
+        self.grace = self.grace.max(GRACE + usual * 2);
     }
 
     pub(super) fn ask(

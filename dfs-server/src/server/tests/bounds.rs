@@ -235,3 +235,15 @@ fn a_user_asks_few_questions_about_lost_commits() {
     assert_limited(rig.ask(gifford, ask(usize::MAX)));
     rig.ask(taylor, ask(usize::MAX)).unwrap();
 }
+
+#[test]
+fn a_user_has_few_commits_under_way_on_however_many_connections() {
+    let mut rig = Rig::new();
+    for _ in 0..limits::COMMITS_PER_USER {
+        rig.prepared("gifford", &[rig.reading(&a())]);
+    }
+    let txn = rig.begin("gifford");
+    let vote = rig.prepare(txn, &[rig.reading(&a())]);
+    assert_limited(rig.answer(vote));
+    rig.prepared("taylor", &[rig.reading(&a())]);
+}

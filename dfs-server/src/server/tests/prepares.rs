@@ -237,3 +237,14 @@ fn a_write_that_needs_a_newer_root_does_not_wait_for_an_older_reader_of_it() {
     );
     assert_eq!(rig.answer(vote), Err(Refusal::Contended(shared().root())));
 }
+
+#[test]
+fn the_end_of_a_move_needs_its_deciders_no_more_once_it_is_applied() {
+    let mut rig = Rig::new();
+    let step = rig.setting(&shared().root(), Some(root_body(&[HERE])), &[]);
+    let txn = rig.prepared("admin", &[step]);
+    rig.decide(txn, Committed);
+    rig.restart();
+    assert_eq!(rig.server.gauges().prepared, 0);
+    assert_eq!(rig.version(&shared().root()).txn, txn.id);
+}

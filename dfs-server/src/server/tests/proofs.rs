@@ -81,12 +81,18 @@ fn a_party_says_yes_only_to_a_ticket_that_tells_the_truth_about_it() {
 }
 
 #[test]
-fn a_user_cannot_hold_locks_under_deciders_that_do_not_exist() {
+fn a_user_holds_locks_only_under_the_deciders_of_a_container_in_service() {
     let mut rig = Rig::new();
     let (txn, steps) = (rig.begin("taylor"), [rig.reading(&a())]);
+    rig.install(
+        &FileName::root_of("gone"),
+        root_body(&[HERE, STRANGER]),
+        &[],
+    );
     for (deciders, is_taken) in [
         (&[HERE, STRANGER][..], false),
-        (&[HERE, PEER, STRANGER], true),
+        (&[THIRD], false),
+        (&[PEER, THIRD], true),
     ] {
         let mut ticket = rig.ticket(txn, &steps);
         Arc::make_mut(&mut ticket).deciders = kept_on(deciders);

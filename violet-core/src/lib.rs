@@ -7,6 +7,7 @@
 //! |---|---|
 //! | [`agent`] | serves sessions on a Unix socket |
 //! | `session` | one person's transaction, draft and view |
+//! | `offline` | the cache, the replay log, reintegration and conflicts |
 //! | [`server`] | runs a shared server |
 //! | `cluster` | the directory of servers, users and containers, and changing it |
 //! | `level3` | calendars, views, events, the tuple store |
@@ -18,6 +19,7 @@ mod cluster;
 mod level1;
 mod level2;
 mod level3;
+mod offline;
 #[cfg(test)]
 mod properties;
 pub mod server;
@@ -35,5 +37,10 @@ pub use level3::error::{Error, ErrorKind};
 pub use level3::events::{Attendee, Details, End, Fields, Repeat, Scope};
 pub use level3::refusal::{Refusal, Taken};
 pub use level3::time::{Length, Moment, When, Window, Zone, ZoneError};
+pub use offline::reports::{
+    Choice, Conflict, ConflictKind, Hoard, Hoarded, Pending, PendingEdit, Stale, StaleRead,
+    SyncReport,
+};
+pub use offline::settings::{HoardEntry, Mode};
 pub use session::Person;
 pub use session::protocol::*;

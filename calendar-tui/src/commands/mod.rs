@@ -24,6 +24,7 @@ mod free;
 mod import;
 mod list;
 mod man;
+mod offline;
 mod open;
 mod progress;
 mod remind;
@@ -95,6 +96,8 @@ enum Command {
     Demo(demo::Args),
     #[command(flatten)]
     Cluster(cluster::Command),
+    #[command(flatten)]
+    Offline(offline::Command),
     /// Run a shared server, in the foreground
     Server(cluster::server::Args),
     /// See or stop the background process that holds the calendars
@@ -147,6 +150,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
         Command::Remind(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
         Command::Cluster(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
+        Command::Offline(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
         Command::Demo(args) => args.run(output),
         Command::Server(args) => Ok(args.run(output)?),
         Command::Agent(command) => command.run(output),

@@ -31,6 +31,10 @@ impl Meter {
             Stage::Reading => "{spinner} Reading {bar:30} {bytes} of {total_bytes}",
             Stage::Storing => "{spinner} Storing {bar:30} {human_pos} of {human_len} events",
             Stage::Moving => "{spinner} Moving {bar:30} {human_pos} of {human_len} calendars",
+            Stage::Fetching => "{spinner} Fetching {bar:30} {human_pos} of {human_len} pages",
+            Stage::Replaying => {
+                "{spinner} Sending {bar:30} {human_pos} of {human_len} transactions"
+            }
         };
         let style = ProgressStyle::with_template(template);
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());

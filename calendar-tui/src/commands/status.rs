@@ -22,7 +22,7 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
         names.collect::<Vec<_>>().join(", ")
     };
     let facts = [
-        ("mode", status.mode.clone()),
+        ("mode", status.mode.to_string()),
         ("servers", servers),
         ("pending", status.pending.to_string()),
         ("conflicts", status.conflicts.to_string()),

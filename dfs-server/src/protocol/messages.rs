@@ -63,6 +63,13 @@ pub enum Request {
         version: u64,
         pages: Vec<PageNo>,
     },
+    /// Reads pages for a copy of the whole file. Unlike `Read`, it passes over those that the client
+    /// may not read, and names those that have changed. Replies `Fetched`.
+    Fetch {
+        file: FileName,
+        version: u64,
+        pages: Vec<PageNo>,
+    },
     /// Asks which pages were written after the version `since`. Replies `Changed`, from a copy that
     /// has at least the version `version`.
     Changed {
@@ -180,6 +187,11 @@ pub enum Reply {
     Opened(Vec<Stat>),
     /// The pages, in the order asked for. They are unchanged up to the version `current`.
     Pages { pages: Vec<Stored>, current: u64 },
+    /// The pages that the client may read, and those that are no longer as of the version.
+    Fetched {
+        pages: Vec<Stored>,
+        changed: Vec<PageNo>,
+    },
     /// The pages written since, or `None` if they are too many to list. Those at or above `size`
     /// are gone.
     Changed {

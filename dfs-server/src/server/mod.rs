@@ -241,6 +241,11 @@ impl Server {
                 version,
                 pages,
             } => self.read(caller, principal, file, version, pages),
+            Request::Fetch {
+                file,
+                version,
+                pages,
+            } => self.fetch(caller, principal, &file, version, pages),
             Request::Changed {
                 file,
                 since,

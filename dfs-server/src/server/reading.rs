@@ -24,6 +24,12 @@ pub(crate) enum Query {
         pages: Vec<PageNo>,
         right: Right,
     },
+    Fetch {
+        file: FileKey,
+        version: u64,
+        pages: Vec<PageNo>,
+        right: Right,
+    },
     Changed {
         file: FileKey,
         since: u64,
@@ -71,6 +77,18 @@ impl Query {
                     pages: found,
                     current,
                 })
+            }
+            Self::Fetch {
+                file,
+                version,
+                pages: mut changed,
+                right,
+            } => {
+                let mut pages = store.read(file, &changed).await?;
+                pages.retain(|page| page.written <= version);
+                changed.retain(|&number| !pages.iter().any(|page| page.number == number));
+                pages.retain(|page| right >= Right::Read || page.page.kind() == PageKind::Outline);
+                Ok(Reply::Fetched { pages, changed })
             }
             Self::Changed { file, since } => {
                 let changes = store
@@ -168,12 +186,8 @@ impl Server {
         version: u64,
         pages: Vec<PageNo>,
     ) -> Answer {
-        if pages.len() > PAGES_PER_MESSAGE {
-            return Err(Refusal::Limit("pages in a request".into()));
-        }
         let current = self.version(&file).number;
-        let right = self.readable(principal, &file, version)?;
-        self.totals.pages_read += pages.len() as u64;
+        let right = self.admit_read(principal, &file, version, &pages)?;
         self.query(
             caller,
             Query::Pages {
@@ -184,6 +198,42 @@ impl Server {
                 right,
             },
         )
+    }
+
+    pub(super) fn fetch(
+        &mut self,
+        caller: Caller,
+        principal: &Principal,
+        file: &FileName,
+        version: u64,
+        pages: Vec<PageNo>,
+    ) -> Answer {
+        let right = self.admit_read(principal, file, version, &pages)?;
+        let file = file_key(file);
+        self.query(
+            caller,
+            Query::Fetch {
+                file,
+                version,
+                pages,
+                right,
+            },
+        )
+    }
+
+    fn admit_read(
+        &mut self,
+        principal: &Principal,
+        file: &FileName,
+        version: u64,
+        pages: &[PageNo],
+    ) -> Result<Right, Refusal> {
+        if pages.len() > PAGES_PER_MESSAGE {
+            return Err(Refusal::Limit("pages in a request".into()));
+        }
+        let right = self.readable(principal, file, version)?;
+        self.totals.pages_read += pages.len() as u64;
+        Ok(right)
     }
 
     pub(super) fn changed(

@@ -22,7 +22,7 @@ fn another_screen_of_ones_own_is_an_editor_while_it_has_a_draft() {
     let home = Home::new();
     let [mut watcher, mut other] = [(); 2].map(|()| Screen::open(&home, "Personal"));
     assert_eq!(
-        (&*watcher.presence().mode, reach(&watcher)),
+        (watcher.presence().mode.name(), reach(&watcher)),
         ("auto", vec![])
     );
     other.add("Personal", "Lunch");

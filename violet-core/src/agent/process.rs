@@ -3,10 +3,11 @@
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::num::NonZeroU64;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dfs_server::store::{RedbStore, StoreError};
+use dfs_server::store::{RedbStore, Store, StoreError};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::UnixListener;
 use tokio::signal::unix::{SignalKind, signal};
@@ -16,12 +17,16 @@ use super::home::{Anchor, Home, variable};
 use super::launch::READY;
 use super::serving::Agent;
 use super::socket;
-use crate::cluster::Device;
+use crate::cluster::{Device, Node};
 use crate::level1::Machine;
+use crate::level1::weak::Cellar;
+use crate::level2::Buffers;
 use crate::level3::error::{Error, ErrorKind};
 use crate::session::Backend;
 
 const DATABASE: &str = "local.redb";
+/// The copies of shared calendars. It may be deleted.
+const CACHE: &str = "cache.redb";
 /// This client's key and its cluster's servers, once it has joined one.
 const DEVICE: &str = "device";
 /// How long the agent stays after its last connection has closed, unless told.
@@ -32,6 +37,18 @@ const LOOK_INTERVAL: Duration = Duration::from_secs(2);
 const STOP_GRACE: Duration = Duration::from_secs(3);
 /// How long a starting agent waits for the one before it to exit.
 const HANDOVER_LIMIT: Duration = Duration::from_secs(30);
+
+struct CacheFile(PathBuf);
+
+impl Cellar for CacheFile {
+    fn open(&self) -> Arc<dyn Store> {
+        Arc::new(RedbStore::at(self.0.clone()))
+    }
+
+    fn empty(&self) {
+        drop(std::fs::remove_file(&self.0));
+    }
+}
 
 /// Runs the agent of `home` in this process, until it is stopped or has been idle for a while.
 ///
@@ -113,11 +130,14 @@ async fn serve(home: &Home) -> Result<(), Error> {
     );
     let store = Arc::new(RedbStore::at(home.folder().join(DATABASE)));
     let device = Device::open(home.folder().join(DEVICE))?;
-    let node = device
-        .start(store, platform)
+    let node = Node::embedded(store, platform, Buffers::default())
         .await
         .map_err(|error| cannot_open(home, &error))?;
-    let backend = Arc::new(Backend::new(node, Some(device)));
+    let cellar = Box::new(CacheFile(home.folder().join(CACHE)));
+    let backend = Arc::new(Backend::new(node, Some(device.clone()), cellar));
+    backend.offline.load(device.has_joined()).await;
+    device.enter(&backend.node);
+    backend.offline.start();
     let listen = || {
         let listener = socket::listen(home)?;
         listener.set_nonblocking(true)?;
@@ -142,7 +162,8 @@ async fn serve(home: &Home) -> Result<(), Error> {
                 }
             }
             _ = look.tick() => {
-                if agent.idle_time() >= idle_limit || !address.holds() || !agent.is_at_home() {
+                let is_idle = agent.idle_time() >= idle_limit && !backend.offline.has_pending();
+                if is_idle || !address.holds() || !agent.is_at_home() {
                     break;
                 }
             }
@@ -157,6 +178,7 @@ async fn serve(home: &Home) -> Result<(), Error> {
     drop(listener);
     drop(timeout(STOP_GRACE, agent.drain()).await);
     agent.fall_silent();
+    drop(timeout(STOP_GRACE, backend.offline.stop()).await);
     backend.node.stop().await;
     Ok(())
 }

@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex};
 
 use dfs_server::net::{Caller, Key};
 use dfs_server::protocol::{Principal, ServerId, User};
-use dfs_server::store::{Store, StoreError};
 use serde::{Deserialize, Serialize};
 
 use super::admission::apply;
@@ -16,8 +15,7 @@ use super::node::Node;
 use super::routes::Membership;
 use super::secrets::SecretFile;
 use crate::level1::containers::Discovery;
-use crate::level1::{self, Platform, lock};
-use crate::level2::Buffers;
+use crate::level1::{self, lock};
 use crate::level3::error::{Error, ErrorKind, Fault};
 
 pub(crate) struct Device {
@@ -50,18 +48,14 @@ impl Device {
         }))
     }
 
-    /// Starts the client's node, in its cluster if it has one.
-    pub(crate) async fn start(
-        self: &Arc<Self>,
-        store: Arc<dyn Store>,
-        platform: Arc<dyn Platform>,
-    ) -> Result<Arc<Node>, StoreError> {
-        let node = Node::embedded(store, platform, Buffers::default()).await?;
-        self.enter(&node);
-        Ok(node)
+    pub(crate) fn has_joined(&self) -> bool {
+        lock(&self.saved)
+            .as_ref()
+            .is_some_and(|saved| saved.standing.is_some())
     }
 
-    fn enter(self: &Arc<Self>, node: &Arc<Node>) {
+    /// Has the client's node take part in its cluster, if it has one.
+    pub(crate) fn enter(self: &Arc<Self>, node: &Arc<Node>) {
         let Some(Saved {
             key,
             standing:

@@ -256,6 +256,9 @@ impl Node {
 
     /// Greets every known server afresh, to hear what it knows.
     async fn ask_around(&self) {
+        if self.transactions.network.is_suspended() {
+            return;
+        }
         let others: Vec<_> = self
             .known()
             .servers()

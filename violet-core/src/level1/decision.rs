@@ -35,6 +35,8 @@ pub(crate) enum Receipt {
         stamp: Stamp,
     },
     Decided(Arc<Ticket>),
+    /// Two commits of the same work, of which either will do.
+    Either(Box<[Receipt; 2]>),
 }
 
 impl Receipt {
@@ -42,6 +44,10 @@ impl Receipt {
     pub(crate) async fn outcome(&self, network: &Network) -> Result<Outcome, Error> {
         match self {
             &Self::OneStep { server, txn, stamp } => ask_outcome(network, server, txn, stamp).await,
+            Self::Either(both) => match Box::pin(both[0].outcome(network)).await? {
+                Outcome::Committed => Ok(Outcome::Committed),
+                Outcome::Aborted => Box::pin(both[1].outcome(network)).await,
+            },
             Self::Decided(ticket) => learn(network, ticket, false).await.map_err(unknown),
         }
     }

@@ -10,6 +10,9 @@ pub(crate) enum Error {
     /// Nothing changed, and nothing will until some server is back.
     #[error("{0}")]
     Unavailable(String),
+    /// The client has no copy of these suites, and is not to ask their servers.
+    #[error("some of that is not cached")]
+    NotCached(Vec<FileName>),
     /// The commit may or may not have happened.
     #[error("contact was lost during the commit: {0}")]
     OutcomeUnknown(String),

@@ -4,6 +4,7 @@
 //! - [`containers`] remembers where each container's suites are kept, and with which votes.
 //! - [`transactions`] opens, reads and commits suites by weighted voting, and tells those who
 //!   registered when a transaction ends.
+//! - [`weak`] keeps a client's own copies of suites.
 //! - [`keeper`] works beside a server: it settles commits in doubt, and repairs obsolete copies.
 //!
 //! The clock is Tokio's; tasks, randomness and the date come from a [`Platform`], and connections
@@ -19,6 +20,7 @@ mod platform;
 mod quorum;
 mod retry;
 pub(crate) mod transactions;
+pub(crate) mod weak;
 
 pub(crate) use decision::Receipt;
 pub(crate) use error::Error;

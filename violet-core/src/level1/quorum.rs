@@ -16,6 +16,8 @@ use super::network::{Failure, Loss, Network};
 /// still make a quorum, but one of them may be frozen, and trying again is cheap.
 const GRACE: Duration = Duration::from_millis(10);
 
+/// How long the rest are waited for once a majority is known to be missing.
+const LAST_CALL: Duration = Duration::from_millis(100);
 /// A refusal that took longer than this is taken for an accident.
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
 
@@ -31,6 +33,7 @@ pub(super) struct Poll<T> {
     pub(super) failures: BTreeMap<ServerId, Failure>,
     grace: Duration,
     give_up: Option<Instant>,
+    last_call: Option<Instant>,
 }
 
 impl<T> Poll<T> {
@@ -43,6 +46,7 @@ impl<T> Poll<T> {
             failures: BTreeMap::new(),
             grace: GRACE,
             give_up: None,
+            last_call: None,
         }
     }
 
@@ -90,6 +94,9 @@ impl<T> Poll<T> {
             |server| self.answers.contains_key(&server) || self.pending.contains(&server);
         if let Some(need) = needs.iter().find(|(_, votes)| !votes.is_quorum(possible)) {
             self.take_ready();
+            if matches!(self.explain(*need, network), Error::Unavailable(_)) {
+                self.hear_out().await;
+            }
             return Err(self.explain(*need, network));
         }
         let next = match self.give_up {
@@ -110,6 +117,14 @@ impl<T> Poll<T> {
         };
         self.record(server, result);
         Ok(())
+    }
+
+    /// Gives the rest a moment, so that all that are missing can be named.
+    async fn hear_out(&mut self) {
+        let deadline = *self.last_call.get_or_insert(Instant::now() + LAST_CALL);
+        while let Ok(Some((server, result))) = timeout_at(deadline, self.replies.next()).await {
+            self.record(server, result);
+        }
     }
 
     /// Counts the replies that have come in as well, without waiting for more.

@@ -24,6 +24,8 @@ struct File {
     right: Right,
     /// Whether the cache is ready for readers of `base`.
     admitted: bool,
+    /// Whether it shows writes that are not this transaction's, and so cannot be committed.
+    is_tentative: bool,
     /// The state that a commit would give it.
     next: Next,
 }
@@ -93,6 +95,7 @@ impl Workspace {
                 base: stat.header.version,
                 right: stat.right,
                 admitted: false,
+                is_tentative: false,
                 next: Next {
                     body: stat.header.body.clone(),
                     pages: BTreeMap::new(),
@@ -158,9 +161,35 @@ impl Workspace {
         self.undo = Vec::new();
     }
 
+    /// A point to which later writes can be taken back.
+    pub(crate) fn savepoint(&self) -> usize {
+        self.undo.len()
+    }
+
+    /// Has the writes since `savepoint`, all of which went to one file, pass for part of that file.
+    pub(crate) fn make_tentative(&mut self, name: &FileName, savepoint: usize) {
+        self.undo.truncate(savepoint);
+        if let Some(file) = self.files.get_mut(name) {
+            (file.is_tentative, file.next.is_written) = (true, false);
+        }
+    }
+
+    pub(crate) fn is_tentative(&self, name: &FileName) -> bool {
+        self.files.get(name).is_some_and(|file| file.is_tentative)
+    }
+
     /// Takes back every write since the last checkpoint.
     pub(crate) fn roll_back(&mut self) {
-        while let Some((name, undo)) = self.undo.pop() {
+        self.roll_back_to(0);
+    }
+
+    pub(crate) fn roll_back_to(&mut self, savepoint: usize) {
+        for (name, undo) in self
+            .undo
+            .split_off(savepoint.min(self.undo.len()))
+            .into_iter()
+            .rev()
+        {
             let Some(File { next, .. }) = self.files.get_mut(&name) else {
                 continue;
             };
@@ -185,6 +214,11 @@ impl Workspace {
 
     /// Commits, and leaves the written pages in the cache for the next transaction.
     pub(crate) async fn commit(self, announce: Announce<'_>) -> Result<(), Error> {
+        if let Some(name) = self.written().find(|name| self.is_tentative(name)) {
+            return Err(Error::Failed(format!(
+                "{name} has pending edits, which must go first"
+            )));
+        }
         let Self {
             txn,
             buffers,

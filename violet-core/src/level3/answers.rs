@@ -15,6 +15,8 @@ use super::time::{Length, When, Window};
 pub enum State {
     /// Durable, and visible to everyone.
     Committed,
+    /// Durable in the replay log, and visible to this client alone until it is replayed.
+    Pending,
     /// Visible only to the session that made it.
     Draft,
 }
@@ -30,7 +32,7 @@ pub struct Row {
     pub details: Arc<Details>,
     /// The calendars that hold it, sorted.
     pub calendars: Arc<[String]>,
-    /// Whether the session's draft has changed it.
+    /// Whether the session's draft, or a pending transaction, has changed it.
     pub state: State,
 }
 

@@ -128,6 +128,10 @@ impl From<level1::Error> for Fault {
                 ErrorKind::Unavailable,
                 "nothing was changed; `violet servers` shows which servers are in reach",
             ),
+            Below::NotCached(_) => (
+                ErrorKind::Unavailable,
+                "`violet hoard add` keeps a calendar for such times",
+            ),
             Below::OutcomeUnknown(_) => (
                 ErrorKind::OutcomeUnknown,
                 "the change is there whole or not at all; look before you repeat it",

@@ -13,15 +13,16 @@ use futures_util::FutureExt;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::Outbox;
 use super::protocol::{Alarm, Listener, Notice};
+use super::{Backend, Outbox};
 use crate::cluster::Node;
-use crate::level1::{Task, lock};
+use crate::level1::{Retry, Task, lock};
 use crate::level3::answers::Row;
 use crate::level3::calendars::{Calendars, RingId};
-use crate::level3::error::{Error, Fault};
+use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::{Window, Zone};
 use crate::level3::views::{Resolved, Timetable};
+use crate::offline::{Footing, Offline, Source};
 
 /// How far ahead a timetable goes. It is read again when half of that has passed.
 const HORIZON: TimeDelta = TimeDelta::hours(12);
@@ -40,11 +41,15 @@ pub(super) struct AlarmClock {
 
 struct Ringer {
     node: Arc<Node>,
+    offline: Arc<Offline>,
     view: Option<String>,
     zone: Zone,
     outbox: Arc<dyn Outbox>,
     post: Mutex<Post>,
 }
+
+/// The transaction that a timetable came from.
+type Reading = (Calendars, Footing);
 
 #[derive(Default)]
 struct Post {
@@ -54,7 +59,7 @@ struct Post {
 
 impl AlarmClock {
     pub(super) fn start(
-        node: &Arc<Node>,
+        Backend { node, offline, .. }: &Backend,
         view: Option<String>,
         zone: &Zone,
         listener: Listener,
@@ -62,6 +67,7 @@ impl AlarmClock {
     ) -> Self {
         let ringer = Arc::new(Ringer {
             node: node.clone(),
+            offline: offline.clone(),
             view,
             zone: zone.clone(),
             outbox: outbox.clone(),
@@ -162,28 +168,45 @@ impl Ringer {
         }
     }
 
-    async fn read(&self, from: DateTime<Utc>) -> Result<(Calendars, Timetable), Fault> {
-        let attempt = |workspace| async move {
-            let mut calendars = Calendars::new(workspace, self.zone.clone());
-            let view = Resolved::to_read(&mut calendars, self.view.as_deref()).await?;
-            let timetable = view
-                .alarms(
-                    &mut calendars,
-                    Window {
-                        from,
-                        to: from + HORIZON,
-                    },
-                )
-                .await?;
-            Ok((calendars, timetable))
+    async fn read(&self, from: DateTime<Utc>) -> Result<(Reading, Timetable), Fault> {
+        let (age, mut retry, mut source) = (
+            self.node.transactions.age(),
+            Retry::default(),
+            Source::Usual,
+        );
+        let window = Window {
+            from,
+            to: from + HORIZON,
         };
-        self.node.transact(attempt).await
+        loop {
+            let (mut calendars, footing) = self.offline.begin(age, &self.zone, source);
+            let attempt = async {
+                let view = Resolved::to_read(&mut calendars, self.view.as_deref()).await?;
+                view.alarms(&mut calendars, window).await
+            };
+            let fault = match attempt.await {
+                Ok(timetable) => {
+                    self.offline.note_use(&calendars.used);
+                    return Ok(((calendars, footing), timetable));
+                }
+                Err(fault) => fault,
+            };
+            drop(calendars);
+            match &fault {
+                Fault::Final(error) if error.kind != ErrorKind::Unavailable => return Err(fault),
+                Fault::Final(error) => source = self.offline.recover(&footing, error).await?,
+                Fault::Aborted(_) => {}
+            }
+            if !retry.pause(&**self.node.platform()).await {
+                return Err(fault);
+            }
+        }
     }
 
     /// Rings by a timetable that was read at `from`, until that may be out of date.
     async fn follow(
         &self,
-        mut calendars: Calendars,
+        (mut calendars, footing): Reading,
         from: DateTime<Utc>,
         timetable: &Timetable,
         posted: &mut BTreeSet<RingId>,
@@ -194,9 +217,13 @@ impl Ringer {
             .workspace
             .txn()
             .register(move |_| signal.notify_one());
+        let signal = ended.clone();
+        let _news = self.offline.subscribe(move || signal.notify_one());
         loop {
             let (before, wait) = (self.node.platform().now(), self.ring(timetable, posted));
-            let has_ended = timeout(wait, ended.notified()).await.is_ok();
+            drop(timeout(wait, ended.notified()).await);
+            let holds = footing.source == Source::Usual && self.offline.holds(&footing);
+            let has_ended = !holds || calendars.workspace.txn().check().is_err();
             // After a sleep of the machine, notices of changes may have been lost.
             let now = self.node.platform().now();
             let has_jumped = (now - before)

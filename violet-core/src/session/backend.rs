@@ -8,25 +8,33 @@ use tokio::sync::OnceCell;
 use super::Person;
 use crate::cluster::{Device, Node};
 use crate::level1::containers::Location;
+use crate::level1::weak::Cellar;
 use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name, saved_views_file};
 use crate::level3::changes::Change;
 use crate::level3::error::{Error, Fault};
 use crate::level3::time::Zone;
+use crate::offline::Offline;
 
 pub(crate) struct Backend {
     pub(crate) node: Arc<Node>,
     /// How this client joins a cluster, if it can.
     pub(super) device: Option<Arc<Device>>,
+    pub(crate) offline: Arc<Offline>,
     furnished: OnceCell<()>,
 }
 
 impl Backend {
     /// A backend whose container `local` is kept on the node's own server.
-    pub(crate) fn new(node: Arc<Node>, device: Option<Arc<Device>>) -> Self {
+    pub(crate) fn new(
+        node: Arc<Node>,
+        device: Option<Arc<Device>>,
+        cellar: Box<dyn Cellar>,
+    ) -> Self {
         node.transactions
             .containers
             .learn(LOCAL, Location::planned(Placement::single(node.id())));
         Self {
+            offline: Offline::new(node.clone(), cellar),
             node,
             device,
             furnished: OnceCell::new(),
@@ -79,11 +87,6 @@ impl Backend {
         }
         workspace.set_body(&file, Some(body));
         Ok(Some(Calendars::new(workspace, zone.clone())))
-    }
-
-    /// How reads and commits reach the servers.
-    pub(super) fn mode(&self) -> String {
-        "auto".into()
     }
 
     /// The name that the person's events carry: the user's in the cluster, once there is one.

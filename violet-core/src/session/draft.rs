@@ -126,25 +126,33 @@ impl Draft {
         Some((item.change, item.summary))
     }
 
-    /// What the whole draft does, in a line and in full. Its bookings are noted in `booked`.
-    pub(super) fn net_effect(&self, booked: &mut Booked) -> (String, Effect) {
+    pub(super) fn changes(&self) -> impl Iterator<Item = &Change> {
+        self.items.iter().map(|item| &item.change)
+    }
+
+    /// What the whole draft does. Its bookings are noted in `booked`.
+    pub(super) fn net_effect(&self, booked: &mut Booked) -> Effect {
         let mut effect = Effect::default();
         for item in &self.items {
             booked.note(&item.effect);
             effect.extend(&item.effect);
         }
+        effect
+    }
+
+    /// The whole draft in a line.
+    pub(super) fn summary(&self) -> String {
         let is_edit = |item: &&Item| matches!(item.change, Change::Events(_));
         let mut named: Vec<_> = self.items.iter().filter(is_edit).collect();
         if named.is_empty() {
             named.extend(&self.items);
         }
-        let summary = match named[..] {
+        match named[..] {
             [] => String::new(),
             [only] => only.summary.clone(),
             [first, _] => format!("{} and 1 more change", first.summary),
             [first, ..] => format!("{} and {} more changes", first.summary, named.len() - 1),
-        };
-        (summary, effect)
+        }
     }
 
     pub(super) fn clear(&mut self) {

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Session;
+use super::committing::Work;
 use super::protocol::{Reply, SessionKind};
 use super::transacting::Intent;
 use crate::level1::Retry;
@@ -96,7 +97,10 @@ impl Session {
         let Some(calendars) = self.work.as_mut().filter(|_| is_kept) else {
             return Ok(None);
         };
-        let (summary, effect) = self.draft.net_effect(&mut self.history.booked);
+        let (summary, effect) = (
+            self.draft.summary(),
+            self.draft.net_effect(&mut self.history.booked),
+        );
         let change = effect.inverse(calendars, &self.history.booked).await?;
         Ok(Some(Step { summary, change }))
     }
@@ -182,7 +186,22 @@ impl Session {
         };
         self.work = Some(calendars);
         let reply = direction.reply(summary, State::Committed);
-        self.commit_work(&reply).await?;
+        let changes = std::slice::from_ref(change);
+        let summary = &format!(
+            "{}{summary}",
+            if direction == Direction::Undo {
+                "Undo: "
+            } else {
+                ""
+            }
+        );
+        let reply = self
+            .commit_work(Work {
+                changes,
+                summary,
+                reply,
+            })
+            .await?;
         self.history.drop_next(direction);
         match direction {
             Direction::Undo => self.history.undone.push(Undone::Commit(back)),

@@ -41,6 +41,7 @@ impl Backend {
                     .as_ref()
                     .ok_or(Fault::failed("this client cannot join", "use the agent"))?;
                 let user = device.join(node, invitation).await?;
+                self.offline.call_for_walk();
                 Reply::Joined {
                     user: user.to_string(),
                     servers: node.server_names(),
@@ -108,12 +109,13 @@ impl Backend {
 
     pub(super) async fn status(&self) -> Status {
         let user = self.node.user().map(|user| user.to_string());
+        let (servers, (pending, conflicts)) = (self.node.servers().await, self.offline.counts());
         Status {
-            mode: self.mode(),
-            servers: self.node.servers().await,
+            mode: self.offline.mode(),
+            servers,
             user,
-            pending: 0,
-            conflicts: 0,
+            pending,
+            conflicts,
         }
     }
 }

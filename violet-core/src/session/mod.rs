@@ -7,6 +7,7 @@
 mod alarms;
 mod backend;
 mod backup;
+mod committing;
 mod draft;
 mod history;
 mod importing;
@@ -14,6 +15,7 @@ mod importing;
 mod interactive_tests;
 mod keeping;
 mod managing;
+mod offline;
 mod outbox;
 mod planning;
 mod presence;
@@ -31,13 +33,14 @@ use serde::{Deserialize, Serialize};
 
 use self::alarms::AlarmClock;
 pub(crate) use self::backend::Backend;
+use self::committing::Work;
 use self::draft::{Draft, Remedy};
 use self::history::{Direction, History};
 use self::importing::Imported;
 pub(crate) use self::outbox::Outbox;
 use self::planning::Parsed;
 use self::presence::Attendance;
-use self::protocol::{Presence, Reply, Request, SessionKind};
+use self::protocol::{Notice, Presence, Reply, Request, SessionKind};
 use self::transacting::Intent;
 use self::watching::Watch;
 use crate::level1::Retry;
@@ -45,9 +48,10 @@ use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::changes::Change;
 use crate::level3::error::{Error, Fault};
-use crate::level3::events::Editor;
 use crate::level3::refusal::Refusal;
 use crate::level3::time::Zone;
+use crate::offline::reports::Stale;
+use crate::offline::{Footing, Source, Subscription};
 
 /// Who is using a session.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,6 +69,12 @@ pub(crate) struct Session {
     outbox: Arc<dyn Outbox>,
     /// The current transaction, with the draft applied.
     work: Option<Calendars>,
+    /// What the latest transaction stands on, and where the next is to read from.
+    footing: Option<Footing>,
+    source: Source,
+    /// What the request under way has read from an unchecked cache.
+    stale: Vec<Stale>,
+    _news: Subscription,
     /// The priority of the draft, or of the request under way.
     age: Age,
     draft: Draft,
@@ -85,7 +95,12 @@ impl Session {
         person: Person,
         outbox: Arc<dyn Outbox>,
     ) -> Self {
+        let listener = outbox.clone();
         Self {
+            _news: backend.offline.subscribe(move || listener.stale()),
+            footing: None,
+            source: Source::Usual,
+            stale: Vec::new(),
             backend,
             kind,
             person,
@@ -110,7 +125,14 @@ impl Session {
             self.draft.revision(),
             !matches!(request, Request::Watch { .. }),
         );
+        self.choose_source(planning::needs_servers(&request));
+        if self.kind != SessionKind::Interactive && !matches!(request, Request::Offline(_)) {
+            self.backend.offline.glance().await;
+            self.tell_news();
+        }
         let reply = self.dispatch(request).await;
+        let stale = std::mem::take(&mut self.stale);
+        self.warn_of(&stale);
         if repaints
             && self.watch.is_some()
             && (self.draft.revision() != before || self.is_screen_stale())
@@ -146,7 +168,14 @@ impl Session {
                 self.work = None;
                 Ok(Reply::Done)
             }
-            Request::Status => Ok(Reply::Status(self.backend.status().await)),
+            Request::Status => {
+                let fault = self.backend.offline.fault();
+                fault
+                    .into_iter()
+                    .for_each(|error| self.outbox.notice(Notice::Warning(error.message)));
+                Ok(Reply::Status(self.backend.status().await))
+            }
+            Request::Offline(request) => self.work_offline(request).await,
             Request::Manage(management) => {
                 Ok(self.backend.manage(management, &*self.outbox).await?)
             }
@@ -208,13 +237,8 @@ impl Session {
             let attempt = match request {
                 &Request::Overwrite { item } => self.mend(item, &Remedy::Overwrite, &retry).await,
                 &Request::Reschedule { item, start } => {
-                    let by = Editor {
-                        author: self.backend.author(&self.person),
-                        zone: self.person.zone.clone(),
-                        now: self.backend.node.platform().now(),
-                    };
-                    self.mend(item, &Remedy::Reschedule(start, by), &retry)
-                        .await
+                    let remedy = Remedy::Reschedule(start, self.editor());
+                    self.mend(item, &remedy, &retry).await
                 }
                 request if questions::is_question(request) => self.ask(request, &retry).await,
                 request => self.change(request, parsed, &retry).await,
@@ -227,12 +251,28 @@ impl Session {
 
     async fn ask(&mut self, request: &Request, retry: &Retry) -> Result<Reply, Fault> {
         let outbox = self.outbox.clone();
-        let reply = questions::answer(
+        let mut reply = questions::answer(
             self.calendars(Intent::Read, retry).await?,
             request,
             &*outbox,
         )
         .await?;
+        let (offline, is_at_shell) = (&self.backend.offline, self.kind != SessionKind::Interactive);
+        let warning = match (&mut reply, &self.footing) {
+            (Reply::Calendars(list), Some(footing)) => (offline.complete_list(footing, list)
+                && is_at_shell)
+                .then_some("the list may be stale: its shared calendars came from the cache"),
+            (Reply::Checked(_), Some(footing)) => footing.has_read_cache().then_some(
+                "only the cached copies of shared calendars were checked, and they may be stale",
+            ),
+            (Reply::Backup { .. }, _) => offline
+                .has_pending()
+                .then_some("the pending transactions are not in the backup"),
+            _ => None,
+        };
+        warning
+            .into_iter()
+            .for_each(|warning| outbox.notice(Notice::Warning(warning.into())));
         if self.kind == SessionKind::Batch && !matches!(request, Request::Check { .. }) {
             self.draft.note_shown();
         }
@@ -255,19 +295,25 @@ impl Session {
         let done =
             planning::carry_out(calendars, &author, request, parsed, state, &*outbox).await?;
         if self.kind == SessionKind::Command {
-            self.commit_work(&done.reply).await?;
-        } else {
-            self.draft.push(done.change, done.summary, done.effect);
-            self.history.forget_undone();
+            let (changes, summary) = (&[done.change], &done.summary);
+            return self
+                .commit_work(Work {
+                    changes,
+                    summary,
+                    reply: done.reply,
+                })
+                .await;
         }
+        self.draft.push(done.change, done.summary, done.effect);
+        self.history.forget_undone();
         Ok(done.reply)
     }
 
     async fn commit(&mut self) -> Result<Reply, Error> {
-        let (reply, mut retry) = (Reply::Committed(State::Committed), Retry::default());
+        let mut retry = Retry::default();
         self.settle().await;
         let result = loop {
-            let attempt = self.commit_draft(&reply, &retry).await;
+            let attempt = self.commit_draft(&retry).await;
             if let Some(result) = self.conclude(attempt, &mut retry).await {
                 break result;
             }
@@ -276,10 +322,10 @@ impl Session {
             self.draft.clear();
             self.work = None;
         }
-        result.map(|()| reply)
+        result
     }
 
-    async fn commit_draft(&mut self, reply: &Reply, retry: &Retry) -> Result<(), Fault> {
+    async fn commit_draft(&mut self, retry: &Retry) -> Result<Reply, Fault> {
         self.calendars(Intent::Write, retry).await?;
         if let Some(conflict) = self.draft.first_conflict() {
             let hint = match conflict.refusal.as_deref() {
@@ -294,15 +340,26 @@ impl Session {
                 .into());
         }
         let back = self.way_back().await?;
-        self.commit_work(reply).await?;
+        let (changes, summary) = (
+            &Vec::from_iter(self.draft.changes().cloned()),
+            &self.draft.summary(),
+        );
+        let reply = Reply::Committed(State::Committed);
+        let reply = self
+            .commit_work(Work {
+                changes,
+                summary,
+                reply,
+            })
+            .await?;
         back.into_iter().for_each(|step| self.history.record(step));
-        Ok(())
+        Ok(reply)
     }
 
     /// Mends one item. The whole draft is then applied again.
     async fn mend(&mut self, item: u64, remedy: &Remedy, retry: &Retry) -> Result<Reply, Fault> {
         self.work = None;
-        let mut calendars = self.begin(Intent::Write, retry);
+        let (mut calendars, _) = self.begin(Intent::Write, retry);
         self.draft.mend(item, remedy, &mut calendars).await?;
         Ok(Reply::Done)
     }

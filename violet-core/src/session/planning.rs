@@ -32,6 +32,19 @@ pub(super) struct Done {
     pub(super) reply: Reply,
 }
 
+/// Whether a request is about shared calendars themselves, and so is for their servers alone.
+pub(super) fn needs_servers(request: &Request) -> bool {
+    let is_shared = |name: &String| Name::parse(name).is_ok_and(|name| !name.is_local());
+    match request {
+        Request::CreateCalendar { name, .. }
+        | Request::DeleteCalendar { name }
+        | Request::Share { name, .. } => is_shared(name),
+        Request::RenameCalendar { old, new } => is_shared(old) || is_shared(new),
+        Request::Backup { .. } | Request::Restore(_) => true,
+        _ => false,
+    }
+}
+
 /// Applies what the request asks for. The reply gives the change the state `state`.
 pub(super) async fn carry_out(
     calendars: &mut Calendars,

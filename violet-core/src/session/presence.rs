@@ -90,7 +90,7 @@ impl Attendance {
         });
     }
 
-    pub(super) fn describe(&self, mode: String, watched: &[Name]) -> Presence {
+    pub(super) fn describe(&self, watched: &[Name]) -> Presence {
         let (node, heard) = (&self.listener.node, lock(&self.listener.heard).clone());
         let reach = |server| ServerReach {
             name: node.transactions.network.dialer().name(server),
@@ -113,9 +113,9 @@ impl Attendance {
             calendars: names.into_iter().collect(),
         });
         Presence {
-            mode,
             servers,
             editors: editors.collect(),
+            ..Presence::default()
         }
     }
 }

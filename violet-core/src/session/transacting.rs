@@ -1,16 +1,14 @@
-//! Beginning, retrying and committing a session's transactions.
-
-use std::sync::Mutex;
+//! Beginning and retrying a session's transactions.
 
 use dfs_server::protocol::Lock;
 
 use super::Session;
-use super::protocol::{Reply, SessionKind};
+use super::protocol::SessionKind;
+use crate::level1::Retry;
 use crate::level1::transactions::Ending;
-use crate::level1::{self, Receipt, Retry, lock};
-use crate::level2::Workspace;
-use crate::level3::calendars::Calendars;
+use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::offline::{Footing, Source};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Intent {
@@ -20,20 +18,34 @@ pub(super) enum Intent {
 
 impl Session {
     /// Begins a transaction, and registers to hear when what it has read goes out of date.
-    pub(super) fn begin(&self, intent: Intent, retry: &Retry) -> Calendars {
-        let txn = self.backend.node.transactions.begin(self.age);
+    pub(super) fn begin(&mut self, intent: Intent, retry: &Retry) -> (Calendars, Footing) {
+        let (mut calendars, footing) =
+            self.backend
+                .offline
+                .begin(self.age, &self.person.zone, self.source);
         let outbox = self.outbox.clone();
-        txn.register(move |ending| {
+        calendars.workspace.txn().register(move |ending| {
             if matches!(ending, Ending::Aborted(_)) {
                 outbox.stale();
             }
         });
-        let mut calendars = Calendars::new(
-            Workspace::new(txn, self.backend.node.buffers.clone()),
-            self.person.zone.clone(),
-        );
         self.prepare(&mut calendars, intent, retry);
-        calendars
+        self.footing = Some(footing.clone());
+        (calendars, footing)
+    }
+
+    /// Chooses where the next request reads from. Changes to shared calendars themselves are made at
+    /// the servers, in any mode.
+    pub(super) fn choose_source(&mut self, needs_servers: bool) {
+        let administers = self
+            .draft
+            .changes()
+            .any(|change| !change.is_deferrable() && !change.touched().all(Name::is_local));
+        self.source = if needs_servers || administers {
+            Source::Servers
+        } else {
+            Source::Usual
+        };
     }
 
     fn prepare(&self, calendars: &mut Calendars, intent: Intent, retry: &Retry) {
@@ -63,7 +75,7 @@ impl Session {
             }
             None => {
                 self.is_painted = false;
-                let mut calendars = self.begin(intent, retry);
+                let (mut calendars, _) = self.begin(intent, retry);
                 self.draft
                     .replay(&mut calendars, self.kind == SessionKind::Batch)
                     .await?;
@@ -73,41 +85,28 @@ impl Session {
         Ok(self.work.insert(calendars))
     }
 
-    pub(super) async fn commit_work(&mut self, reply: &Reply) -> Result<(), Fault> {
-        let Some(calendars) = self.work.take() else {
-            return Ok(());
-        };
-        let (is_kept, outbox) = (
-            self.kind == SessionKind::Interactive && !self.draft.is_empty(),
-            &self.outbox,
-        );
-        let draft = Mutex::new(&mut self.draft);
-        let announce = |receipt: Receipt| {
-            if is_kept {
-                let mut draft = lock(&draft);
-                draft.doubt(receipt.clone());
-                let unsaved = || level1::Error::Failed("the draft cannot be saved".into());
-                outbox.keep(draft.save().ok_or_else(unsaved)?)?;
-            }
-            outbox.committing(receipt, reply)
-        };
-        let result = calendars.workspace.commit(&announce).await;
-        if is_kept && !matches!(result, Err(level1::Error::OutcomeUnknown(_))) {
-            self.draft.settle(result.is_ok());
-        }
-        Ok(result?)
-    }
-
     /// The request's result, or `None` if it is to be tried again.
     pub(super) async fn conclude<T>(
         &mut self,
         attempt: Result<T, Fault>,
         retry: &mut Retry,
     ) -> Option<Result<T, Error>> {
+        self.note_use();
         let why = match attempt {
             Ok(value) => {
                 self.settle_locks(retry);
                 return Some(Ok(value));
+            }
+            Err(Fault::Final(error)) if error.kind == ErrorKind::Unavailable => {
+                match self.fall_back(&error).await {
+                    Ok(()) => error.message,
+                    Err(error) => {
+                        self.work
+                            .iter_mut()
+                            .for_each(|work| work.workspace.txn().yield_locks());
+                        return Some(Err(error));
+                    }
+                }
             }
             Err(Fault::Final(error)) => match self.stands_by(&error).await {
                 Err(Fault::Aborted(why)) => why,
@@ -124,15 +123,18 @@ impl Session {
         (!goes_on).then(|| Err(Fault::Aborted(why).into()))
     }
 
+    /// Turns to the cache, or fills it, if the mode has a way round data that is unavailable.
+    async fn fall_back(&mut self, error: &Error) -> Result<(), Error> {
+        let footing = self.footing.as_ref().ok_or_else(|| error.clone())?;
+        self.source = self.backend.offline.recover(footing, error).await?;
+        Ok(())
+    }
+
     /// A refusal is an answer too, so what it rests on must be current.
     async fn stands_by(&mut self, error: &Error) -> Result<(), Fault> {
         match (&mut self.work, error.kind) {
             (Some(work), ErrorKind::Failed | ErrorKind::Refused | ErrorKind::Forbidden) => {
                 Ok(work.workspace.txn().confirm().await?)
-            }
-            (Some(work), ErrorKind::Unavailable) => {
-                work.workspace.txn().yield_locks();
-                Ok(())
             }
             _ => Ok(()),
         }
@@ -156,5 +158,8 @@ impl Session {
             work.workspace.txn().rest();
         }
         self.tell_presence();
+        if self.watch.is_some() {
+            self.tell_news();
+        }
     }
 }

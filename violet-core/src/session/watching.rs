@@ -3,13 +3,14 @@
 use super::Session;
 use super::alarms::AlarmClock;
 use super::presence::Attendance;
-use super::protocol::{Listener, Notice, Reply, Request, Screen, SessionKind};
+use super::protocol::{Listener, Notice, Presence, Reply, Request, Screen, SessionKind};
 use super::transacting::Intent;
 use crate::level1::Retry;
 use crate::level3::calendars::Name;
 use crate::level3::error::{Error, ErrorKind};
 use crate::level3::time::Window;
 use crate::level3::views::Resolved;
+use crate::offline::{Footing, Source};
 
 pub(super) struct Watch {
     view: Option<String>,
@@ -20,6 +21,7 @@ pub(super) struct Watch {
     calendars: Vec<Name>,
     /// Whether the last screen failed for a reason that no notice will announce the end of.
     needs_retry: bool,
+    was_stale: bool,
 }
 
 impl Watch {
@@ -30,6 +32,7 @@ impl Watch {
             window,
             calendars: Vec::new(),
             needs_retry: false,
+            was_stale: false,
         }
     }
 }
@@ -70,20 +73,33 @@ impl Session {
     }
 
     fn set_alarm_clock(&mut self, view: Option<String>, listener: Listener) {
-        let (node, zone) = (&self.backend.node, &self.person.zone);
-        self.alarms = Some(AlarmClock::start(node, view, zone, listener, &self.outbox));
+        let (backend, zone) = (&self.backend, &self.person.zone);
+        self.alarms = Some(AlarmClock::start(
+            backend,
+            view,
+            zone,
+            listener,
+            &self.outbox,
+        ));
     }
 
     /// Tells the servers what an interactive session watches and edits, and its front end what has
     /// been heard from them, if either has changed.
     pub(super) fn tell_presence(&mut self) {
-        let Some(watch) = self
-            .watch
-            .as_ref()
-            .filter(|_| self.kind == SessionKind::Interactive)
-        else {
+        let (Some(watch), offline) = (&mut self.watch, &self.backend.offline) else {
             return;
         };
+        let stale = self
+            .footing
+            .as_ref()
+            .map(|footing| offline.stale(footing, &watch.calendars));
+        let stale = stale.unwrap_or_default();
+        if self.kind != SessionKind::Interactive {
+            if !std::mem::replace(&mut watch.was_stale, !stale.is_empty()) {
+                self.warn_of(&stale);
+            }
+            return;
+        }
         let editing = match &self.work {
             _ if self.draft.is_empty() => Some(Default::default()),
             Some(work) => Some(work.workspace.written().cloned().collect()),
@@ -92,7 +108,14 @@ impl Session {
         let start = || Attendance::start(&self.backend.node, &self.outbox);
         let attendance = self.attendance.get_or_insert_with(start);
         attendance.declare(&watch.calendars, editing);
-        let presence = attendance.describe(self.backend.mode(), &watch.calendars);
+        let (pending, conflicts) = offline.counts();
+        let presence = Presence {
+            mode: offline.mode(),
+            pending,
+            conflicts,
+            stale,
+            ..attendance.describe(&watch.calendars)
+        };
         if self.presence.as_ref() != Some(&presence) {
             self.presence = Some(presence.clone());
             self.outbox.notice(Notice::Presence(presence));
@@ -129,9 +152,14 @@ impl Session {
     }
 
     pub(super) fn is_stale(&mut self) -> bool {
-        self.work
-            .as_mut()
-            .is_none_or(|work| work.workspace.txn().check().is_err())
+        let holds = |footing: &Footing| {
+            footing.source == self.source && self.backend.offline.holds(footing)
+        };
+        !self.footing.as_ref().is_some_and(holds)
+            || self
+                .work
+                .as_mut()
+                .is_none_or(|work| work.workspace.txn().check().is_err())
     }
 
     /// A request may have replaced the aborted transaction that the screen came from.
@@ -165,6 +193,7 @@ impl Session {
     }
 
     async fn screen(&mut self, watch: &mut Watch) -> Screen {
+        self.choose_source(false);
         let mut retry = Retry::default();
         let rows = loop {
             let attempt = async {
@@ -179,7 +208,9 @@ impl Session {
                 break rows;
             }
         };
-        (watch.needs_retry, self.is_painted) = (rows.is_err(), true);
+        self.stale.clear();
+        (watch.needs_retry, self.is_painted) =
+            (rows.is_err() || self.source == Source::Cache, true);
         Screen {
             view: watch.printed.clone(),
             window: watch.window,

@@ -10,6 +10,7 @@ use super::world::{Chance, Death, Disk, Network, Weather};
 use crate::cluster::Invitee;
 use crate::level1::lock;
 use crate::level3::time::Zone;
+use crate::offline::settings::{Mode, Settings};
 
 pub(super) const SERVERS: [&str; 5] = ["a", "b", "c", "d", "e"];
 pub(super) const CLIENTS: [&str; 4] = ["admin", "u1", "u2", "u3"];
@@ -64,7 +65,13 @@ impl Cluster {
             machine.join(&issued.unwrap().text).await;
         }
         for client in &clients {
-            client.backend().furnish(&Zone::utc()).await.unwrap();
+            let backend = client.backend();
+            backend.furnish(&Zone::utc()).await.unwrap();
+            let connect = |settings: &mut Settings| {
+                settings.mode = Mode::Connected;
+                Ok(())
+            };
+            backend.offline.configure(connect).await.unwrap();
         }
         for (name, votes) in CONTAINERS.iter().zip(&layout.votes) {
             let admin = clients[0].node();

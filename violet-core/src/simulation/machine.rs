@@ -9,6 +9,7 @@ use dfs_server::{Identity, Volume};
 use super::world::{Chance, Disk, Network, Port, Process};
 use crate::cluster::{Charter, Invitation, Known, Membership, Node, apply};
 use crate::level1::lock;
+use crate::level1::weak::cellar_in_memory;
 use crate::level2::Buffers;
 use crate::session::Backend;
 
@@ -127,6 +128,10 @@ impl Machine {
                 *lock(&this.standing) = Some((cluster, known.clone()));
             }
         });
+        let backend = Arc::new(Backend::new(node.clone(), None, cellar_in_memory()));
+        if self.role == Role::Client {
+            backend.offline.load(true).await;
+        }
         let transport = Arc::new(self.port());
         node.enter(
             Membership {
@@ -149,6 +154,6 @@ impl Machine {
             });
             self.network.listen(process, node.host().clone(), gate);
         }
-        *lock(&self.backend) = Some(Arc::new(Backend::new(node, None)));
+        *lock(&self.backend) = Some(backend);
     }
 }

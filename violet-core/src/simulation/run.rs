@@ -219,7 +219,7 @@ impl Run {
         join_all(
             self.desks
                 .iter()
-                .map(|desk| insist("commit", desk, move |it| commit(it))),
+                .map(|desk| insist("commit", desk, &commit)),
         )
         .await;
     }

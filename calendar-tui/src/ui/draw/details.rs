@@ -32,6 +32,7 @@ pub(super) fn strip(canvas: &mut Canvas, area: Rect, model: &Model, look: &Look)
     let title = fit(words::title(row), room.saturating_sub(width(&when) + 3));
     let title = match row.state {
         State::Draft => Line::new(format!("{DRAFT_MARK}{title}"), DRAFT.bold()),
+        State::Pending => Line::new(format!("{}{title}", super::theme::PENDING_MARK), STRONG),
         State::Committed => Line::new(title, STRONG),
     };
     let mut lines = vec![title.and("  ", PLAIN).and(when, look.ink(row))];

@@ -146,7 +146,9 @@ pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
     };
     let mut body = vec![Line::default()];
     let title = if let Some(error) = &model.trouble {
-        if error.kind == ErrorKind::Unavailable && !model.presence.servers.is_empty() {
+        if error.kind == ErrorKind::Unavailable
+            && model.presence.iter().any(|it| !it.servers.is_empty())
+        {
             body.extend(paragraph(&words::sentence(&error.message), room, WARNING));
             body.extend(paragraph("It comes back when its servers do.", room, PLAIN));
         } else {

@@ -71,6 +71,7 @@ impl<'a> Look<'a> {
         match row.state {
             State::Committed if self.is_fresh(row) => theme::FRESH_MARK,
             State::Committed => "",
+            State::Pending => theme::PENDING_MARK,
             State::Draft => theme::DRAFT_MARK,
         }
     }
@@ -93,6 +94,7 @@ impl<'a> Look<'a> {
             _ if self.in_hand == Some(row) => ('┆', MUTED),
             State::Committed if self.is_fresh(row) && !is_selected => ('▐', FRESH),
             State::Committed => ('▐', PLAIN),
+            State::Pending => ('┇', PLAIN),
             State::Draft => ('┇', DRAFT),
         };
         let text = if is_selected {

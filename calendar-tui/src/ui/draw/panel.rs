@@ -126,7 +126,7 @@ fn list(model: &Model, room: usize) -> (Vec<Line>, Option<usize>) {
         let line = line.padded(width, style).and(note, style.patch(MUTED));
         lines.push(line.leading_to(&Target::Panel(item)));
     }
-    lines.extend(presence(&model.presence, room));
+    lines.extend(model.presence.iter().flat_map(|it| presence(it, room)));
     (lines, focus)
 }
 

@@ -160,8 +160,8 @@ fn standing(model: &Model, room: usize) -> Line {
         let parts = [
             conflicts(model),
             draft(model, wording),
-            editors(&model.presence, wording),
-            reach(&model.presence, wording),
+            model.presence.as_ref().and_then(|it| editors(it, wording)),
+            model.presence.as_ref().map(|it| reach(it, wording)),
         ];
         flow(parts.into_iter().flatten(), GAP, room).into_iter()
     };
@@ -207,17 +207,16 @@ fn editors(presence: &Presence, wording: Wording) -> Option<Line> {
 }
 
 /// The mode, and how many servers answer.
-fn reach(presence: &Presence, wording: Wording) -> Option<Line> {
+fn reach(presence: &Presence, wording: Wording) -> Line {
     let count = |state| {
         let servers = presence.servers.iter();
         servers.filter(|it| it.in_reach == Some(state)).count()
     };
     let style = if count(false) > 0 { WARNING } else { MUTED };
     let servers = match (presence.servers.len(), wording) {
-        _ if presence.mode.is_empty() => return None,
         (0, _) => "local".into(),
         (all, Wording::Full) => format!("{}/{all} servers", count(true)),
         (all, Wording::Brief) => format!("{}/{all}", count(true)),
     };
-    Some(Line::new(format!("{} · ", presence.mode), MUTED).and(servers, style))
+    Line::new(format!("{} · ", presence.mode), MUTED).and(servers, style)
 }

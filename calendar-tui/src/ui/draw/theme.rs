@@ -43,6 +43,7 @@ pub(super) const BUSY: Style = GREY.fill();
 pub(super) const FIELD: Style = Style::new().underlined();
 
 /// Marks what is in the draft, wherever it is shown or counted.
+pub(super) const PENDING_MARK: &str = "~";
 pub(super) const DRAFT_MARK: &str = "*";
 /// Marks what someone else has just changed.
 pub(super) const FRESH_MARK: &str = "●";

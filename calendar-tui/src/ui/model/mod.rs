@@ -79,7 +79,7 @@ pub(super) struct Model {
     pub view_name: String,
     pub draft: Vec<DraftItem>,
     pub fresh: Option<Fresh>,
-    pub presence: Presence,
+    pub presence: Option<Presence>,
     /// The occurrences whose alarms have fired and have not been dismissed, the latest last.
     pub alarms: Vec<Row>,
     /// Why there are no entries to show.
@@ -144,7 +144,7 @@ impl Model {
             view_name: view.clone().unwrap_or_default(),
             draft: Vec::new(),
             fresh: None,
-            presence: Presence::default(),
+            presence: None,
             alarms: Vec::new(),
             trouble: None,
             is_newcomer: view.is_none(),

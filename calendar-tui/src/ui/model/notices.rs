@@ -17,8 +17,8 @@ impl Model {
                     let servers = it.servers.iter();
                     servers.filter(|it| it.in_reach == Some(false)).count()
                 };
-                let has_server_back = away(&presence) < away(&self.presence);
-                self.presence = presence;
+                let has_server_back = away(&presence) < self.presence.as_ref().map_or(0, away);
+                self.presence = Some(presence);
                 // It may be the one that was missing.
                 if has_server_back {
                     self.link.wish_for_names();

@@ -16,12 +16,16 @@ use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Dialer;
+use super::reach::{Outage, Reach};
 use crate::level1::lock;
 
 /// How long a server may be silent, or take to accept a connection, before it counts as lost.
 pub(crate) const SILENCE_LIMIT: Duration = Duration::from_secs(2);
 /// How often a remote server is told that this client is alive.
 const HEARTBEAT: Duration = Duration::from_secs(2);
+
+/// An attempt that fails within this costs no time to speak of.
+const PROMPT: Duration = Duration::from_millis(100);
 
 /// Why a link is closed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -213,8 +217,19 @@ impl Link {
         state.send(ToServer::Signal(txn, signal));
     }
 
+    /// Fails at `start`, without dialling.
+    pub(super) async fn fail(self: Arc<Self>, why: &'static str, start: Instant) {
+        sleep_until(start).await;
+        self.close(&Loss::Unreachable(why.into()));
+    }
+
     /// Dials at `start`, and serves the link until it is lost.
-    pub(super) async fn run(self: Arc<Self>, dialer: Arc<dyn Dialer>, start: Instant) {
+    pub(super) async fn run(
+        self: Arc<Self>,
+        dialer: Arc<dyn Dialer>,
+        reach: Arc<Reach>,
+        start: Instant,
+    ) {
         if start > Instant::now() {
             sleep_until(start).await;
         }
@@ -228,17 +243,28 @@ impl Link {
         };
         let loss = match dialled {
             Ok(Connection { outgoing, incoming }) => {
+                reach.note(self.server, None);
                 self.open(outgoing);
                 self.receive(incoming, is_remote).await
             }
             Err(loss) => loss,
         };
+        match &loss {
+            Loss::Unreachable(why) => {
+                let (why, is_prompt) = (why.clone(), start.elapsed() < PROMPT);
+                reach.note(self.server, Some(Outage { why, is_prompt }));
+            }
+            Loss::Rejected(_) => reach.note(self.server, None),
+            Loss::Broken(_) | Loss::Store(_) => {}
+        }
         self.close(&loss);
     }
 
     fn open(&self, outgoing: Box<dyn Fn(ToServer) + Send + Sync>) {
         let mut state = lock(&self.state);
-        if let Phase::Dialling(queue) = std::mem::replace(&mut state.phase, Phase::Up(outgoing)) {
+        if let Phase::Dialling(queue) = &mut state.phase {
+            let queue = std::mem::take(queue);
+            state.phase = Phase::Up(outgoing);
             queue.into_iter().for_each(|message| state.send(message));
         }
     }
@@ -298,7 +324,7 @@ impl Link {
         drop(reply.send(result.map_err(Failure::Refused)));
     }
 
-    fn close(&self, loss: &Loss) {
+    pub(super) fn close(&self, loss: &Loss) {
         let (pending, listeners) = {
             let state = &mut *lock(&self.state);
             state.phase = Phase::Closed(loss.clone());

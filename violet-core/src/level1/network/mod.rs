@@ -1,6 +1,7 @@
 //! Links to servers, made when they are first needed and made again when they are lost.
 
 mod link;
+mod reach;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -8,10 +9,12 @@ use std::time::Duration;
 
 use dfs_server::Connection;
 use dfs_server::protocol::{Principal, Reply, Request, ServerId};
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
 pub(crate) use self::link::{Failure, Link, Listener, Loss, SILENCE_LIMIT};
+pub(crate) use self::reach::Reach;
 use super::{Platform, Task, lock};
 
 /// The least time between two attempts to reach one server.
@@ -40,7 +43,15 @@ pub(crate) trait Dialer: Send + Sync + 'static {
 pub(crate) struct Network {
     dialer: Arc<dyn Dialer>,
     platform: Arc<dyn Platform>,
-    links: Mutex<BTreeMap<ServerId, Dialed>>,
+    links: Mutex<Links>,
+    reach: Arc<Reach>,
+}
+
+#[derive(Default)]
+struct Links {
+    dialed: BTreeMap<ServerId, Dialed>,
+    /// Why no other process is to be dialled, if none is.
+    suspension: Option<&'static str>,
 }
 
 struct Dialed {
@@ -55,6 +66,7 @@ impl Network {
             dialer,
             platform,
             links: Mutex::default(),
+            reach: Arc::default(),
         }
     }
 
@@ -66,22 +78,71 @@ impl Network {
         &self.platform
     }
 
+    pub(crate) fn reach(&self) -> &Reach {
+        &self.reach
+    }
+
+    pub(crate) fn is_suspended(&self) -> bool {
+        lock(&self.links).suspension.is_some()
+    }
+
+    /// Closes the links to other processes, and has new ones fail for this reason; or with `None`
+    /// allows them again.
+    pub(crate) fn suspend(&self, why: Option<&'static str>) {
+        let (ended, why): (Vec<_>, _) = {
+            let (mut links, own) = (lock(&self.links), self.dialer.own_server());
+            let before = std::mem::replace(&mut links.suspension, why);
+            let Some(why) = why.xor(before) else { return };
+            (
+                links
+                    .dialed
+                    .extract_if(.., |server, _| *server != own)
+                    .collect(),
+                why,
+            )
+        };
+        for (server, Dialed { link, _task, .. }) in ended {
+            drop(_task);
+            link.close(&Loss::Unreachable(why.into()));
+            self.reach.note(server, None);
+        }
+    }
+
     /// A link that is up, or is being dialled and meanwhile queues what is sent.
     pub(crate) fn link(&self, server: ServerId) -> Arc<Link> {
+        self.link_after(server, REDIAL_PAUSE)
+    }
+
+    /// The same without a pause between attempts, for a caller that will not ask again.
+    pub(crate) fn link_at_once(&self, server: ServerId) -> Arc<Link> {
+        self.link_after(server, Duration::ZERO)
+    }
+
+    fn link_after(&self, server: ServerId, pause: Duration) -> Arc<Link> {
         let mut links = lock(&self.links);
-        let at = match links.get(&server) {
+        let at = match links.dialed.get(&server) {
             Some(dialed) if !dialed.link.is_closed() => return dialed.link.clone(),
-            Some(dialed) => Instant::now().max(dialed.at + REDIAL_PAUSE),
+            Some(dialed) => Instant::now().max(dialed.at + pause),
             None => Instant::now(),
         };
         let link = Arc::new(Link::new(server));
-        let work = link.clone().run(self.dialer.clone(), at);
-        links.insert(
+        let work = match links
+            .suspension
+            .filter(|_| server != self.dialer.own_server())
+        {
+            Some(why) => link.clone().fail(why, at).boxed(),
+            None => link
+                .clone()
+                .run(self.dialer.clone(), self.reach.clone(), at)
+                .boxed(),
+        };
+        let _task = self.platform.spawn(work);
+        links.dialed.insert(
             server,
             Dialed {
                 link: link.clone(),
                 at,
-                _task: self.platform.spawn(Box::pin(work)),
+                _task,
             },
         );
         link

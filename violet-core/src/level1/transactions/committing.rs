@@ -55,6 +55,10 @@ impl Transaction {
     ) -> Result<(), Error> {
         if updates.is_empty() {
             self.confirm().await?;
+        } else if let Some(file) = updates.keys().find(|file| self.is_cached(file.container())) {
+            return Err(Error::Unavailable(format!(
+                "{file} was read from the cache, and cannot be written there"
+            )));
         } else {
             let written: Vec<_> = updates
                 .keys()
@@ -79,6 +83,7 @@ impl Transaction {
             }
         }
         self.shared.end(Ending::Committed(self.shared.id));
+        self.advance_copies(updates).await;
         Ok(())
     }
 }

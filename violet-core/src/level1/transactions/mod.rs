@@ -7,7 +7,9 @@
 //! them: an answer is [confirmed](Transaction::confirm) by asking again, and a commit carries the
 //! versions that were read.
 
+mod cached;
 mod committing;
+mod fetching;
 mod opening;
 mod reading;
 mod replicas;
@@ -18,7 +20,9 @@ use std::time::Duration;
 
 use dfs_server::protocol::{AbortReason, Age, FileName, Lock, ServerId, Signal, Stat, TxnId};
 
+pub(crate) use self::cached::{Cached, StandIn};
 pub(crate) use self::committing::{Announce, Update};
+pub(crate) use self::fetching::Fetch;
 pub(crate) use self::replicas::Replica;
 use super::containers::{Containers, Location};
 use super::network::{Link, Listener, Loss, Network};
@@ -67,6 +71,8 @@ impl Transactions {
             suites: BTreeMap::new(),
             current: BTreeSet::new(),
             heartbeat: None,
+            cached: None,
+            copied: BTreeMap::new(),
         }
     }
 }
@@ -92,6 +98,9 @@ pub(crate) struct Transaction {
     /// Suites whose versions were all current at one moment since the last [`Self::rest`].
     current: BTreeSet<FileName>,
     heartbeat: Option<Task>,
+    cached: Option<Cached>,
+    /// The suites that were opened in the cache alone.
+    copied: BTreeMap<FileName, Stat>,
 }
 
 /// A suite at the version that this transaction sees.
@@ -190,6 +199,10 @@ impl Transaction {
         &self.manager
     }
 
+    pub(crate) fn id(&self) -> TxnId {
+        self.shared.id
+    }
+
     /// Sets the priority of the locks that are asked for from now on.
     pub(crate) fn set_age(&mut self, age: Age) {
         self.age = age;
@@ -217,12 +230,18 @@ impl Transaction {
 
     /// An opened suite, as this transaction sees it.
     pub(crate) fn stat(&self, file: &FileName) -> Option<&Stat> {
-        self.suites.get(file).map(|suite| &suite.stat)
+        self.suites
+            .get(file)
+            .map(|suite| &suite.stat)
+            .or_else(|| self.copied.get(file))
     }
 
-    /// Every opened suite.
+    /// Every opened suite. Those of one container come together and in order.
     pub(crate) fn opened(&self) -> impl Iterator<Item = (&FileName, &Stat)> {
-        self.suites.iter().map(|(file, suite)| (file, &suite.stat))
+        self.suites
+            .iter()
+            .map(|(file, suite)| (file, &suite.stat))
+            .chain(&self.copied)
     }
 
     /// Pauses work. The transaction falls silent, so that a waiting writer can take its

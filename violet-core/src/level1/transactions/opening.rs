@@ -48,8 +48,12 @@ impl Transaction {
 
     /// Locks suites and fixes their versions. Those already open with such a lock cost nothing.
     pub(crate) async fn open(&mut self, files: &[(FileName, Lock)]) -> Result<(), Error> {
+        self.open_copies(files)?;
         let mut wanted = BTreeMap::new();
-        for (file, lock) in files {
+        for (file, lock) in files
+            .iter()
+            .filter(|(file, _)| !self.is_cached(file.container()))
+        {
             if self.suites.get(file).is_none_or(|suite| suite.lock < *lock) {
                 let strongest = wanted.entry(file.clone()).or_insert(*lock);
                 *strongest = (*lock).max(*strongest);
@@ -332,6 +336,9 @@ impl Transaction {
     /// The files of a container that this client may see, or could a moment ago. Unlike an opened
     /// suite, the list is not watched.
     pub(crate) async fn list(&mut self, container: &str) -> Result<BTreeSet<FileName>, Error> {
+        if let Some(cached) = self.standing_in(container) {
+            return Ok(cached.copies.list(container));
+        }
         let root = FileName::root_of(container);
         self.open(&[(root.clone(), Lock::Read)]).await?;
         let location = self

@@ -17,6 +17,14 @@ use crate::level1::quorum::error_of;
 /// is asked as well.
 const HEDGE_AFTER: Duration = Duration::from_millis(10);
 
+/// Whether a representative that is slow, but not lost, has the next one asked as well.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Hedging {
+    WhenSlow,
+    /// For bulk, which on a weak link would only be slower for it.
+    Never,
+}
+
 impl Transaction {
     /// Reads pages of an open suite, and says up to which version they are known to be unchanged.
     /// This works even after an abort, as long as none of these pages has changed.
@@ -26,6 +34,9 @@ impl Transaction {
         numbers: &[PageNo],
     ) -> Result<(Vec<Stored>, u64), Error> {
         let version = self.stat(file).map_or(0, |stat| stat.header.version.number);
+        if let Some(copies) = self.copy_of(file) {
+            return Ok((copies.read(file, numbers).await?, version));
+        }
         let (mut all, mut through) = (Vec::with_capacity(numbers.len()), u64::MAX);
         for chunk in numbers.chunks(PAGES_PER_MESSAGE) {
             let request = Request::Read {
@@ -33,7 +44,7 @@ impl Transaction {
                 version,
                 pages: chunk.to_vec(),
             };
-            match self.ask_fastest(file, request).await? {
+            match self.ask_fastest(file, request, Hedging::WhenSlow).await? {
                 Reply::Pages { pages, current }
                     if pages.iter().map(|page| &page.number).eq(chunk) =>
                 {
@@ -54,17 +65,15 @@ impl Transaction {
         since: u64,
     ) -> Result<Option<(Vec<PageNo>, PageNo)>, Error> {
         let version = self.stat(file).map_or(0, |stat| stat.header.version.number);
-        match self
-            .ask_fastest(
-                file,
-                Request::Changed {
-                    file: file.clone(),
-                    since,
-                    version,
-                },
-            )
-            .await?
-        {
+        if let Some(copies) = self.copy_of(file) {
+            return Ok(copies.changed(file, since).await);
+        }
+        let request = Request::Changed {
+            file: file.clone(),
+            since,
+            version,
+        };
+        match self.ask_fastest(file, request, Hedging::WhenSlow).await? {
             Reply::Changed { pages, size } => Ok(pages.map(|pages| (pages, size))),
             _ => Err(Error::Failed(Failure::wrong_reply().to_string())),
         }
@@ -72,7 +81,12 @@ impl Transaction {
 
     /// Tries the representatives in turn, without waiting long for any: first those known to be
     /// current, by speed, and then the rest, which refuse if they are not.
-    async fn ask_fastest(&self, file: &FileName, request: Request) -> Result<Reply, Error> {
+    pub(super) async fn ask_fastest(
+        &self,
+        file: &FileName,
+        request: Request,
+        hedging: Hedging,
+    ) -> Result<Reply, Error> {
         let network = &self.manager.network;
         let (Some(suite), Some(location)) =
             (self.suites.get(file), self.locations.get(file.container()))
@@ -100,7 +114,7 @@ impl Transaction {
                         .map(move |result| (server, result)),
                 );
             }
-            let next = match links.peek() {
+            let next = match links.peek().filter(|_| hedging == Hedging::WhenSlow) {
                 Some(_) => timeout(patience, asked.next()).await,
                 None => Ok(asked.next().await),
             };

@@ -10,6 +10,7 @@ use dfs_server::protocol::PageKind;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
+use super::ledger::{Horizon, Numbers};
 use crate::level3::events::{Schedule, Span};
 use crate::level3::time::{Window, Zone};
 use crate::level3::tuples::{Key, Tuple, postcard_tuple};
@@ -21,12 +22,14 @@ const LAST_CLASS: u8 = 7;
 const ZONE_SLACK: i64 = DAY + 7200;
 
 /// The kind of page of each table, by number.
-pub(super) const TABLE_KINDS: [PageKind; 5] = [
+pub(super) const TABLE_KINDS: [PageKind; 7] = [
     Summary::KIND,
     Schedule::KIND,
     Text::KIND,
     Location::KIND,
     Definition::KIND,
+    Numbers::KIND,
+    Horizon::KIND,
 ];
 
 /// The one tuple that describes the calendar.

@@ -4,6 +4,7 @@ mod calendar;
 mod check;
 mod fired;
 mod index;
+mod ledger;
 mod name;
 mod saved;
 mod suggest;
@@ -11,19 +12,21 @@ mod suggest;
 mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use dfs_server::protocol::{FileName, Lock, Right};
-use futures_util::future::join_all;
+use futures_util::future::{BoxFuture, join_all};
 use tokio::time::timeout;
 
 pub(crate) use self::calendar::{Calendar, Stored};
 pub(crate) use self::fired::RingId;
 pub(crate) use self::index::EventKey;
+pub(crate) use self::ledger::{Account, Stream};
 pub(crate) use self::name::{LOCAL, Name, fold};
 pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};
-use super::answers::CalendarInfo;
+use super::answers::{CalendarInfo, State};
 use super::error::{Error, ErrorKind, Fault};
 use super::refusal::Refusal;
 use super::time::Zone;
@@ -32,6 +35,18 @@ use crate::level2::{OpenFile, Pages, Workspace};
 
 /// How long a list of calendars waits for news of containers.
 const DISCOVERY_LIMIT: Duration = Duration::from_millis(400);
+
+/// Edits that are shown as if they were in the calendars already.
+pub(crate) trait Overlay: Send + Sync {
+    fn covers(&self, name: &Name) -> bool;
+
+    /// Writes them to a locked calendar, and to no other.
+    fn lay<'a>(
+        &'a self,
+        calendars: &'a mut Calendars,
+        name: &'a Name,
+    ) -> BoxFuture<'a, Result<(), Fault>>;
+}
 
 /// One transaction's access to all calendars.
 pub(crate) struct Calendars {
@@ -43,6 +58,13 @@ pub(crate) struct Calendars {
     pub(crate) write_lock: Lock,
     /// For each calendar written, the first serial number given out by this transaction.
     first_drafts: BTreeMap<FileName, u64>,
+    /// Whether another transaction could read from the cache what this one finds unavailable.
+    pub(crate) can_fall_back: bool,
+    overlay: Option<Arc<dyn Overlay>>,
+    /// The same for the events that the overlay has written.
+    first_pending: BTreeMap<FileName, u64>,
+    /// The calendars whose events have been asked for, as opposed to only listed.
+    pub(crate) used: BTreeSet<Name>,
 }
 
 impl Calendars {
@@ -52,7 +74,16 @@ impl Calendars {
             zone,
             write_lock: Lock::IntentionWrite,
             first_drafts: BTreeMap::new(),
+            can_fall_back: false,
+            overlay: None,
+            first_pending: BTreeMap::new(),
+            used: BTreeSet::new(),
         }
+    }
+
+    /// Call it before anything is locked.
+    pub(crate) fn set_overlay(&mut self, overlay: Arc<dyn Overlay>) {
+        self.overlay = Some(overlay);
     }
 
     pub(crate) fn now(&mut self) -> DateTime<Utc> {
@@ -78,7 +109,46 @@ impl Calendars {
         {
             return Err(Fault::failed(error.to_string(), hint));
         }
-        Ok(opened?)
+        if let Err(level1::Error::NotCached(files)) = &opened {
+            let missing = names.iter().filter(|(name, _)| files.contains(name.file()));
+            let missing = Vec::from_iter(
+                missing
+                    .map(|(name, _)| name.to_string())
+                    .collect::<BTreeSet<_>>(),
+            );
+            let verb = if missing.len() == 1 { "is" } else { "are" };
+            let message = format!("{} {verb} not cached", missing.join(", "));
+            return Err(Error::new(ErrorKind::Unavailable, message).into());
+        }
+        opened?;
+        if let Some(overlay) = self.overlay.clone() {
+            for (name, _) in names {
+                self.lay(&*overlay, name).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn lay(&mut self, overlay: &dyn Overlay, name: &Name) -> Result<(), Fault> {
+        let is_readable = self
+            .workspace
+            .txn()
+            .stat(name.file())
+            .is_some_and(|stat| stat.right >= Right::Read);
+        if !is_readable || self.first_pending.contains_key(name.file()) || !overlay.covers(name) {
+            return Ok(());
+        }
+        let (first, savepoint) = (
+            self.calendar(name).await?.next_serial(),
+            self.workspace.savepoint(),
+        );
+        if let Err(fault) = overlay.lay(self, name).await {
+            self.workspace.roll_back_to(savepoint);
+            return Err(fault);
+        }
+        self.workspace.make_tentative(name.file(), savepoint);
+        self.first_pending.insert(name.file().clone(), first);
+        Ok(())
     }
 
     pub(crate) fn right(&self, name: &Name) -> Right {
@@ -149,11 +219,20 @@ impl Calendars {
         Ok(calendar)
     }
 
-    /// Whether this transaction wrote the event.
-    pub(crate) fn is_draft(&self, name: &Name, key: EventKey) -> bool {
-        self.first_drafts
-            .get(name.file())
-            .is_some_and(|&first| key.serial() >= first)
+    /// Whether this transaction wrote the event, or a pending one, or neither.
+    pub(crate) fn state_of(&self, name: &Name, key: EventKey) -> State {
+        let is_among = |firsts: &BTreeMap<FileName, u64>| {
+            firsts
+                .get(name.file())
+                .is_some_and(|&first| key.serial() >= first)
+        };
+        if is_among(&self.first_drafts) {
+            State::Draft
+        } else if is_among(&self.first_pending) {
+            State::Pending
+        } else {
+            State::Committed
+        }
     }
 
     /// Every calendar that the user may see at one moment, locked, in order of group and name.
@@ -172,7 +251,7 @@ impl Calendars {
         let containers = manager.containers.all().into_keys();
         // All at once, so that time-outs do not add up.
         let probes = containers
-            .filter(|name| name != FileName::SYSTEM)
+            .filter(|name| name != FileName::SYSTEM && !self.workspace.txn().is_cached(name))
             .map(|name| async move {
                 let root = [(FileName::root_of(&name), Lock::Read)];
                 match manager.begin(manager.age()).open(&root).await {
@@ -182,6 +261,9 @@ impl Calendars {
             });
         let (skipped, causes): (Vec<_>, Vec<_>) =
             join_all(probes).await.into_iter().flatten().unzip();
+        if let Some(cause) = causes.first().filter(|_| self.can_fall_back) {
+            return Err(level1::Error::Unavailable(cause.clone()).into());
+        }
         let names = self.all_outside(&skipped).await?;
         for cause in causes {
             warn(format!("{cause}; its calendars are left out"));
@@ -190,7 +272,13 @@ impl Calendars {
     }
 
     async fn discover(&mut self) {
-        if let Some(discovery) = self.workspace.txn().manager().containers.discovery() {
+        let txn = self.workspace.txn();
+        if let Some(discovery) = txn
+            .manager()
+            .containers
+            .discovery()
+            .filter(|_| !txn.is_offline())
+        {
             // Without the directory, the containers that were last heard of must do.
             drop(timeout(DISCOVERY_LIMIT, discovery.refresh()).await);
         }

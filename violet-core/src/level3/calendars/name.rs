@@ -37,6 +37,10 @@ impl Name {
         &self.file
     }
 
+    pub(crate) fn is_local(&self) -> bool {
+        self.file.container() == LOCAL
+    }
+
     /// The name as `label` spells it, provided that is the same name.
     pub(crate) fn respelt(&self, label: &str) -> Self {
         Self::parse(label)

@@ -51,7 +51,7 @@ impl Calendars {
             name.file().container(),
         );
         let mut groups: Vec<_> = manager.containers.all().into_keys().collect();
-        groups.retain(|group| group != FileName::SYSTEM);
+        groups.retain(|group| group != FileName::SYSTEM && !self.workspace.txn().is_cached(group));
         groups
             .sort_by(|a, b| strsim::jaro_winkler(a, own).total_cmp(&strsim::jaro_winkler(b, own)));
         let search = groups.iter().map(|group| async move {

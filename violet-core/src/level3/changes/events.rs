@@ -31,12 +31,12 @@ pub(super) struct EventChange {
 }
 
 impl EventChange {
-    fn writes(&self) -> bool {
+    pub(super) fn writes(&self) -> bool {
         self.base.is_some() || self.new.is_some()
     }
 
     /// What the event is to become, given what it is now.
-    fn merge(&self, current: Option<&Event>) -> Result<Option<Event>, Fault> {
+    pub(super) fn merge(&self, current: Option<&Event>) -> Result<Option<Event>, Fault> {
         let Self {
             calendar,
             uid,
@@ -112,7 +112,7 @@ impl EventChanges {
     }
 
     /// The calendars that are written, or those that are only read.
-    fn names(&self, written: bool) -> Vec<Name> {
+    pub(super) fn names(&self, written: bool) -> Vec<Name> {
         let changes = self
             .changes
             .iter()
@@ -120,7 +120,7 @@ impl EventChanges {
         changes.map(|change| change.calendar.clone()).collect()
     }
 
-    async fn lock(&self, calendars: &mut Calendars) -> Result<(), Fault> {
+    pub(super) async fn lock(&self, calendars: &mut Calendars) -> Result<(), Fault> {
         let read = [self.names(false), self.free_in.clone()].concat();
         calendars.lock(&read, &self.names(true)).await
     }

@@ -7,6 +7,7 @@
 
 mod booking;
 mod calendars;
+mod deferred;
 mod effect;
 mod events;
 mod planning;
@@ -19,6 +20,7 @@ use dfs_server::protocol::{Right, User};
 use serde::{Deserialize, Serialize};
 
 use self::booking::Copies;
+pub(crate) use self::deferred::{Deferred, Dispute, Edit};
 pub(crate) use self::effect::{Booked, Effect};
 pub(crate) use self::events::EventChanges;
 pub(crate) use self::planning::{Planned, Planner};
@@ -118,6 +120,7 @@ impl Change {
             Self::Import { calendar, events } => {
                 all.lock(&[], std::slice::from_ref(calendar)).await?;
                 let name = all.require(calendar, Right::Write).await?;
+                all.used.insert(name.clone());
                 let stored = all.calendar_to_write(&name).await?.put(events).await?;
                 Applied::Imported(name, stored)
             }

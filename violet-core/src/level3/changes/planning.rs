@@ -73,19 +73,15 @@ impl<'a> Planner<'a> {
         })
     }
 
-    pub(crate) async fn add(
-        mut self,
-        fields: &Fields,
-        uid: Option<&str>,
-    ) -> Result<Planned, Fault> {
-        let uid = uid.map_or_else(|| self.fresh_uid(), String::from);
+    pub(crate) async fn add(self, fields: &Fields, uid: Option<&str>) -> Result<Planned, Fault> {
+        let uid = uid.map_or_else(|| fresh_uid(self.calendars), String::from);
         let event = Event::create(&uid, fields, &self.editor)?;
         self.create(event).await
     }
 
     /// Copies an event of the calendar `from`, or one occurrence of it.
     pub(crate) async fn copy(
-        mut self,
+        self,
         from: &str,
         uid: &str,
         occurrence: Option<Moment>,
@@ -98,7 +94,7 @@ impl<'a> Planner<'a> {
         let from = self.calendars.require(&from, Right::Read).await?;
         let original = self.calendars.calendar(&from).await?.find(uid).await?;
         let original = original.ok_or_else(|| no_such_event(uid, &from.to_string()))?;
-        let uid = self.fresh_uid();
+        let uid = fresh_uid(self.calendars);
         let copy = original.copy(occurrence, &uid, &self.editor)?;
         let event = copy.edit(Scope::All, fields, &self.editor, &uid)?.event;
         self.create(event).await
@@ -150,7 +146,7 @@ impl<'a> Planner<'a> {
     ) -> Result<Planned, Fault> {
         let (uid, found) = self.find(uid, scope).await?;
         let new_uid = new_uid.filter(|new| *new != uid);
-        let spare = new_uid.map_or_else(|| self.fresh_uid(), String::from);
+        let spare = new_uid.map_or_else(|| fresh_uid(self.calendars), String::from);
         let (mut changes, mut outcome) = (Vec::new(), None);
         for Found {
             calendar,
@@ -287,17 +283,6 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// 60 random bits, which are short enough to list and to type. Among a million such UIDs, the
-    /// chance that any two are equal is below one in two million.
-    fn fresh_uid(&mut self) -> String {
-        // No i, l, o or u, which are misread.
-        const DIGITS: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
-        let platform = self.calendars.workspace.txn().manager().network.platform();
-        let bytes: [u8; 16] = platform.random();
-        let digit = |byte: &u8| char::from(DIGITS[usize::from(byte % 32)]);
-        bytes[..12].iter().map(digit).collect()
-    }
-
     fn finish(
         self,
         changes: Vec<EventChange>,
@@ -328,6 +313,17 @@ impl<'a> Planner<'a> {
             calendars,
         }
     }
+}
+
+/// 60 random bits, which are short enough to list and to type. Among a million such UIDs, the
+/// chance that any two are equal is below one in two million.
+pub(super) fn fresh_uid(calendars: &mut Calendars) -> String {
+    // No i, l, o or u, which are misread.
+    const DIGITS: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
+    let platform = calendars.workspace.txn().manager().network.platform();
+    let bytes: [u8; 16] = platform.random();
+    let digit = |byte: &u8| char::from(DIGITS[usize::from(byte % 32)]);
+    bytes[..12].iter().map(digit).collect()
 }
 
 /// One calendar, or a union of several.

@@ -43,7 +43,7 @@ pub(crate) use edit::Editor;
 pub(crate) use error::EventError;
 pub(crate) use event::Event;
 pub use fields::{Attendee, Details, End, Fields, Repeat, Scope};
-pub(crate) use merge::merge;
+pub(crate) use merge::{merge, merge_over};
 pub(crate) use read::{ReadError, ReadOptions, read};
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Resolved;
 use super::list::Shown;
 use super::rows::sorted;
-use crate::level3::answers::Row;
+use crate::level3::answers::{Row, State};
 use crate::level3::calendars::{Calendars, RingId};
 use crate::level3::error::Fault;
 use crate::level3::events::{self, Alarms, Details};
@@ -46,7 +46,7 @@ impl Resolved {
                 let mut shown = None;
                 for ring in rings {
                     let shown = shown.get_or_insert_with(|| Shown::new(text, admits));
-                    let Some(row) = shown.row(&ring.occurrence, &label, false) else {
+                    let Some(row) = shown.row(&ring.occurrence, &label, State::Committed) else {
                         continue;
                     };
                     let uid = row.uid.as_deref().unwrap_or_default();

@@ -1,11 +1,13 @@
 //! Busy time: the scheduling operator `{…}`. It reads outline pages alone.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
+use crate::level3::answers::{Row, State};
 use crate::level3::calendars::{Calendars, EventKey, Name};
 use crate::level3::error::Fault;
-use crate::level3::events::Budget;
-use crate::level3::time::Window;
+use crate::level3::events::{Budget, Details};
+use crate::level3::time::{When, Window};
 
 /// The title of a busy block.
 pub(super) const UNAVAILABLE: &str = "Unavailable";
@@ -15,7 +17,24 @@ pub(super) struct Block {
     pub(super) time: Window,
     /// Indexes into the calendars asked about.
     pub(super) who: BTreeSet<usize>,
-    pub(super) is_draft: bool,
+    pub(super) state: State,
+}
+
+/// A block as a row.
+pub(crate) fn busy_row(time: Window, calendars: Arc<[String]>, state: State) -> Row {
+    Row {
+        uid: None,
+        when: When::Timed {
+            start: time.from,
+            end: time.to,
+        },
+        details: Arc::new(Details {
+            title: UNAVAILABLE.into(),
+            ..Details::default()
+        }),
+        calendars,
+        state,
+    }
 }
 
 /// The times, not cut to the window, at which a calendar's events keep it busy. Floating and
@@ -53,22 +72,22 @@ pub(super) async fn blocks(
                 from: time.from.max(window.from),
                 to: time.to.min(window.to),
             };
-            times.push((cut, index, calendars.is_draft(name, key)));
+            times.push((cut, index, calendars.state_of(name, key)));
         }
     }
     times.sort_unstable();
     let mut blocks: Vec<Block> = Vec::new();
-    for (time, index, is_draft) in times {
+    for (time, index, state) in times {
         match blocks.last_mut().filter(|block| time.from <= block.time.to) {
             Some(block) => {
                 block.time.to = block.time.to.max(time.to);
                 block.who.insert(index);
-                block.is_draft |= is_draft;
+                block.state = block.state.max(state);
             }
             None => blocks.push(Block {
                 time,
                 who: BTreeSet::from([index]),
-                is_draft,
+                state,
             }),
         }
     }

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use dfs_server::protocol::Right;
 
-use super::busy::{UNAVAILABLE, blocks};
+use super::busy::{UNAVAILABLE, blocks, busy_row};
 use super::rows::{Rows, sorted};
 use super::{Filter, Resolved, Source};
 use crate::level3::answers::{Row, State};
 use crate::level3::calendars::{Calendars, EventKey, Name};
 use crate::level3::error::Fault;
 use crate::level3::events::{self, Budget, Details, Occurrence};
-use crate::level3::time::{When, Window};
+use crate::level3::time::Window;
 
 /// A view's parts as this user may see them, so that no calendar is read twice for the same thing.
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl Shown {
         &self,
         occurrence: &Occurrence,
         calendars: &Arc<[String]>,
-        is_draft: bool,
+        state: State,
     ) -> Option<Row> {
         let details = self.details.get(occurrence.part as usize)?.clone()?;
         let (uid, calendars) = (Some(self.uid.clone()), calendars.clone());
@@ -57,16 +57,8 @@ impl Shown {
             when: occurrence.when,
             details,
             calendars,
-            state: state(is_draft),
+            state,
         })
-    }
-}
-
-fn state(is_draft: bool) -> State {
-    if is_draft {
-        State::Draft
-    } else {
-        State::Committed
     }
 }
 
@@ -129,32 +121,18 @@ impl Resolved {
             let label = sorted([name.to_string()].into_iter());
             for (shown, own) in texts.iter().zip(events) {
                 let mut own = own.iter().filter_map(|(key, occurrence)| {
-                    shown.row(occurrence, &label, calendars.is_draft(name, *key))
+                    shown.row(occurrence, &label, calendars.state_of(name, *key))
                 });
                 own.try_for_each(|row| rows.push(row))?;
             }
         }
-        let details = Arc::new(Details {
-            title: UNAVAILABLE.into(),
-            ..Details::default()
-        });
         for names in visible.busy {
             for block in blocks(calendars, names, window, budget).await? {
-                rows.push(Row {
-                    uid: None,
-                    when: When::Timed {
-                        start: block.time.from,
-                        end: block.time.to,
-                    },
-                    details: details.clone(),
-                    calendars: sorted(
-                        block
-                            .who
-                            .iter()
-                            .filter_map(|&index| Some(names.get(index)?.to_string())),
-                    ),
-                    state: state(block.is_draft),
-                })?;
+                let who = block
+                    .who
+                    .iter()
+                    .filter_map(|&index| Some(names.get(index)?.to_string()));
+                rows.push(busy_row(block.time, sorted(who), block.state))?;
             }
         }
         Ok(rows.finish(&zone))

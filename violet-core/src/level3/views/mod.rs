@@ -12,12 +12,14 @@ mod list;
 mod resolve;
 mod rows;
 mod search;
+mod versions;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::alarms::Timetable;
-pub(crate) use self::busy::busy_times;
+pub(crate) use self::busy::{busy_row, busy_times};
 pub(crate) use self::resolve::{for_each_name, parse};
+pub(crate) use self::versions::distinctive_row;
 use super::calendars::{Name, fold};
 use super::events::Details;
 

@@ -64,6 +64,7 @@ impl Resolved {
             });
             spelt.insert(name, required?);
         }
+        calendars.used.extend(spelt.values().cloned());
         let respell = |name: &mut Name| {
             spelt
                 .get(name)
@@ -94,6 +95,14 @@ impl Resolved {
         view: Option<&str>,
     ) -> Result<Vec<Part>, Fault> {
         Ok(Self::expand(calendars, view).await?.1.parts)
+    }
+
+    /// The calendars that a view names now, without looking at them.
+    pub(crate) async fn calendars_of(
+        calendars: &mut Calendars,
+        view: Option<&str>,
+    ) -> Result<Vec<Name>, Fault> {
+        Ok(Self::expand(calendars, view).await?.1.calendars())
     }
 
     async fn expand(calendars: &mut Calendars, view: Option<&str>) -> Result<(View, Self), Fault> {

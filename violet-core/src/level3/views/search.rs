@@ -59,7 +59,7 @@ impl Resolved {
             calendar.schedules(&keys, choose).await?;
             let label = sorted([name.to_string()].into_iter());
             let row = |(key, shown, occurrence): (_, Shown, _)| {
-                shown.row(&occurrence, &label, calendars.is_draft(name, key))
+                shown.row(&occurrence, &label, calendars.state_of(name, key))
             };
             found
                 .into_iter()

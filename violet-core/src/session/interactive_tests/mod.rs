@@ -66,7 +66,11 @@ impl Office {
         });
         let store = Arc::new(MemoryStore::default());
         let node = Node::embedded(store, clock.clone(), Buffers::default()).await;
-        let backend = Arc::new(Backend::new(node.unwrap(), None));
+        let backend = Arc::new(Backend::new(
+            node.unwrap(),
+            None,
+            level1::weak::cellar_in_memory(),
+        ));
         backend.furnish(&Zone::utc()).await.unwrap();
         let office = Self { backend, clock };
         for name in ["A", "B", "C"] {

@@ -4,6 +4,7 @@
 mod backup;
 mod management;
 mod notice;
+mod offline;
 mod reply;
 mod request;
 
@@ -12,5 +13,6 @@ pub use management::Management;
 pub use notice::{
     Alarm, DraftItem, Listener, Notice, OtherEditor, Presence, Progress, Screen, ServerReach, Stage,
 };
+pub use offline::OfflineRequest;
 pub use reply::{ImportReport, Reply, Status};
 pub use request::{ImportFile, Request, SessionKind};

@@ -7,6 +7,8 @@ use crate::level3::answers::Row;
 use crate::level3::error::Error;
 use crate::level3::refusal::Refusal;
 use crate::level3::time::Window;
+use crate::offline::reports::Stale;
+use crate::offline::settings::Mode;
 
 /// A message that is not the answer to a request.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,11 +32,17 @@ pub enum Notice {
     Alarm(Alarm),
 }
 
-/// The mode, the servers in reach, and who else is editing.
+/// The mode, the log, the servers in reach, and who else is editing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Presence {
-    /// How reads and commits reach the servers, as in `Status`.
-    pub mode: String,
+    /// How reads and commits reach the servers.
+    pub mode: Mode,
+    /// The transactions in the replay log that are pending.
+    pub pending: u64,
+    /// Those that are parked.
+    pub conflicts: u64,
+    /// The watched calendars that are shown from a cache which nothing vouches for.
+    pub stale: Vec<Stale>,
     /// The shared servers by name: none, unless the client has joined a cluster.
     pub servers: Vec<ServerReach>,
     /// Those who have uncommitted changes to watched calendars, by user.
@@ -125,4 +133,8 @@ pub enum Stage {
     Storing,
     /// Copying a container to its new servers, counted in calendars.
     Moving,
+    /// Fetching calendars for the cache, counted in pages.
+    Fetching,
+    /// Replaying the log, counted in transactions.
+    Replaying,
 }

@@ -7,6 +7,8 @@ use super::Backup;
 use crate::cluster::{ContainerInfo, ReplicaInfo, ServerInfo, UserInfo};
 use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
+use crate::offline::reports::{Conflict, Hoard, Pending, SyncReport};
+use crate::offline::settings::Mode;
 
 /// The answer to a request that succeeded.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,6 +73,16 @@ pub enum Reply {
     Containers(Vec<ContainerInfo>),
     /// A calendar's representatives, by server.
     Replicas(Vec<ReplicaInfo>),
+    /// The mode.
+    Mode(Mode),
+    /// The hoard and the cache.
+    Hoard(Hoard),
+    /// Transactions of the replay log.
+    Pending(Vec<Pending>),
+    /// What replay has come to.
+    Synced(SyncReport),
+    /// The parked transactions.
+    Conflicts(Vec<Conflict>),
     /// How the client stands.
     Status(Status),
     /// The session's changes are in this state now.
@@ -78,6 +90,20 @@ pub enum Reply {
     /// An undo or a redo was done, in the draft or as a commit. `line` says which and of what:
     /// `Undid: Delete "Lunch" in Work.local`.
     Undone { line: String, state: State },
+}
+
+impl Reply {
+    /// The same answer for changes that have come to another state.
+    pub(crate) fn in_state(mut self, new: State) -> Self {
+        if let Self::Changed { state, .. }
+        | Self::Imported(ImportReport { state, .. })
+        | Self::Committed(state)
+        | Self::Undone { state, .. } = &mut self
+        {
+            *state = new;
+        }
+        self
+    }
 }
 
 /// The events of an import, by what became of them.
@@ -101,7 +127,7 @@ pub struct ImportReport {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Status {
     /// How reads and commits reach the servers.
-    pub mode: String,
+    pub mode: Mode,
     /// The shared servers that this client has joined.
     pub servers: Vec<ServerInfo>,
     /// The user that it is there, if it has joined any.

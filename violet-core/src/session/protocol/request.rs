@@ -3,7 +3,7 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
-use super::{Backup, Listener, Management};
+use super::{Backup, Listener, Management, OfflineRequest};
 use crate::level3::answers::FreeQuery;
 use crate::level3::events::{Fields, Scope};
 use crate::level3::time::{Moment, Window};
@@ -109,7 +109,7 @@ pub enum Request {
         view: Option<String>,
         window: Window,
     },
-    /// Asks for a `Notice::Alarm` whenever an alarm of the view's committed events is due, and at
+    /// Asks for a `Notice::Alarm` whenever an alarm of the view's events, other than drafts, is due, and at
     /// once for those missed whose events have not ended. It is independent of `Watch`, and replaces
     /// an earlier `Alarms` unless it fails. Replies `Done`.
     Alarms {
@@ -124,6 +124,8 @@ pub enum Request {
     Restore(Backup),
     /// Something about the cluster itself. It is no part of the session's transaction.
     Manage(Management),
+    /// Something about the mode, the cache or the replay log.
+    Offline(OfflineRequest),
     /// Replies `Status`.
     Status,
     /// Commits the session's changes. Replies `Committed`.

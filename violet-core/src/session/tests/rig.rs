@@ -31,7 +31,11 @@ impl Office {
         let platform = Arc::new(Machine::new(tokio::runtime::Handle::current()).unwrap());
         // With next to no buffers, the store sees what is read.
         let node = Node::embedded(store.clone(), platform, Buffers::with_capacity(0)).await;
-        let backend = Arc::new(Backend::new(node.unwrap(), None));
+        let backend = Arc::new(Backend::new(
+            node.unwrap(),
+            None,
+            level1::weak::cellar_in_memory(),
+        ));
         backend.furnish(&Zone::utc()).await.unwrap();
         let office = Self { backend, store };
         for name in ["Gifford", "Taylor"] {

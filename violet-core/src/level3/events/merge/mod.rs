@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 pub(crate) use clash::Clash;
 use clash::TIME;
-use sheet::{Sheet, fields_of, mine_wins, take_later_marks};
+use sheet::{Sheet, Ties, fields_of, mine_wins, take_later_marks};
 use side::{Side, Version};
 
 use super::draft::Draft;
@@ -26,6 +26,16 @@ use crate::level3::time::Zone;
 
 /// The event with both `mine`'s and `theirs`' changes to `base`.
 pub(crate) fn merge(base: &Event, mine: &Event, theirs: &Event) -> Result<Event, Clash> {
+    merge_with(base, mine, theirs, Ties::Clash)
+}
+
+/// The same, with `mine`'s value in each field that both changed. Where the two clash over more
+/// than fields, it is `mine` whole.
+pub(crate) fn merge_over(base: &Event, mine: &Event, theirs: &Event) -> Event {
+    merge_with(base, mine, theirs, Ties::GoToMine).unwrap_or_else(|_| mine.clone())
+}
+
+fn merge_with(base: &Event, mine: &Event, theirs: &Event, ties: Ties) -> Result<Event, Clash> {
     if mine == base || mine == theirs {
         return Ok(theirs.clone());
     }
@@ -48,7 +58,7 @@ pub(crate) fn merge(base: &Event, mine: &Event, theirs: &Event) -> Result<Event,
     }
     let mut master = base_start
         .as_ref()
-        .map(|_| merge_masters(&sides))
+        .map(|_| merge_masters(&sides, ties))
         .transpose()?;
     let overrides = match (
         &mut master,
@@ -62,7 +72,7 @@ pub(crate) fn merge(base: &Event, mine: &Event, theirs: &Event) -> Result<Event,
             if let Some(master) = master {
                 master.replace("EXDATE", merge_exclusions(&mut sides, budget)?);
             }
-            merge_overrides(&mut sides, budget)?
+            merge_overrides(&mut sides, budget, ties)?
         }
     };
     let parts: Vec<Component> = master.into_iter().chain(overrides).collect();
@@ -73,11 +83,11 @@ pub(crate) fn merge(base: &Event, mine: &Event, theirs: &Event) -> Result<Event,
     Ok(Draft { parts, zones }.finish(theirs.uid())?)
 }
 
-fn merge_masters(sides: &[Side; 3]) -> Result<Component, Clash> {
+fn merge_masters(sides: &[Side; 3], ties: Ties) -> Result<Component, Clash> {
     let sheets @ [base, mine, theirs] = sides.each_ref().map(|side| &side.master);
     let (fields, mut taken) = (fields_of(&sheets), BTreeSet::new());
     for &field in &fields {
-        if mine_wins(field, sheets)? {
+        if mine_wins(field, sheets, ties)? {
             taken.insert(field);
         }
     }
@@ -184,7 +194,11 @@ fn merge_exclusions(sides: &mut [Side; 3], budget: &mut Budget) -> Result<Vec<St
     Ok(lines)
 }
 
-fn merge_overrides(sides: &mut [Side; 3], budget: &mut Budget) -> Result<Vec<Component>, Clash> {
+fn merge_overrides(
+    sides: &mut [Side; 3],
+    budget: &mut Budget,
+    ties: Ties,
+) -> Result<Vec<Component>, Clash> {
     let keys: BTreeSet<i64> = sides
         .iter()
         .flat_map(|side| side.overrides.keys().copied())
@@ -197,7 +211,7 @@ fn merge_overrides(sides: &mut [Side; 3], budget: &mut Budget) -> Result<Vec<Com
             mine.version(key, budget)?,
             theirs.version(key, budget)?,
         );
-        parts.extend(merge_occurrence(&base, &mine, &theirs)?);
+        parts.extend(merge_occurrence(&base, &mine, &theirs, ties)?);
     }
     Ok(parts)
 }
@@ -207,6 +221,7 @@ fn merge_occurrence(
     base: &Version,
     mine: &Version,
     theirs: &Version,
+    ties: Ties,
 ) -> Result<Option<Component>, Clash> {
     let shown = |version: &Version| version.exists && !version.cancelled;
     for (one, other) in [(mine, theirs), (theirs, mine)] {
@@ -231,7 +246,7 @@ fn merge_occurrence(
         ) {
             (true, false) => true,
             (false, true) => false,
-            _ => mine_wins(field, sheets).map_err(Clash::in_occurrence)?,
+            _ => mine_wins(field, sheets, ties).map_err(Clash::in_occurrence)?,
         };
         if is_mine && mine.sheet.get(field) != theirs.sheet.get(field) {
             taken.insert(field);

@@ -84,11 +84,22 @@ pub(super) fn fields_of<'a>(sheets: &[&'a Sheet]) -> BTreeSet<&'a str> {
         .collect()
 }
 
+/// What becomes of a field that both sides changed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ties {
+    Clash,
+    GoToMine,
+}
+
 /// Whether a field takes my value, in a plain three-way merge.
-pub(super) fn mine_wins(field: &str, [base, mine, theirs]: [&Sheet; 3]) -> Result<bool, Clash> {
+pub(super) fn mine_wins(
+    field: &str,
+    [base, mine, theirs]: [&Sheet; 3],
+    ties: Ties,
+) -> Result<bool, Clash> {
     match [base, mine, theirs].map(|sheet| sheet.get(field)) {
         [base, mine, theirs] if mine == base || mine == theirs => Ok(false),
-        [base, _, theirs] if theirs == base => Ok(true),
+        [base, _, theirs] if theirs == base || ties == Ties::GoToMine => Ok(true),
         _ => Err(Clash::over(field)),
     }
 }

@@ -1,0 +1,224 @@
+//! Showing parked transactions, and resolving them.
+//!
+//! A resolution is checked as any edit is, and then goes to the end of the log. So it works
+//! offline, and conflicts afresh if the calendar changes again before it gets there.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use dfs_server::protocol::Right;
+
+use super::log::{Contents, Parked, Record};
+use super::queue::{Entry, row};
+use super::reports::{Conflict, ConflictKind};
+use super::{Footing, Offline};
+use crate::level1::transactions::Announce;
+use crate::level3::answers::{Row, State};
+use crate::level3::calendars::{Calendars, Name};
+use crate::level3::changes::{Deferred, Dispute};
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::events::Editor;
+use crate::level3::time::{Moment, Zone};
+use crate::level3::views::busy_row;
+
+/// How a parked transaction is to be applied after all.
+pub(crate) struct Revision {
+    pub(crate) keeps_both: bool,
+    /// The calendar that takes the place of the one in dispute.
+    pub(crate) into: Option<Name>,
+    /// The time that takes the place of the one that was taken.
+    pub(crate) start: Option<Moment>,
+    pub(crate) by: Editor,
+}
+
+fn parked(log: &Contents, id: u64) -> Result<(&Arc<Record>, &Parked), Fault> {
+    let found = log
+        .records
+        .get(&id)
+        .and_then(|record| Some((record, record.parked.as_ref()?)));
+    found.ok_or_else(|| {
+        Fault::failed(
+            format!("there is no conflict {id}"),
+            "`violet conflicts` shows them",
+        )
+    })
+}
+
+impl Parked {
+    /// The first of the transactions that it builds on which is still parked.
+    fn blocker(&self, log: &Contents) -> Option<u64> {
+        self.after
+            .iter()
+            .copied()
+            .find(|id| log.records.contains_key(id))
+    }
+
+    fn rows(&self, zone: &Zone) -> (Option<Row>, Option<Row>) {
+        let Dispute {
+            calendar,
+            base,
+            mine,
+            theirs,
+            ..
+        } = &self.dispute;
+        let (base, mine, theirs) = (base.as_ref(), mine.as_ref(), theirs.as_ref());
+        let busy = self.taken.as_ref().and_then(|taken| taken.by.first());
+        let other = match busy {
+            Some((name, time)) => {
+                Some(busy_row(*time, Arc::from([name.clone()]), State::Committed))
+            }
+            None => row(theirs, &[base, mine], calendar, zone, State::Committed),
+        };
+        (
+            row(mine, &[base, theirs], calendar, zone, State::Pending),
+            other,
+        )
+    }
+}
+
+impl Offline {
+    pub(crate) fn conflicts(&self, zone: &Zone) -> Result<Vec<Conflict>, Fault> {
+        let log = self.sound_log()?;
+        let describe = |(&id, record): (&u64, &Arc<Record>)| {
+            let parked = record.parked.as_ref()?;
+            let (mine, theirs) = parked.rows(zone);
+            Some(Conflict {
+                transaction: record.describe(id, zone),
+                calendar: parked.dispute.calendar.to_string(),
+                uid: parked.dispute.uid.clone(),
+                kind: parked.kind,
+                reason: parked.reason.clone(),
+                mine,
+                theirs,
+                taken: parked.taken.clone(),
+                after: parked.blocker(&log),
+            })
+        };
+        Ok(log.records.iter().filter_map(describe).collect())
+    }
+
+    /// Drops a parked transaction. Those that built on it stay parked, each for its own decision.
+    pub(crate) async fn concede(&self, id: u64, announce: Announce<'_>) -> Result<(), Fault> {
+        let mut editor = self.log.edit().await?;
+        parked(&editor.old, id)?;
+        editor.set(id, None);
+        editor.commit(announce).await
+    }
+
+    /// A parked transaction as it applies to these calendars, to which it is then applied.
+    pub(crate) async fn revise(
+        &self,
+        id: u64,
+        revision: &Revision,
+        calendars: &mut Calendars,
+    ) -> Result<Deferred, Fault> {
+        let log = self.sound_log()?;
+        let (record, parked) = parked(&log, id)?;
+        if let Some(first) = parked.blocker(&log) {
+            let error = Error::new(
+                ErrorKind::Refused,
+                format!("the transaction {id} builds on {first}"),
+            );
+            return Err(error.hint(format!("resolve {first} first")).into());
+        }
+        let (mut work, dispute) = (record.work.clone(), &parked.dispute);
+        if let Some(into) = &revision.into {
+            calendars.lock(&[], std::slice::from_ref(into)).await?;
+            work.redirect(
+                &dispute.calendar,
+                &calendars.require(into, Right::Write).await?,
+            );
+        }
+        match (revision.start, &parked.taken) {
+            (Some(start), Some(taken)) => {
+                work.reschedule(&dispute.uid, taken, start, &revision.by)?
+            }
+            (Some(_), None) => {
+                return Err(Fault::usage(
+                    format!("the conflict {id} is not over a time that is taken"),
+                    "leave out --start",
+                ));
+            }
+            (None, _) => {}
+        }
+        let applied = async {
+            work.insist(calendars, revision.keeps_both, &revision.by)
+                .await?;
+            work.apply(calendars).await
+        };
+        let way_out = match parked.kind {
+            ConflictKind::Taken => "--start books another time",
+            _ => "--into chooses another calendar",
+        };
+        match applied.await {
+            Err(Fault::Final(error)) if error.kind != ErrorKind::Unavailable => Err(error
+                .hint(format!("it stays parked; {way_out}; --theirs drops it"))
+                .into()),
+            other => other.map(|()| work),
+        }
+    }
+
+    /// Puts a revised transaction at the end of the log in place of the parked one, followed by
+    /// those that waited for it alone. Returns its new id, unless nothing is left of it.
+    pub(crate) async fn requeue(
+        &self,
+        id: u64,
+        work: Deferred,
+        footing: &Footing,
+        announce: Announce<'_>,
+    ) -> Result<Option<u64>, Fault> {
+        let mut editor = self.log.edit().await?;
+        let log = editor.old.clone();
+        let (old, _) = parked(&log, id)?;
+        let mut record = self.record(Entry {
+            work,
+            summary: old.summary.clone(),
+            zone: old.zone.clone(),
+        });
+        footing.check_log(&log, &record.touched)?;
+        record.marks = self.numbering.take(record.work.written());
+        record.absorbed = old.absorbed.iter().chain(&old.marks).cloned().collect();
+        editor.set(id, None);
+        let new = (!record.work.is_empty()).then(|| editor.push(record));
+        let mut freed = BTreeSet::from([id]);
+        for (&later, record) in log.records.range(id..) {
+            let after = record.parked.as_ref().map(|parked| &parked.after);
+            if after.is_some_and(|after| !after.is_empty() && after.is_subset(&freed)) {
+                freed.insert(later);
+                editor.set(later, None);
+                let id = editor.push(Record {
+                    parked: None,
+                    ..Record::clone(record)
+                });
+                // It keeps its marks, under which a commit that was cut short may have sent it.
+                editor.flight.sent.insert(id);
+            }
+        }
+        editor.commit(announce).await.map(|()| new)
+    }
+
+    /// Where a logged transaction stands, after a short wait in the modes that commit at once.
+    pub(crate) async fn await_replay(&self, id: u64) -> Result<State, Error> {
+        let record = self.log.contents().records.get(&id).cloned();
+        if let Some(record) = record.filter(|_| !self.mode().reads_cache()) {
+            self.await_backlog(&record.touched, true).await;
+        }
+        match self
+            .log
+            .contents()
+            .records
+            .get(&id)
+            .map(|record| &record.parked)
+        {
+            None => Ok(State::Committed),
+            Some(None) => Ok(State::Pending),
+            Some(Some(parked)) => {
+                let error = Error::new(
+                    ErrorKind::Refused,
+                    format!("it conflicts again: {}", parked.reason),
+                );
+                Err(error.hint(format!("it is parked as {id}")))
+            }
+        }
+    }
+}

@@ -1,0 +1,284 @@
+//! The replay log and the settings, kept in a file of the container `local`.
+//!
+//! So they are as durable as the local calendars, and a change to them is one atomic commit. That
+//! commit never involves a server, whose loss could leave the file locked.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
+
+use chrono::{DateTime, Utc};
+use dfs_server::protocol::{Body, FileName, Lock, Version};
+use serde::{Deserialize, Serialize};
+
+use super::Bell;
+use super::marks::Mark;
+use super::reports::ConflictKind;
+use super::settings::Settings;
+use crate::cluster::Node;
+use crate::level1::transactions::Announce;
+use crate::level1::{self, lock};
+use crate::level2::Workspace;
+use crate::level3::calendars::{LOCAL, Name};
+use crate::level3::changes::{Deferred, Dispute};
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::refusal::Taken;
+use crate::level3::time::Zone;
+use crate::level3::tuples::{TupleStore, postcard_tuple};
+
+/// Raise it with any change to how the settings or a record are encoded.
+const FORMAT: u32 = 1;
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+struct Head {
+    format: u32,
+    last_id: u64,
+}
+postcard_tuple!(Head, table 0, Detail, key ());
+postcard_tuple!(Settings, table 1, Detail, key ());
+// The key is the id, big-endian.
+postcard_tuple!(Record, table 2, Detail, key [u8; 8]);
+
+/// A transaction that is acknowledged, and not known to be at the servers.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Record {
+    pub(super) made: DateTime<Utc>,
+    pub(super) summary: String,
+    /// The zone of its author.
+    pub(super) zone: Zone,
+    pub(super) work: Deferred,
+    /// The calendars that it writes or needs free time in.
+    pub(super) touched: BTreeSet<Name>,
+    /// One for each calendar that it writes.
+    pub(super) marks: Vec<Mark>,
+    /// Those of the records that it stands for, which a copy of this home may still hold.
+    pub(super) absorbed: Vec<Mark>,
+    pub(super) parked: Option<Parked>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Parked {
+    pub(super) kind: ConflictKind,
+    pub(super) reason: String,
+    pub(super) dispute: Dispute,
+    pub(super) taken: Option<Taken>,
+    /// The parked records that it builds on.
+    pub(super) after: BTreeSet<u64>,
+}
+
+/// The file at one moment.
+#[derive(Clone, Default)]
+pub(super) struct Contents {
+    pub(super) settings: Settings,
+    /// By id, which is the order of replay.
+    pub(super) records: BTreeMap<u64, Arc<Record>>,
+    last_id: u64,
+    version: Version,
+    /// Why the file cannot be read. It is then left as it is.
+    pub(super) fault: Option<Error>,
+}
+
+impl Contents {
+    pub(super) fn pending(&self) -> impl Iterator<Item = (u64, &Arc<Record>)> + Clone {
+        let all = self.records.iter().map(|(&id, record)| (id, record));
+        all.filter(|(_, record)| record.parked.is_none())
+    }
+}
+
+/// What this run knows of records that the servers may have.
+#[derive(Default)]
+pub(super) struct Flight {
+    /// Those in a commit that is under way.
+    pub(super) sending: BTreeSet<u64>,
+    /// Those in a commit that may have happened.
+    pub(super) sent: BTreeSet<u64>,
+}
+
+pub(super) struct Log {
+    node: Arc<Node>,
+    bell: Arc<Bell>,
+    contents: Mutex<Arc<Contents>>,
+    /// Held by whoever changes the file, or chooses records to send.
+    pub(super) flight: tokio::sync::Mutex<Flight>,
+}
+
+/// No calendar can have this name.
+fn file() -> FileName {
+    FileName::new(LOCAL, "@offline")
+}
+
+impl Log {
+    pub(super) fn new(node: Arc<Node>, bell: Arc<Bell>) -> Self {
+        let (contents, flight) = Default::default();
+        Self {
+            node,
+            bell,
+            contents,
+            flight,
+        }
+    }
+
+    pub(super) fn contents(&self) -> Arc<Contents> {
+        lock(&self.contents).clone()
+    }
+
+    fn publish(&self, contents: Contents) {
+        *lock(&self.contents) = Arc::new(contents);
+        self.bell.ring();
+    }
+
+    /// Reads the file. If that fails, [`Contents::fault`] says why.
+    pub(super) async fn load(&self) {
+        if let Err(fault) = self.edit().await {
+            let error = Error::from(fault);
+            let message = format!("the replay log cannot be read: {error}");
+            let hint =
+                "it is left as it is; until it can be read, shared calendars need their servers";
+            let fault = Some(Error::new(ErrorKind::Failed, message).hint(hint));
+            self.publish(Contents {
+                fault,
+                ..Contents::default()
+            });
+        }
+    }
+
+    /// Begins a change. It first reads the file again, if a commit that failed has left it otherwise
+    /// than is thought.
+    pub(super) async fn edit(&self) -> Result<Editor<'_>, Fault> {
+        let flight = self.flight.lock().await;
+        let open = |mut workspace: Workspace| async move {
+            workspace.open(&[(file(), Lock::IntentionWrite)]).await?;
+            let version = workspace
+                .txn()
+                .stat(&file())
+                .map(|stat| stat.header.version)
+                .unwrap_or_default();
+            let known = self.contents();
+            if version != known.version || known.fault.is_some() {
+                self.publish(read(&mut workspace, version).await?);
+            }
+            Ok(workspace)
+        };
+        let workspace = self.node.transact(open).await?;
+        let old = self.contents();
+        Ok(Editor {
+            log: self,
+            flight,
+            workspace,
+            new: Contents::clone(&old),
+            old,
+            changed: BTreeSet::new(),
+        })
+    }
+}
+
+async fn read(workspace: &mut Workspace, version: Version) -> Result<Contents, Fault> {
+    let mut store = TupleStore::open(workspace.file(&file())).await?;
+    let head = store.get::<Head>(&()).await?;
+    if let Some(Head { format, .. }) = head.filter(|head| head.format > FORMAT) {
+        let message =
+            format!("it is in format {format}, but this Violet reads only up to {FORMAT}");
+        return Err(Fault::failed(message, "upgrade it"));
+    }
+    let records = store.all::<Record>().await?.into_iter();
+    Ok(Contents {
+        records: records
+            .map(|(key, record)| (u64::from_be_bytes(key), Arc::new(record)))
+            .collect(),
+        settings: store.get(&()).await?.unwrap_or_default(),
+        last_id: head.map_or(0, |head| head.last_id),
+        version,
+        fault: None,
+    })
+}
+
+/// A change to the file that is not committed yet. No other can begin meanwhile.
+pub(super) struct Editor<'a> {
+    log: &'a Log,
+    pub(super) flight: tokio::sync::MutexGuard<'a, Flight>,
+    workspace: Workspace,
+    pub(super) old: Arc<Contents>,
+    new: Contents,
+    changed: BTreeSet<u64>,
+}
+
+impl Editor<'_> {
+    pub(super) fn settings(&mut self) -> &mut Settings {
+        &mut self.new.settings
+    }
+
+    pub(super) fn pending(&self) -> impl Iterator<Item = (u64, &Arc<Record>)> {
+        self.new.pending()
+    }
+
+    /// Adds a record at the end, and returns its id.
+    pub(super) fn push(&mut self, record: Record) -> u64 {
+        self.new.last_id += 1;
+        self.set(self.new.last_id, Some(record));
+        self.new.last_id
+    }
+
+    pub(super) fn set(&mut self, id: u64, record: Option<Record>) {
+        self.changed.insert(id);
+        match record {
+            Some(record) => self.new.records.insert(id, Arc::new(record)),
+            None => self.new.records.remove(&id),
+        };
+    }
+
+    pub(super) async fn commit(self, announce: Announce<'_>) -> Result<(), Fault> {
+        let Self {
+            log,
+            mut flight,
+            mut workspace,
+            old,
+            mut new,
+            changed,
+        } = self;
+        if workspace.body(&file()).is_none() {
+            let label = "the replay log".into();
+            workspace.set_body(
+                &file(),
+                Some(Body {
+                    label,
+                    ..Body::default()
+                }),
+            );
+        }
+        let mut store = TupleStore::open(workspace.file(&file())).await?;
+        store
+            .set(
+                (),
+                Some(Head {
+                    format: FORMAT,
+                    last_id: new.last_id,
+                }),
+            )
+            .await?;
+        if new.settings != old.settings {
+            store.set((), Some(new.settings.clone())).await?;
+        }
+        let record = |id: &u64| {
+            (
+                id.to_be_bytes(),
+                new.records.get(id).map(|record| Record::clone(record)),
+            )
+        };
+        store
+            .apply(changed.iter().map(record).collect::<Vec<_>>())
+            .await?;
+        new.version = old.version.next(workspace.txn().id());
+        let result = workspace.commit(announce).await;
+        match &result {
+            Ok(()) => {
+                flight.sent.retain(|id| new.records.contains_key(id));
+                log.publish(new);
+            }
+            Err(level1::Error::OutcomeUnknown(_)) => {
+                drop(flight);
+                Box::pin(log.load()).await;
+            }
+            Err(_) => {}
+        }
+        Ok(result?)
+    }
+}

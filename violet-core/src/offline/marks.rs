@@ -1,0 +1,132 @@
+//! Numbering transactions, so that a calendar can tell whether it has had one.
+//!
+//! Every start opens a fresh stream. So a home that was copied or restored never gives a new
+//! transaction a number that the calendars have seen, and knows its old ones for what they are.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Mutex;
+
+use dfs_server::protocol::Right;
+use serde::{Deserialize, Serialize};
+
+use super::Offline;
+use crate::level1::{Platform, lock};
+use crate::level3::calendars::{Account, Calendars, Name, Stream};
+use crate::level3::error::Fault;
+
+/// A transaction's number in one calendar.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Mark {
+    pub(super) calendar: Name,
+    pub(super) stream: Stream,
+    number: u64,
+}
+
+pub(super) struct Numbering {
+    pub(super) stream: Stream,
+    counters: Mutex<BTreeMap<Name, Counter>>,
+}
+
+#[derive(Default)]
+struct Counter {
+    last: u64,
+    /// Numbers that came to nothing. Using them again keeps the calendar's list short.
+    returned: BTreeSet<u64>,
+}
+
+impl Numbering {
+    pub(super) fn new(platform: &dyn Platform) -> Self {
+        Self {
+            stream: Stream::new(platform.now(), platform.random()),
+            counters: Mutex::default(),
+        }
+    }
+
+    pub(super) fn take(&self, calendars: impl IntoIterator<Item = Name>) -> Vec<Mark> {
+        let mut counters = lock(&self.counters);
+        let mark = |calendar: Name| {
+            let counter = counters.entry(calendar.clone()).or_default();
+            let number = counter.returned.pop_first().unwrap_or_else(|| {
+                counter.last += 1;
+                counter.last
+            });
+            Mark {
+                calendar,
+                stream: self.stream,
+                number,
+            }
+        };
+        calendars.into_iter().map(mark).collect()
+    }
+}
+
+impl Offline {
+    /// Numbers a transaction in each calendar that it has written, so that it can be logged if the
+    /// answer to its commit is lost.
+    pub(crate) async fn mark(&self, calendars: &mut Calendars) -> Result<Vec<Mark>, Fault> {
+        let marks = self
+            .numbering
+            .take(calendars.workspace.written().filter_map(Name::of_file));
+        enter(calendars, marks.iter()).await?;
+        Ok(marks)
+    }
+
+    /// Takes back the numbers of a commit that is known not to have happened.
+    pub(crate) fn unmark(&self, marks: Vec<Mark>) {
+        let mut counters = lock(&self.numbering.counters);
+        for mark in marks {
+            counters
+                .entry(mark.calendar)
+                .or_default()
+                .returned
+                .insert(mark.number);
+        }
+    }
+}
+
+/// Enters marks in their calendars, which are locked.
+pub(super) async fn enter(
+    calendars: &mut Calendars,
+    marks: impl Iterator<Item = &Mark>,
+) -> Result<(), Fault> {
+    let mut numbers = BTreeMap::<_, Vec<_>>::new();
+    for mark in marks {
+        numbers
+            .entry((&mark.calendar, mark.stream))
+            .or_default()
+            .push(mark.number);
+    }
+    for ((name, stream), numbers) in numbers {
+        calendars
+            .calendar(name)
+            .await?
+            .enter(stream, &numbers)
+            .await?;
+    }
+    calendars.workspace.checkpoint();
+    Ok(())
+}
+
+/// What locked calendars say about streams, each asked once.
+#[derive(Default)]
+pub(super) struct Accounts(BTreeMap<(Name, Stream), Account>);
+
+impl Accounts {
+    /// Whether the calendar has had the mark; `None` if it no longer knows. One that is gone or
+    /// hidden counts as not.
+    pub(super) async fn has(
+        &mut self,
+        calendars: &mut Calendars,
+        mark: &Mark,
+    ) -> Result<Option<bool>, Fault> {
+        let (name, key) = (&mark.calendar, (mark.calendar.clone(), mark.stream));
+        if calendars.workspace.body(name.file()).is_none() || calendars.right(name) < Right::Busy {
+            return Ok(Some(false));
+        }
+        if let Some(account) = self.0.get(&key) {
+            return Ok(account.has(mark.number));
+        }
+        let account = calendars.calendar(name).await?.account(mark.stream).await?;
+        Ok(self.0.entry(key).or_insert(account).has(mark.number))
+    }
+}

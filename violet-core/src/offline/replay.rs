@@ -1,0 +1,521 @@
+//! Reintegration: applying the log at the servers, many transactions to a commit.
+//!
+//! Each commit enters its transactions' marks in their calendars, so after a lost reply or a crash
+//! the next attempt sees what was applied. A record leaves the log only when the cache durably
+//! shows its effect. One that conflicts gets no mark, and is parked with those that build on it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use dfs_server::protocol::{Age, FileName, Right};
+use tokio::time::timeout;
+
+use super::log::{Parked, Record};
+use super::marks::{self, Accounts, Mark};
+use super::queue::Events;
+use super::reports::{ConflictKind, StaleRead, SyncReport};
+use super::{Offline, Source};
+use crate::level1::{Retry, lock};
+use crate::level3::calendars::{Calendars, LOCAL, Name};
+use crate::level3::changes::Dispute;
+use crate::level3::error::{Error, ErrorKind, Fault};
+use crate::level3::refusal::Refusal;
+use crate::level3::time::Zone;
+
+const RECORDS_PER_COMMIT: usize = 1024;
+/// How long a commit waits for the transactions that are pending ahead of it.
+const BACKLOG_WAIT: Duration = Duration::from_secs(2);
+
+/// Told how many transactions have been dealt with, and of how many.
+type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
+type Batch = Vec<(u64, Arc<Record>)>;
+
+/// What replay has done that the person has yet to hear.
+#[derive(Default)]
+pub(super) struct Tally {
+    applied: u64,
+    parked: u64,
+    /// Whether a commit has waited in vain for the backlog that there is now.
+    is_sluggish: bool,
+}
+
+/// What one commit came to.
+#[derive(Default)]
+struct Verdicts {
+    applied: Vec<u64>,
+    parked: BTreeMap<u64, Parked>,
+    /// The versions that show the applied transactions.
+    versions: BTreeMap<FileName, u64>,
+}
+
+/// Lifts the mode `disconnected` for as long as it lives.
+struct Errand<'a>(&'a Offline);
+
+impl<'a> Errand<'a> {
+    fn new(offline: &'a Offline) -> Self {
+        *lock(&offline.errands) += 1;
+        offline.obey_settings();
+        Self(offline)
+    }
+}
+
+impl Drop for Errand<'_> {
+    fn drop(&mut self) {
+        *lock(&self.0.errands) -= 1;
+        self.0.obey_settings();
+    }
+}
+
+impl Offline {
+    /// Replays what can be replayed now, in any mode, and reports on all since the last time.
+    pub(crate) async fn sync(&self, progress: Progress<'_>) -> Result<SyncReport, Fault> {
+        self.sound_log()?;
+        let mut obstacle = None;
+        if self.node.user().is_some() {
+            let _errand = Errand::new(self);
+            self.retry_servers().await;
+            obstacle = self.replay(progress).await;
+            // The log has not waited for this, and what it finds is for the next answer to show.
+            drop(self.refresh(BTreeMap::new(), &[]).await);
+            if !self.is_in_touch() {
+                self.drop_callbacks();
+            }
+        }
+        let (pending, conflicts) = self.counts();
+        let mut notes = lock(&self.notes);
+        let checked = notes
+            .stale_reads
+            .extract_if(.., |_, reading| reading.has_changed.is_some());
+        let stale_reads = checked
+            .map(|(_, reading)| StaleRead {
+                calendar: reading.name,
+                has_changed: reading.has_changed == Some(true),
+            })
+            .collect();
+        let applied = std::mem::take(&mut *lock(&self.tally)).applied;
+        Ok(SyncReport {
+            applied,
+            pending,
+            conflicts,
+            obstacle: obstacle.filter(|_| pending > 0),
+            stale_reads,
+        })
+    }
+
+    /// What has come of working offline, if the person should hear of it and has not. A screen has
+    /// its own count of conflicts.
+    pub(crate) fn take_news(&self, is_at_shell: bool) -> Vec<String> {
+        let (mut news, parked) = (Vec::new(), self.counts().1);
+        match std::mem::take(&mut lock(&self.tally).parked).min(parked) {
+            _ if !is_at_shell => {}
+            0 => {}
+            1 => news.push(
+                "a pending transaction conflicts, and is parked; see `violet conflicts`".into(),
+            ),
+            count => news.push(format!(
+                "{count} pending transactions conflict, and are parked; see `violet conflicts`"
+            )),
+        }
+        let mut notes = lock(&self.notes);
+        let changed = notes
+            .stale_reads
+            .values_mut()
+            .filter(|reading| reading.has_changed == Some(true));
+        let untold = changed.filter_map(|reading| {
+            (!std::mem::replace(&mut reading.is_told, true)).then(|| reading.name.clone())
+        });
+        let untold: Vec<_> = untold.collect();
+        if !untold.is_empty() {
+            news.push(format!(
+                "others have changed {} since the copy that you read offline",
+                untold.join(", ")
+            ));
+        }
+        news
+    }
+
+    /// Waits a while for the transactions that are pending on these calendars. Returns whether they
+    /// are gone. Once that has been in vain, `is_patient` is needed to wait for the same backlog.
+    pub(crate) async fn await_backlog(&self, calendars: &BTreeSet<Name>, is_patient: bool) -> bool {
+        if is_patient || !lock(&self.tally).is_sluggish {
+            let is_over = || !self.has_backlog(calendars) || self.replayable().is_empty();
+            drop(timeout(BACKLOG_WAIT, self.bell.until(is_over)).await);
+        }
+        let is_left = self.has_backlog(calendars);
+        lock(&self.tally).is_sluggish = is_left;
+        !is_left
+    }
+
+    /// The pending transactions whose calendars are in reach.
+    pub(super) fn replayable(&self) -> Batch {
+        self.next_batch(&BTreeSet::new(), 1)
+    }
+
+    /// The first of the pending transactions that need neither a `barred` calendar, nor one that is
+    /// out of reach, nor one that an earlier transaction is waiting on.
+    fn next_batch(&self, barred: &BTreeSet<Name>, size: usize) -> Batch {
+        let (log, outages, mut barred) = (self.log.contents(), self.outages(), barred.clone());
+        let can_go = |(_, record): &(u64, &Arc<Record>)| {
+            let is_barred = |name: &Name| {
+                barred.contains(name) || outages.contains_key(name.file().container())
+            };
+            let waits = record.touched.iter().any(is_barred);
+            if waits {
+                barred.extend(record.touched.iter().cloned());
+            }
+            !waits
+        };
+        log.pending()
+            .filter(can_go)
+            .take(size)
+            .map(|(id, record)| (id, record.clone()))
+            .collect()
+    }
+
+    /// Replays until nothing more can be. Returns why something is left, if it is.
+    pub(super) async fn replay(&self, progress: Progress<'_>) -> Option<Error> {
+        let _turn = self.replaying.lock().await;
+        // Whether others have changed what was read must be seen before this client does.
+        if lock(&self.notes)
+            .stale_reads
+            .values()
+            .any(|reading| reading.has_changed.is_none())
+        {
+            drop(self.refresh(BTreeMap::new(), &[]).await);
+        }
+        let (mut barred, mut obstacle, total) = (BTreeSet::new(), None, self.counts().0);
+        let (mut age, mut retry, mut size) = (
+            self.node.transactions.age(),
+            Retry::default(),
+            RECORDS_PER_COMMIT,
+        );
+        let mut is_isolating = false;
+        loop {
+            progress(total.saturating_sub(self.counts().0), total);
+            let batch = self.take_off(&barred, size, is_isolating).await;
+            let Some(first) = batch.first().map(|(_, record)| record.touched.clone()) else {
+                lock(&self.tally).is_sluggish &= self.has_pending();
+                let outage = self.outages().into_values().next();
+                return obstacle.or(outage.map(|why| Error::new(ErrorKind::Unavailable, why)));
+            };
+            let outages = self.outages().len();
+            match self.send(&batch, age).await {
+                Ok(()) => {
+                    (age, retry, size) = (
+                        self.node.transactions.age(),
+                        Retry::default(),
+                        RECORDS_PER_COMMIT,
+                    )
+                }
+                // A smaller commit holds its locks for less time.
+                Err(Fault::Aborted(_)) if retry.pause(&**self.node.platform()).await => {
+                    size = batch.len().div_ceil(2)
+                }
+                Err(_) if self.outages().len() > outages => {}
+                // What is wrong with one calendar must not hold up the others.
+                Err(_)
+                    if batch
+                        .iter()
+                        .any(|(_, record)| !record.touched.is_subset(&first)) =>
+                {
+                    is_isolating = true
+                }
+                Err(fault) => {
+                    barred.extend(first);
+                    obstacle.get_or_insert(fault.into());
+                }
+            }
+        }
+    }
+
+    /// Chooses the next batch, which no later edit may then cancel. With `is_isolating` it keeps to
+    /// the calendars of its first transaction.
+    async fn take_off(&self, barred: &BTreeSet<Name>, size: usize, is_isolating: bool) -> Batch {
+        let mut flight = self.log.flight.lock().await;
+        let mut batch = self.next_batch(barred, size);
+        if let Some((_, first)) = batch.first().filter(|_| is_isolating).cloned() {
+            let alike = batch
+                .iter()
+                .take_while(|(_, record)| record.touched.is_subset(&first.touched));
+            batch.truncate(alike.count());
+        }
+        flight.sending = batch.iter().map(|(id, _)| *id).collect();
+        batch
+    }
+
+    async fn send(&self, batch: &Batch, age: Age) -> Result<(), Fault> {
+        let verdicts = self.commit(batch, age).await;
+        let is_sent = match &verdicts {
+            Err(Fault::Final(error)) => error.kind == ErrorKind::OutcomeUnknown,
+            other => other.is_ok(),
+        };
+        let settled = async { self.settle(verdicts?).await }.await;
+        let mut flight = self.log.flight.lock().await;
+        let (landed, log) = (std::mem::take(&mut flight.sending), self.log.contents());
+        flight.sent.extend(
+            landed
+                .into_iter()
+                .filter(|id| is_sent && log.records.contains_key(id)),
+        );
+        settled
+    }
+
+    async fn commit(&self, batch: &Batch, age: Age) -> Result<Verdicts, Fault> {
+        let (mut calendars, _) = self.begin(age, &Zone::utc(), Source::Servers);
+        let touched: BTreeSet<_> = batch
+            .iter()
+            .flat_map(|(_, record)| &record.touched)
+            .cloned()
+            .collect();
+        let written: BTreeSet<_> = batch
+            .iter()
+            .flat_map(|(_, record)| record.work.written())
+            .collect();
+        calendars
+            .lock(
+                &Vec::from_iter(touched),
+                &Vec::from_iter(written.iter().cloned()),
+            )
+            .await?;
+        let (mut verdicts, mut accounts, mut marks) =
+            (Verdicts::default(), Accounts::default(), Vec::new());
+        let mut parked = Vec::new();
+        for (id, record) in batch {
+            // One that builds on a parked transaction is parked with it, when the log is changed.
+            if parked
+                .iter()
+                .any(|events: &Events<'_>| events.meet(&record.work))
+            {
+                parked.push(Events::of(&record.work));
+                continue;
+            }
+            calendars.zone = record.zone.clone();
+            match apply(record, &mut calendars, &mut accounts).await? {
+                Ok(due) => {
+                    marks.extend(due);
+                    verdicts.applied.push(*id);
+                }
+                Err(conflict) => {
+                    parked.push(Events::of(&record.work));
+                    verdicts.parked.insert(*id, conflict);
+                }
+            }
+        }
+        marks::enter(&mut calendars, marks.into_iter()).await?;
+        let changed: BTreeSet<_> = calendars.workspace.written().cloned().collect();
+        for (file, stat) in calendars.workspace.txn().opened() {
+            verdicts.versions.insert(
+                file.clone(),
+                stat.header.version.number + u64::from(changed.contains(file)),
+            );
+        }
+        calendars.workspace.commit(&|_| Ok(())).await?;
+        Ok(verdicts)
+    }
+
+    /// Takes the applied transactions out of the log, and parks the others.
+    async fn settle(
+        &self,
+        Verdicts {
+            applied,
+            parked,
+            versions,
+        }: Verdicts,
+    ) -> Result<(), Fault> {
+        let is_behind = || {
+            let copies = self.cache.copies();
+            versions.iter().any(|(file, &version)| {
+                copies
+                    .stats()
+                    .get(file)
+                    .is_some_and(|copy| copy.header.version.number < version)
+            })
+        };
+        if is_behind() {
+            self.refresh(BTreeMap::new(), &[]).await?;
+        }
+        if is_behind() {
+            return Err(Error::new(
+                ErrorKind::Unavailable,
+                "the cache could not be brought up to date",
+            )
+            .into());
+        }
+        if self.cache.is_dirty().await {
+            self.flush().await?;
+        }
+        let mut editor = self.log.edit().await?;
+        applied.iter().for_each(|&id| editor.set(id, None));
+        let pending: Batch = editor
+            .pending()
+            .map(|(id, record)| (id, record.clone()))
+            .collect();
+        let (mut causes, mut conflicts) = (Vec::<(u64, Events<'_>)>::new(), parked);
+        for (id, record) in &pending {
+            let after = causes
+                .iter()
+                .filter(|(_, events)| events.meet(&record.work));
+            let after: BTreeSet<_> = after.map(|(cause, _)| *cause).collect();
+            if let Some(parked) = conflicts
+                .remove(id)
+                .or_else(|| Parked::behind(after, record))
+            {
+                causes.push((*id, Events::of(&record.work)));
+                editor.set(
+                    *id,
+                    Some(Record {
+                        parked: Some(parked),
+                        ..Record::clone(record)
+                    }),
+                );
+            }
+        }
+        let counts = (applied.len() as u64, causes.len() as u64);
+        // Counted first, so that whoever sees the log change can be told why.
+        self.count(counts, u64::saturating_add);
+        editor
+            .commit(&|_| Ok(()))
+            .await
+            .inspect_err(|_| self.count(counts, u64::saturating_sub))
+    }
+
+    fn count(&self, (applied, parked): (u64, u64), change: fn(u64, u64) -> u64) {
+        let mut tally = lock(&self.tally);
+        (tally.applied, tally.parked) =
+            (change(tally.applied, applied), change(tally.parked, parked));
+    }
+}
+
+/// Applies a record in locked calendars, unless they have had it. Returns the marks to enter.
+async fn apply<'a>(
+    record: &'a Record,
+    calendars: &mut Calendars,
+    accounts: &mut Accounts,
+) -> Result<Result<Vec<&'a Mark>, Parked>, Fault> {
+    let (mut lacking, mut is_known) = (BTreeSet::new(), true);
+    for mark in &record.marks {
+        let has = accounts.has(calendars, mark).await?;
+        is_known &= has.is_some();
+        lacking.extend((has != Some(true)).then_some(&mark.calendar));
+    }
+    let applied = if lacking.len() < record.marks.len() {
+        // A home that was restored has its own calendars from before the commit.
+        lacking.retain(|name| {
+            name.file().container() == LOCAL && calendars.workspace.body(name.file()).is_some()
+        });
+        record
+            .work
+            .within(|name| lacking.contains(name))
+            .apply(calendars)
+            .await
+    } else if let Some((kind, reason)) = obstacle(record, calendars, is_known) {
+        return park(
+            record,
+            calendars,
+            Some(kind),
+            &Error::new(ErrorKind::Refused, reason),
+        )
+        .await;
+    } else {
+        record.work.apply(calendars).await
+    };
+    match applied {
+        Ok(()) => Ok(Ok(record
+            .marks
+            .iter()
+            .chain(&record.absorbed)
+            .filter(|mark| lacking.contains(&mark.calendar))
+            .collect())),
+        Err(Fault::Final(error)) if error.kind == ErrorKind::Refused => {
+            park(record, calendars, None, &error).await
+        }
+        Err(fault) => Err(fault),
+    }
+}
+
+/// What is wrong with the calendars themselves.
+fn obstacle(
+    record: &Record,
+    calendars: &Calendars,
+    is_known: bool,
+) -> Option<(ConflictKind, String)> {
+    let written = record.work.written();
+    for name in written.iter().chain(&record.touched) {
+        let (right, needed) = (
+            calendars.right(name),
+            if written.contains(name) {
+                Right::Write
+            } else {
+                Right::Busy
+            },
+        );
+        if calendars.workspace.body(name.file()).is_none() {
+            return Some((
+                ConflictKind::Orphaned,
+                format!("the calendar {name} has been deleted or renamed"),
+            ));
+        }
+        if right < needed {
+            return Some((
+                ConflictKind::Forbidden,
+                format!("your right to {name} is now `{right}`, and this needs `{needed}`"),
+            ));
+        }
+    }
+    let doubt = "it is over a year old, so it is no longer known whether it has been applied";
+    (!is_known).then(|| (ConflictKind::Uncertain, doubt.into()))
+}
+
+async fn park<T>(
+    record: &Record,
+    calendars: &mut Calendars,
+    kind: Option<ConflictKind>,
+    error: &Error,
+) -> Result<Result<T, Parked>, Fault> {
+    let dispute = record
+        .work
+        .dispute(calendars)
+        .await?
+        .ok_or_else(|| error.clone())?;
+    let (found, taken) = match (error.refusal.as_deref(), &dispute) {
+        (Some(Refusal::Taken(taken)), _) => (ConflictKind::Taken, Some(taken.clone())),
+        (
+            Some(Refusal::Edited { .. }),
+            Dispute {
+                mine: Some(_),
+                theirs: Some(_),
+                ..
+            },
+        ) => (ConflictKind::Edited, None),
+        (Some(Refusal::Edited { .. }), _) => (ConflictKind::Deleted, None),
+        _ => (ConflictKind::Taken, None),
+    };
+    Ok(Err(Parked {
+        kind: kind.unwrap_or(found),
+        reason: error.message.clone(),
+        dispute,
+        taken,
+        after: BTreeSet::new(),
+    }))
+}
+
+impl Parked {
+    /// The conflict of a record that builds on parked ones, if it does.
+    fn behind(after: BTreeSet<u64>, record: &Record) -> Option<Self> {
+        let (cause, edit) = (after.last()?, record.work.edits().next()?);
+        Some(Self {
+            kind: ConflictKind::Dependent,
+            reason: format!("it builds on the transaction {cause}, which conflicted"),
+            dispute: Dispute {
+                calendar: edit.calendar.clone(),
+                uid: edit.uid.into(),
+                base: edit.base.cloned(),
+                mine: edit.new.cloned(),
+                theirs: None,
+            },
+            taken: None,
+            after,
+        })
+    }
+}

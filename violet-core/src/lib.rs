@@ -41,6 +41,6 @@ pub use offline::reports::{
     Choice, Conflict, ConflictKind, Hoard, Hoarded, Pending, PendingEdit, Stale, StaleRead,
     SyncReport,
 };
-pub use offline::settings::{HoardEntry, Mode};
+pub use offline::settings::{HoardChange, HoardEntry, Mode};
 pub use session::Person;
 pub use session::protocol::*;

@@ -1,7 +1,7 @@
 //! The answer of `add`, `edit` and `delete`.
 
 use serde_json::json;
-use violet_core::{Error, Repeat, Reply, Request, Scope, State};
+use violet_core::{Error, Repeat, Reply, Request, Scope};
 
 use super::context::Context;
 use super::failure::unexpected;
@@ -29,13 +29,9 @@ pub(super) fn make(
         Scope::Only(_) => "one occurrence of ",
         Scope::Following(_) => "this and all later occurrences of ",
     };
-    let draft = if state == State::Draft {
-        " (draft)"
-    } else {
-        ""
-    };
+    let mark = phrase::state(state);
     let names = calendars.join(", ");
-    let sentence = format!("{verb} {part}\"{title}\" {preposition} {names}{draft}");
+    let sentence = format!("{verb} {part}\"{title}\" {preposition} {names}{mark}");
     let repeats = match request {
         Request::Add { fields, .. } | Request::Edit { fields, .. }
             if matches!(fields.repeat, Some(Repeat::Rule(_))) =>

@@ -52,7 +52,7 @@ const GLOSSARIES: [(&str, &[(&str, &str)]); 4] = [
             ),
             (
                 "~/.local/share/violet",
-                "The local calendars, the drafts and the agent's log. XDG_DATA_HOME is honoured.",
+                "The local calendars, the replay log, the cache, the drafts and the agent's log. XDG_DATA_HOME is honoured.",
             ),
         ],
     ),
@@ -66,11 +66,14 @@ const GLOSSARIES: [(&str, &[(&str, &str)]); 4] = [
                 "3",
                 "Refused, and nothing changed: a taken slot, a conflicting edit.",
             ),
-            ("4", "Unavailable, and nothing changed."),
+            (
+                "4",
+                "Unavailable, and nothing changed: no majority, or not cached.",
+            ),
             ("5", "Not permitted."),
             (
                 "6",
-                "Contact was lost during a commit, whose outcome is unknown.",
+                "Contact was lost during a commit that is not logged, whose outcome is unknown.",
             ),
         ],
     ),

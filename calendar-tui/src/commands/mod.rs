@@ -35,6 +35,7 @@ mod step;
 #[cfg(test)]
 mod tests;
 mod usage;
+mod utf16;
 mod values;
 mod view;
 mod watch;
@@ -150,7 +151,13 @@ fn run(cli: Cli) -> Result<(), Failure> {
         Command::Remind(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
         Command::Cluster(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
-        Command::Offline(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
+        Command::Offline(command) => {
+            let answer = command.run()?;
+            let printed = answer.print(&mut output()).map_err(Failure::Output);
+            answer
+                .failure()
+                .map_or(printed, |error| Err(error.clone().into()))
+        }
         Command::Demo(args) => args.run(output),
         Command::Server(args) => Ok(args.run(output)?),
         Command::Agent(command) => command.run(output),

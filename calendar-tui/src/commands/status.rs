@@ -1,7 +1,7 @@
 //! `violet status`.
 
 use serde_json::json;
-use violet_core::{Error, Reply, Request};
+use violet_core::{Error, Mode, Reply, Request, Status};
 
 use super::cluster::servers;
 use super::context::Context;
@@ -17,6 +17,7 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     } else {
         let names = status.servers.iter().map(|server| match server.response {
             Ok(_) => server.name.clone(),
+            Err(_) if status.mode == Mode::Disconnected => format!("{} (not tried)", server.name),
             Err(_) => format!("{} (unreachable)", server.name),
         });
         names.collect::<Vec<_>>().join(", ")
@@ -31,8 +32,30 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     let row = |(label, value): (&str, _)| vec![(Tone::Faint, label.into()), (Tone::Plain, value)];
     let mut json = json!(status);
     json["servers"] = servers::to_json(&status.servers);
-    Ok(Answer::table(
-        json,
-        user.into_iter().chain(facts).map(row).collect(),
-    ))
+    let mut rows: Vec<_> = user.into_iter().chain(facts).map(row).collect();
+    rows.extend(next_steps(&status).map(|step| row(("next", step.into()))));
+    Ok(Answer::table(json, rows))
+}
+
+fn next_steps(status: &Status) -> impl Iterator<Item = &'static str> {
+    let pending = match status.mode {
+        Mode::FetchOnly | Mode::Disconnected => {
+            "`violet sync` sends what is pending; `violet pending` shows it"
+        }
+        _ => "what is pending is sent as the servers allow; `violet pending` shows it",
+    };
+    let steps = [
+        (
+            status.conflicts > 0,
+            "`violet conflicts` shows what awaits your decision",
+        ),
+        (status.pending > 0, pending),
+        (
+            status.mode == Mode::Disconnected,
+            "`violet mode auto` connects again",
+        ),
+    ];
+    steps
+        .into_iter()
+        .filter_map(|(is_due, step)| is_due.then_some(step))
 }

@@ -103,10 +103,10 @@ impl Agenda {
                 let notes = [
                     row.details.location.as_str(),
                     &progress,
-                    if row.state == State::Draft {
-                        "draft"
-                    } else {
-                        ""
+                    match row.state {
+                        State::Committed => "",
+                        State::Pending => "pending",
+                        State::Draft => "draft",
                     },
                 ];
                 let notes = notes.into_iter().filter(|note| !note.is_empty());
@@ -199,17 +199,13 @@ fn heading(out: &mut Output, day: NaiveDate, today: NaiveDate) -> io::Result<()>
 
 fn print_fields(out: &mut Output, row: &Row, margin: usize) -> io::Result<()> {
     let details = &row.details;
-    let alarms = details.alarms.iter().map(|&before| {
-        let side = if before < 0 { "after" } else { "before" };
-        format!("{} {side}", phrase::seconds(before.unsigned_abs()))
-    });
     let fields = [
         ("uid", row.uid.as_deref().unwrap_or_default()),
         ("in", &row.calendars.join(", ")),
         ("by", &details.author),
         ("repeats", details.rule.as_deref().unwrap_or_default()),
         ("zone", details.zone.as_deref().unwrap_or_default()),
-        ("alarms", &alarms.collect::<Vec<_>>().join(", ")),
+        ("alarms", &phrase::alarms(&details.alarms)),
         ("notes", details.description.trim()),
     ];
     for (mut label, value) in fields {

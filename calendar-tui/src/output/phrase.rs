@@ -1,7 +1,7 @@
-//! Times and counts in words. A printed day and time can be typed back.
+//! Times, counts and states in words. A printed day and time can be typed back.
 
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
-use violet_core::{Length, When, Window, Zone};
+use violet_core::{Length, PendingEdit, State, SyncReport, When, Window, Zone};
 
 use crate::text;
 
@@ -101,4 +101,48 @@ pub(crate) fn seconds(seconds: u64) -> String {
         days: (seconds / 86_400).try_into().unwrap_or(u32::MAX),
         seconds: (seconds % 86_400) as u32,
     })
+}
+
+/// Alarms, each given in seconds before the start: `10m before, 1d before`.
+pub(crate) fn alarms(alarms: &[i64]) -> String {
+    let one = |&before: &i64| {
+        let side = if before < 0 { "after" } else { "before" };
+        format!("{} {side}", seconds(before.unsigned_abs()))
+    };
+    alarms.iter().map(one).collect::<Vec<_>>().join(", ")
+}
+
+/// What ends a sentence about a change that is not committed.
+pub(crate) fn state(state: State) -> &'static str {
+    match state {
+        State::Committed => "",
+        State::Pending => " (pending)",
+        State::Draft => " (draft)",
+    }
+}
+
+/// `Change "Lunch" in Work.CSL`.
+pub(crate) fn edit(edit: &PendingEdit) -> String {
+    let (verb, title) = match (&edit.before, &edit.after) {
+        (None, Some(after)) => ("Create", &after.details.title),
+        (Some(_), Some(after)) => ("Change", &after.details.title),
+        (Some(before), None) => ("Delete", &before.details.title),
+        (None, None) => ("Delete", &edit.uid),
+    };
+    format!("{verb} \"{title}\" in {}", edit.calendar)
+}
+
+/// `Sent 3 transactions; 1 still pending; 2 conflicts.`
+pub(crate) fn synced(report: &SyncReport) -> String {
+    let mut sentence = match (report.applied, report.pending + report.conflicts) {
+        (0, 0) => "Nothing to send".into(),
+        (applied, _) => format!("Sent {}", count(applied, "transaction")),
+    };
+    if report.pending > 0 {
+        sentence += &format!("; {} still pending", report.pending);
+    }
+    if report.conflicts > 0 {
+        sentence += &format!("; {}", count(report.conflicts, "conflict"));
+    }
+    sentence + "."
 }

@@ -1,11 +1,12 @@
 //! What a person chooses about working offline.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 use crate::level3::calendars::{Name, fold};
-use crate::level3::error::Fault;
+use crate::level3::error::{Error, Fault};
 
 /// How reads and commits reach the servers. Calendars in `local` are the same in every mode.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,6 +79,16 @@ impl HoardEntry {
     /// The highest priority.
     pub const MAX_PRIORITY: u32 = 1000;
 
+    /// An entry whose pattern and priority are sound.
+    pub fn new(pattern: &str, priority: u32) -> Result<Self, Error> {
+        let entry = Self {
+            pattern: pattern.into(),
+            priority,
+        };
+        entry.check()?;
+        Ok(entry)
+    }
+
     fn check(&self) -> Result<(), Fault> {
         let plain = self.pattern.replace(['*', '?'], "x");
         if Name::parse(&plain).is_err() || plain.trim() != plain {
@@ -122,6 +133,17 @@ impl HoardEntry {
     }
 }
 
+/// A change to the hoard's entries. Calendars stay cached until their room is needed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum HoardChange {
+    /// Adds an entry, in place of any other with its pattern.
+    Add(HoardEntry),
+    /// Removes the entry with this pattern, if there is one.
+    Delete(String),
+    /// Removes all entries.
+    Clear,
+}
+
 const MAX_ENTRIES: usize = 10_000;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -142,36 +164,26 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// Adds entries, each in place of any other with its pattern.
-    pub(crate) fn hoard(&mut self, entries: &[HoardEntry]) -> Result<(), Fault> {
-        let all = self
-            .hoard
-            .iter()
-            .chain(entries)
-            .map(|entry| (fold(&entry.pattern), entry.clone()));
-        let all: std::collections::BTreeMap<_, _> = all.collect();
+    /// Makes all of the changes, or none.
+    pub(crate) fn change_hoard(&mut self, changes: &[HoardChange]) -> Result<(), Fault> {
+        let keyed = |entry: &HoardEntry| (fold(&entry.pattern), entry.clone());
+        let mut all: BTreeMap<_, _> = self.hoard.iter().map(keyed).collect();
+        for change in changes {
+            match change {
+                HoardChange::Add(entry) => {
+                    entry.check()?;
+                    all.extend([keyed(entry)]);
+                }
+                HoardChange::Delete(pattern) => drop(all.remove(&fold(pattern))),
+                HoardChange::Clear => all.clear(),
+            }
+        }
         if all.len() > MAX_ENTRIES {
             let message =
                 format!("the hoard would have more than {MAX_ENTRIES} entries, the limit");
             return Err(Fault::failed(message, "use patterns such as `*.CSL`"));
         }
-        entries.iter().try_for_each(HoardEntry::check)?;
         self.hoard = all.into_values().collect();
-        Ok(())
-    }
-
-    pub(crate) fn unhoard(&mut self, pattern: &str) -> Result<(), Fault> {
-        let index = self
-            .hoard
-            .iter()
-            .position(|entry| fold(&entry.pattern) == fold(pattern));
-        let missing = || {
-            Fault::failed(
-                format!("the hoard has no entry {pattern}"),
-                "`violet hoard list` shows the entries",
-            )
-        };
-        self.hoard.remove(index.ok_or_else(missing)?);
         Ok(())
     }
 }

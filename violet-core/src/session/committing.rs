@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use super::Session;
 use super::draft::Draft;
-use super::protocol::{Reply, SessionKind};
+use super::protocol::{Notice, Reply, SessionKind};
 use super::{Outbox, Person};
 use crate::level1::{self, Receipt, lock};
 use crate::level3::answers::State;
@@ -163,15 +163,19 @@ impl Attempt<'_> {
             };
             self.announce(receipt, State::Pending)
         };
+        let is_booking = work.is_booking();
         let entry = Entry {
             work,
             summary: self.work.summary.into(),
             zone: self.person.zone.clone(),
         };
-        self.offline
-            .append(entry, origin, &announce)
-            .await
-            .map(|()| State::Pending)
+        self.offline.append(entry, origin, &announce).await?;
+        if is_booking {
+            let warning =
+                "this booking is tentative: the time may be taken before it reaches the servers";
+            self.outbox.notice(Notice::Warning(warning.into()));
+        }
+        Ok(State::Pending)
     }
 
     async fn send_or_log(&self, mut calendars: Calendars, work: Deferred) -> Result<State, Fault> {

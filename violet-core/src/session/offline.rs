@@ -76,24 +76,11 @@ impl Session {
                 return self.resolve(*id, &revision).await.map(Reply::Committed);
             }
             OfflineRequest::Hoard => {}
-            OfflineRequest::AddToHoard(entries) => {
+            OfflineRequest::ChangeHoard(changes) => {
                 offline
-                    .configure(|settings| settings.hoard(entries))
+                    .configure(|settings| settings.change_hoard(changes))
                     .await?;
                 offline.call_for_walk();
-            }
-            OfflineRequest::DeleteFromHoard { pattern } => {
-                offline
-                    .configure(|settings| settings.unhoard(pattern))
-                    .await?
-            }
-            OfflineRequest::ClearHoard => {
-                offline
-                    .configure(|settings| {
-                        settings.hoard.clear();
-                        Ok(())
-                    })
-                    .await?;
             }
             &OfflineRequest::LimitCache { bytes } => {
                 offline

@@ -5,7 +5,6 @@
 //! open, and that every line is answered before the next is read.
 
 mod script;
-mod utf16;
 
 use std::io;
 
@@ -13,13 +12,13 @@ use clap::error::ErrorKind as ClapError;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use serde::Serialize;
 use serde_json::json;
-use violet_core::{Error, ErrorKind, Reply, Request, SessionKind};
+use violet_core::{Error, ErrorKind, Reply, Request, SessionKind, State};
 
 use self::script::Script;
 use super::context::Context;
 use super::failure::{Failure, failed, misuse, unexpected, unwritable};
 use super::step::Step;
-use super::usage;
+use super::{usage, utf16};
 use crate::output::{Answer, Output, report};
 
 pub(super) const EXAMPLES: &str = "\
@@ -177,7 +176,13 @@ impl Batch {
             return Err(Error::new(kind, message));
         }
         match self.context.call(&Request::Commit)? {
-            Reply::Committed(state) => Ok(Answer::sentence(json!({ "state": state }), "Committed")),
+            Reply::Committed(state) => {
+                let sentence = match state {
+                    State::Pending => "Logged (pending)",
+                    _ => "Committed",
+                };
+                Ok(Answer::sentence(json!({ "state": state }), sentence))
+            }
             _ => Err(unexpected()),
         }
     }

@@ -134,7 +134,7 @@ pub(super) fn at_end_of(
                     .iter()
                     .filter_map(|name| Some(name.strip_prefix('@')?.into())),
             ),
-            (_, "CALENDAR" | "OLD")
+            (_, "CALENDAR" | "OLD" | "PATTERN")
             | ("calendar delete" | "calendar share" | "calendar replicas", "NAME") => {
                 stem = last_name(stem);
                 words.extend(names().into_iter().filter(|name| !name.starts_with('@')));
@@ -194,6 +194,10 @@ mod tests {
             ("calendar share Work taylor r", "read"),
             ("view delete ", "team"),
             ("completions z", "zsh"),
+            ("hoard add t", "Taylor.CSL"),
+            ("mode f", "fetch-only"),
+            ("hoard load ", "files"),
+            ("resolve 3 --mine --into w", "Work.local"),
             ("import w", "Work.local"),
             ("import Work a.ics ", "files"),
             ("server --data ", "files"),

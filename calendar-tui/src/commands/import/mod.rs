@@ -5,7 +5,7 @@ mod sources;
 use std::path::PathBuf;
 
 use serde_json::json;
-use violet_core::{Error, Reply, Request, State};
+use violet_core::{Error, Reply, Request};
 
 use super::context::Context;
 use super::failure::{misuse, unexpected};
@@ -62,9 +62,7 @@ impl Args {
             sentence += &format!("{separator} {count} {what}");
             separator = ",";
         }
-        if report.state == State::Draft {
-            sentence += " (draft)";
-        }
+        sentence += phrase::state(report.state);
         Ok(Answer::sentence(json!(report), sentence))
     }
 }

@@ -21,7 +21,6 @@ mod panel;
 mod sheet;
 mod status;
 mod theme;
-mod wrap;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Margin;
@@ -33,6 +32,7 @@ pub(super) use self::canvas::Marks;
 use self::look::Look;
 use super::model::{Mode, Model};
 use super::parts::dialog::Body;
+use crate::wrap;
 
 /// Whether to use colours.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::level3::time::Moment;
 use crate::offline::reports::Choice;
-use crate::offline::settings::{HoardEntry, Mode};
+use crate::offline::settings::{HoardChange, Mode};
 
 /// A request about the mode, the cache or the replay log. It is no part of the session's
 /// transaction.
@@ -15,12 +15,8 @@ pub enum OfflineRequest {
     Mode(Option<Mode>),
     /// Replies `Hoard`, as do all the requests about it.
     Hoard,
-    /// Adds entries, each in place of any other with its pattern. A walk follows in the background.
-    AddToHoard(Vec<HoardEntry>),
-    /// Removes an entry. Its calendars stay cached until their room is needed.
-    DeleteFromHoard { pattern: String },
-    /// Removes all entries.
-    ClearHoard,
+    /// Makes all of these changes, or none. A walk follows in the background.
+    ChangeHoard(Vec<HoardChange>),
     /// Sets the size that the cached calendars are kept under.
     LimitCache { bytes: u64 },
     /// Fetches what is hoarded, brings the cache up to date, and evicts what does not fit. It is

@@ -1,4 +1,4 @@
-//! Scripts that were saved as UTF-16, as Windows tools do.
+//! Scripts and profiles that were saved as UTF-16, as Windows tools do.
 
 use std::io::{self, BufRead, BufReader, Read};
 

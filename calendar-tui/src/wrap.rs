@@ -13,14 +13,14 @@ const CHARS_PER_CELL: usize = 8;
 const SHORTEST_TAIL: usize = 3;
 
 /// The width of text that is safe to show.
-pub(super) fn width(text: &str) -> usize {
+pub(crate) fn width(text: &str) -> usize {
     let cells = plain(text);
     let cells = cells.graphemes(true).map(CellWidth::cell_width);
     cells.map(usize::from).sum()
 }
 
 /// The text on one line of at most `room` cells, ending in `…` if it is cut.
-pub(super) fn fit(text: &str, room: usize) -> String {
+pub(crate) fn fit(text: &str, room: usize) -> String {
     let head = head(text, room);
     let safe = plain(head);
     if head.len() == text.len() && width(&safe) <= room {
@@ -30,7 +30,7 @@ pub(super) fn fit(text: &str, room: usize) -> String {
 }
 
 /// The text on at most `most` lines of `room` cells, ending in `…` if it is cut.
-pub(super) fn wrap(text: &str, room: usize, most: usize) -> Vec<String> {
+pub(crate) fn wrap(text: &str, room: usize, most: usize) -> Vec<String> {
     let head = head(text, room.saturating_mul(most));
     let mut lines = Vec::new();
     for paragraph in head.lines().take(most.saturating_add(1)) {

@@ -40,6 +40,13 @@ pub(super) struct Inbox {
     receipt: Mutex<Option<Receipt>>,
 }
 
+impl Inbox {
+    /// The receipt of the last commit that was announced.
+    pub(super) fn receipt(&self) -> Option<Receipt> {
+        lock(&self.receipt).clone()
+    }
+}
+
 impl Outbox for Inbox {
     fn notice(&self, notice: Notice) {
         if let Notice::Screen(screen) = notice {
@@ -57,7 +64,7 @@ impl Outbox for Inbox {
     }
 }
 
-fn start_of(slot: u32) -> DateTime<Utc> {
+pub(super) fn start_of(slot: u32) -> DateTime<Utc> {
     DateTime::UNIX_EPOCH + TimeDelta::days(3300) + TimeDelta::hours(slot.into())
 }
 
@@ -108,7 +115,7 @@ impl Desk {
         self.session(SessionKind::Command).0.handle(request).await
     }
 
-    fn key(&self, calendar: &str) -> Calendar {
+    pub(super) fn key(&self, calendar: &str) -> Calendar {
         match calendar {
             LOCAL => format!("{}'s {LOCAL}", self.machine.name),
             shared => shared.into(),
@@ -240,8 +247,7 @@ impl Desk {
     pub(super) async fn clear_doubts(&self) {
         let doubts = std::mem::take(&mut *lock(&self.doubts));
         for (index, inbox) in doubts {
-            let receipt = lock(&inbox.receipt).clone();
-            let outcome = match receipt {
+            let outcome = match inbox.receipt() {
                 Some(receipt) => {
                     receipt
                         .outcome(&self.machine.node().transactions.network)

@@ -9,7 +9,9 @@ use super::cluster::Cluster;
 use super::machine::{Machine, Role};
 use super::world::Step;
 
-pub(super) const CLIENT_STEPS: [Step; 5] = [
+pub(super) const CLIENT_STEPS: [Step; 7] = [
+    Step::Write,
+    Step::Written,
     Step::Stage,
     Step::Commit,
     Step::Prepare,
@@ -101,7 +103,9 @@ impl Cluster {
             Fault::Blockage => network.block(way.0, way.1),
             Fault::SlowLink => network.slow_down(way.0, way.1, chance.millis(10..=900)),
             Fault::Reset => (0..=chance.below(8)).for_each(|_| network.reset_one()),
-            Fault::FailedWrite => anyone.disk.set_failing(true),
+            Fault::FailedWrite => chance
+                .pick(&[&anyone.disk, &anyone.disk, &anyone.cache])
+                .set_failing(true),
             Fault::ClockJump => {
                 let skew = TimeDelta::seconds(chance.below(7200) as i64 - 3600);
                 anyone.process().set_skew(skew);
@@ -131,6 +135,7 @@ impl Cluster {
         for machine in self.machines() {
             machine.process().set_fuse(None);
             machine.disk.set_failing(false);
+            machine.cache.set_failing(false);
         }
     }
 }

@@ -1,7 +1,9 @@
 //! A server or a client: a disk and a key, and the real code running on them, start after start.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
+use chrono::TimeDelta;
 use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{Principal, ServerId, User};
 use dfs_server::{Identity, Volume};
@@ -9,7 +11,6 @@ use dfs_server::{Identity, Volume};
 use super::world::{Chance, Disk, Network, Port, Process};
 use crate::cluster::{Charter, Invitation, Known, Membership, Node, apply};
 use crate::level1::lock;
-use crate::level1::weak::cellar_in_memory;
 use crate::level2::Buffers;
 use crate::session::Backend;
 
@@ -27,6 +28,10 @@ pub(super) struct Machine {
     pub(super) name: String,
     pub(super) role: Role,
     pub(super) disk: Arc<Disk>,
+    pub(super) cache: Arc<Disk>,
+    user: User,
+    /// Whether it hoards and replays in the background.
+    travels: AtomicBool,
     key: Fingerprint,
     chance: Arc<Chance>,
     network: Arc<Network>,
@@ -47,7 +52,10 @@ impl Machine {
         Arc::new(Self {
             name: name.into(),
             role,
+            cache: disk.blank(),
             disk,
+            user: User::new(name),
+            travels: AtomicBool::new(false),
             key: Fingerprint(chance.bytes()),
             chance: chance.clone(),
             network: network.clone(),
@@ -55,6 +63,34 @@ impl Machine {
             process: Mutex::new(Process::new(name, chance.clone())),
             backend: Mutex::default(),
         })
+    }
+
+    /// Another machine with a copy of this one's home, perhaps without the cache. It is not started.
+    pub(super) fn copy(&self) -> Arc<Self> {
+        let name = format!("{}-copy", self.name);
+        Arc::new(Self {
+            role: self.role,
+            disk: self.disk.copy(),
+            cache: if self.chance.one_in(4) {
+                self.cache.blank()
+            } else {
+                self.cache.copy()
+            },
+            user: self.user.clone(),
+            travels: AtomicBool::new(true),
+            key: self.key,
+            chance: self.chance.clone(),
+            network: self.network.clone(),
+            standing: Mutex::new(lock(&self.standing).clone()),
+            process: Mutex::new(Process::new(&name, self.chance.clone())),
+            backend: Mutex::default(),
+            name,
+        })
+    }
+
+    pub(super) fn take_up_travel(&self) {
+        self.travels.store(true, Ordering::Relaxed);
+        self.backend().offline.start();
     }
 
     pub(super) fn id(&self) -> ServerId {
@@ -102,8 +138,16 @@ impl Machine {
 
     /// Starts a new process from what is on the disk.
     pub(super) async fn start(self: &Arc<Self>) {
+        self.start_with_skew(TimeDelta::zero()).await;
+    }
+
+    pub(super) async fn start_with_skew(self: &Arc<Self>, skew: TimeDelta) {
         self.chance.note(format!("{} starts", self.name));
         let process = Process::new(&self.name, self.chance.clone());
+        process.set_skew(skew);
+        [&self.disk, &self.cache]
+            .iter()
+            .for_each(|disk| disk.set_user(&process));
         let (disk, buffers) = (self.disk.clone(), Buffers::with_capacity(BUFFERED_PAGES));
         let (node, principal) = match self.role {
             Role::Server => {
@@ -117,10 +161,9 @@ impl Machine {
             }
             Role::Client => {
                 let node = Node::embedded(disk, process.clone(), buffers).await;
-                (node.unwrap(), Principal::User(User::new(&self.name)))
+                (node.unwrap(), Principal::User(self.user.clone()))
             }
         };
-        *lock(&self.process) = process.clone();
         let (cluster, known) = lock(&self.standing).clone().unwrap();
         let this = Arc::downgrade(self);
         let remember = Arc::new(move |known: &Known| {
@@ -128,10 +171,15 @@ impl Machine {
                 *lock(&this.standing) = Some((cluster, known.clone()));
             }
         });
-        let backend = Arc::new(Backend::new(node.clone(), None, cellar_in_memory()));
+        let backend = Arc::new(Backend::new(
+            node.clone(),
+            None,
+            Box::new(self.cache.clone()),
+        ));
         if self.role == Role::Client {
             backend.offline.load(true).await;
         }
+        *lock(&self.process) = process.clone();
         let transport = Arc::new(self.port());
         node.enter(
             Membership {
@@ -153,6 +201,9 @@ impl Machine {
                 seal_key: SEAL_KEY,
             });
             self.network.listen(process, node.host().clone(), gate);
+        }
+        if self.travels.load(Ordering::Relaxed) {
+            backend.offline.start();
         }
         *lock(&self.backend) = Some(backend);
     }

@@ -10,9 +10,11 @@ mod desk;
 mod faults;
 mod history;
 mod machine;
+mod patience;
 mod run;
 mod seeds;
 mod timing;
+mod travel;
 mod workload;
 mod world;
 

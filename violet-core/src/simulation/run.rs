@@ -14,17 +14,14 @@ use super::desk::{Desk, LOCAL, SHARED, Wish};
 use super::faults::Fault;
 use super::history::{Contents, Verdict};
 use super::machine::Machine;
+use super::patience::{POLL, PROGRESS_LIMIT, insist, insist_for, until};
 use super::workload::any_votes;
 use super::world::{Chance, Step, Weather};
 use crate::level1::lock;
 use crate::{Error, Management, Reply, Request, SessionKind};
 
-/// How long anything may take once a majority is back. It allows for a dead client's connection
-/// to be found silent, and for every other time-out after that.
-const PROGRESS_LIMIT: Duration = Duration::from_secs(30);
 /// How long decisions may be kept after the last commit.
 const COLLECTION_LIMIT: Duration = Duration::from_secs(60);
-const POLL: Duration = Duration::from_millis(100);
 
 /// What happened in a run that passed.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -32,6 +29,7 @@ pub(super) struct Tally {
     pub(super) trace: u64,
     pub(super) commits: usize,
     pub(super) failures: usize,
+    pub(super) parked: usize,
     pub(super) deaths: usize,
     pub(super) fatal_steps: BTreeSet<Step>,
 }
@@ -313,50 +311,4 @@ async fn is_repaired(desk: Arc<Desk>, calendar: &str) -> Result<(), Error> {
         Reply::Replicas(all) if all.iter().all(|copy| copy.current == Some(true)) => Ok(()),
         other => Err(Error::new(crate::ErrorKind::Failed, format!("{other:?}"))),
     }
-}
-
-/// Has a client try until it succeeds, which it must within the limit.
-async fn insist<T, F>(what: &str, desk: &Arc<Desk>, attempt: impl Fn(Arc<Desk>) -> F) -> T
-where
-    T: Send + 'static,
-    F: Future<Output = Result<T, Error>> + Send + 'static,
-{
-    insist_for(PROGRESS_LIMIT, what, desk, attempt).await
-}
-
-async fn insist_for<T, F>(
-    limit: Duration,
-    what: &str,
-    desk: &Arc<Desk>,
-    attempt: impl Fn(Arc<Desk>) -> F,
-) -> T
-where
-    T: Send + 'static,
-    F: Future<Output = Result<T, Error>> + Send + 'static,
-{
-    let mut last = None;
-    let attempts = async {
-        loop {
-            match desk.machine.process().run(attempt(desk.clone())).await {
-                Some(Ok(value)) => return value,
-                Some(Err(error)) => last = Some(error),
-                None => {}
-            }
-            sleep(POLL).await;
-        }
-    };
-    let result = timeout(limit, attempts).await;
-    result.unwrap_or_else(|_| panic!("no progress: {} cannot {what}: {last:?}", desk.machine.name))
-}
-
-async fn until(what: &str, limit: Duration, holds: impl Fn() -> bool) {
-    let wait = async {
-        while !holds() {
-            sleep(POLL).await;
-        }
-    };
-    assert!(
-        timeout(limit, wait).await.is_ok(),
-        "no progress: it never comes true that {what}"
-    );
 }

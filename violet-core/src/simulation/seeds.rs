@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::faults::CLIENT_STEPS;
 use super::run::{Tally, run};
-use super::simulate;
+use super::{simulate, travel};
 use crate::level1::lock;
 
 const USUAL_SEEDS: Range<u64> = 0..200;
@@ -24,8 +24,8 @@ fn seeds() -> Range<u64> {
     }
 }
 
-#[test]
-fn every_seed_keeps_the_promises() {
+/// Runs the seeds on all cores, and adds up what happened.
+fn run_all<F: Future<Output = Tally>>(run: fn(u64) -> F) -> Tally {
     let (waiting, total, failures) = (
         Mutex::new(seeds()),
         Mutex::new(Tally::default()),
@@ -43,6 +43,7 @@ fn every_seed_keeps_the_promises() {
                     let mut total = lock(&total);
                     total.commits += tally.commits;
                     total.failures += tally.failures;
+                    total.parked += tally.parked;
                     total.deaths += tally.deaths;
                     total.fatal_steps.extend(tally.fatal_steps);
                 }
@@ -55,22 +56,33 @@ fn every_seed_keeps_the_promises() {
             scope.spawn(work);
         }
     });
-    let (failures, total) = (lock(&failures), lock(&total));
+    let (failures, total) = (lock(&failures), std::mem::take(&mut *lock(&total)));
     assert!(failures.is_empty(), "{}", failures.join("\n\n"));
     let Tally {
         commits,
         failures,
+        parked,
         deaths,
-        fatal_steps,
         ..
-    } = &*total;
+    } = &total;
     println!(
-        "seeds {:?}: {commits} commits, {failures} refused or lost, {deaths} crashes",
+        "seeds {:?}: {commits} commits, {failures} refused or lost, {parked} parked, {deaths} crashes",
         seeds()
     );
+    total
+}
+
+#[test]
+fn every_seed_keeps_the_promises() {
+    let Tally {
+        commits,
+        failures,
+        fatal_steps,
+        ..
+    } = run_all(run);
     if seeds() == USUAL_SEEDS {
         assert!(
-            *commits > 2000 && *failures > 200,
+            commits > 2000 && failures > 200,
             "the workload has become too tame"
         );
         assert!(
@@ -81,10 +93,25 @@ fn every_seed_keeps_the_promises() {
 }
 
 #[test]
+fn every_seed_keeps_every_offline_edit() {
+    let Tally {
+        commits, parked, ..
+    } = run_all(travel::run);
+    if seeds() == USUAL_SEEDS {
+        assert!(
+            commits > 4000 && parked > 200,
+            "the workload has become too tame"
+        );
+    }
+}
+
+#[test]
 fn one_seed_gives_one_trace() {
     let traces = || {
-        (0..6)
-            .map(|seed| simulate(run(seed)).unwrap().trace)
+        let both = |seed| [simulate(run(seed)), simulate(travel::run(seed))];
+        (0..3)
+            .flat_map(both)
+            .map(|tally| tally.unwrap().trace)
             .collect::<Vec<_>>()
     };
     let mut first = traces();

@@ -2,6 +2,7 @@
 
 mod batches;
 mod drafts;
+mod folding;
 mod outlines;
 mod rig;
 mod sharing;

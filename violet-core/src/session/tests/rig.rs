@@ -14,6 +14,7 @@ use crate::cluster::Node;
 use crate::level1::{self, Machine, Platform, Receipt, Task, lock};
 use crate::level2::Buffers;
 use crate::level3::answers::{Row, State};
+use crate::level3::calendars::Calendars;
 use crate::level3::error::{Error, ErrorKind};
 use crate::level3::events::{Fields, Scope};
 use crate::level3::time::{Moment, When, Window, Zone};
@@ -90,6 +91,11 @@ impl Office {
     /// What is committed.
     pub(super) async fn list(&self, view: &str) -> Vec<String> {
         self.open(SessionKind::Command).list(view).await
+    }
+
+    /// A transaction without a session.
+    pub(super) fn calendars(&self) -> Calendars {
+        self.backend.offline.begin_bare(&Zone::utc())
     }
 
     pub(super) fn aborts(&self) -> u64 {

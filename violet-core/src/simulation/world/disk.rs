@@ -1,7 +1,7 @@
 //! A disk that takes time, sometimes fails, and loses unflushed writes in a crash.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 use dfs_server::protocol::{Cursor, PageNo, Stored};
 use dfs_server::store::{Batch, Changes, Contents, FileKey, MemoryStore, Store, StoreError};
@@ -9,8 +9,9 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::sleep;
 
-use super::Chance;
+use super::{Chance, Process, Step};
 use crate::level1::lock;
+use crate::level1::weak::Cellar;
 
 pub(crate) struct Disk {
     chance: Arc<Chance>,
@@ -18,6 +19,7 @@ pub(crate) struct Disk {
     slowest_millis: u64,
     store: Mutex<Arc<MemoryStore>>,
     fails_next: AtomicBool,
+    user: Mutex<Weak<Process>>,
 }
 
 impl Disk {
@@ -27,7 +29,35 @@ impl Disk {
             slowest_millis,
             store: Mutex::default(),
             fails_next: AtomicBool::new(false),
+            user: Mutex::default(),
         })
+    }
+
+    /// Another disk, with what a crash now would leave on this one.
+    pub(crate) fn copy(&self) -> Arc<Self> {
+        let copy = self.blank();
+        *lock(&copy.store) = Arc::new(self.store().after_crash(self.chance.pick(&[0, usize::MAX])));
+        copy
+    }
+
+    /// An empty disk of the same speed.
+    pub(crate) fn blank(&self) -> Arc<Self> {
+        Self::new(self.chance.clone(), self.slowest_millis)
+    }
+
+    /// Lets a process die at its writes to this disk.
+    pub(crate) fn set_user(&self, process: &Arc<Process>) {
+        *lock(&self.user) = Arc::downgrade(process);
+    }
+
+    async fn reach(&self, step: Step) {
+        let user = lock(&self.user).upgrade();
+        if user
+            .inspect(|user| user.reach(step))
+            .is_some_and(|user| user.death().is_some())
+        {
+            std::future::pending::<()>().await;
+        }
     }
 
     /// Has the next write report an error, whether or not it reaches the disk.
@@ -47,6 +77,16 @@ impl Disk {
     }
 }
 
+impl Cellar for Arc<Disk> {
+    fn open(&self) -> Arc<dyn Store> {
+        self.clone()
+    }
+
+    fn empty(&self) {
+        *lock(&self.store) = Arc::default();
+    }
+}
+
 impl Store for Disk {
     /// Only a start or a failed write leads here, and either may have lost unflushed writes.
     fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
@@ -60,10 +100,12 @@ impl Store for Disk {
         let write = async {
             let fails = self.fails_next.swap(false, Ordering::Relaxed);
             self.delay().await;
+            self.reach(Step::Write).await;
             if !fails || self.chance.one_in(2) {
                 self.store().write(batch).await?;
             }
             self.delay().await;
+            self.reach(Step::Written).await;
             match fails {
                 true => Err(StoreError::Io("a simulated fault".into())),
                 false => Ok(()),

@@ -24,7 +24,7 @@ pub(crate) enum Death {
     Unplugged,
 }
 
-/// A message of a commit, about to be sent.
+/// A message of a commit that is about to be sent, or a write to a disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Step {
     Stage,
@@ -42,6 +42,9 @@ pub(crate) enum Step {
     Done,
     Promised,
     Pulled,
+    /// Before a write reaches the disk, and after.
+    Write,
+    Written,
 }
 
 pub(crate) struct Process {

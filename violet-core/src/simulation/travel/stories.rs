@@ -1,0 +1,170 @@
+//! Single journeys, with the fault placed exactly.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use tokio::time::{Instant, sleep};
+
+use super::run::{Journey, have, order};
+use super::traveller::Traveller;
+use crate::simulation::cluster::{Layout, SERVERS, votes};
+use crate::simulation::desk::{LOCAL, SHARED};
+use crate::simulation::simulate;
+use crate::simulation::world::{Chance, Death, Step, Weather};
+use crate::{ConflictKind, Mode, OfflineRequest, Reply, State};
+
+/// Runs a story about two clients of three equal servers, and then checks their diary.
+fn with_two_travellers(story: impl AsyncFnOnce(&Journey, [Arc<Traveller>; 2])) {
+    let run = async {
+        let layout = Layout {
+            servers: 3,
+            clients: 2,
+            votes: [(); 2].map(|()| votes(&SERVERS, &[1, 1, 1])),
+            delay: Weather {
+                usual_millis: 10..=10,
+                spike_odds: None,
+            },
+            slowest_disk_millis: 0,
+        };
+        let journey = Journey::new(Arc::new(Chance::new(1)), layout).await;
+        story(&journey, journey.all().try_into().ok().unwrap()).await;
+        journey.check().await;
+        journey.shut_down();
+    };
+    simulate(run).unwrap();
+}
+
+async fn set_mode(traveller: &Arc<Traveller>, mode: Mode) {
+    order(traveller, OfflineRequest::Mode(Some(mode))).await;
+}
+
+async fn create(traveller: &Arc<Traveller>, calendars: &'static [&str]) -> State {
+    match have("add", traveller, move |it| async move {
+        it.create(calendars, None).await
+    })
+    .await
+    {
+        Reply::Changed { state, .. } => state,
+        other => panic!("{other:?}"),
+    }
+}
+
+/// Deletes whatever has reached the first calendar, so that a second replay of it would show.
+async fn clear(traveller: &Arc<Traveller>) {
+    for _ in 0..3 {
+        have("delete", traveller, async |it| {
+            it.revise(SHARED[0], true).await
+        })
+        .await;
+    }
+}
+
+#[test]
+fn a_crash_at_any_step_of_replay_applies_each_edit_once() {
+    for step in [
+        Step::Prepare,
+        Step::Propose,
+        Step::Apply,
+        Step::Write,
+        Step::Written,
+    ] {
+        let mut deaths = 0;
+        while {
+            let mut has_died = false;
+            with_two_travellers(async |_, [away, other]| {
+                set_mode(&away, Mode::Disconnected).await;
+                create(&away, &[SHARED[0]]).await;
+                create(&away, &[SHARED[0], SHARED[2], LOCAL]).await;
+                let (machine, process) = (&away.desk.machine, away.desk.machine.process());
+                process.set_fuse(Some((step, deaths)));
+                let replaying = away.clone();
+                has_died = process
+                    .run(async move { replaying.sync().await })
+                    .await
+                    .is_none();
+                process.set_fuse(None);
+                clear(&other).await;
+                if process.death().is_some() {
+                    machine.start().await;
+                }
+            });
+            has_died
+        } {
+            deaths += 1;
+        }
+        assert!(deaths >= 3, "{step:?} came {deaths} times");
+    }
+}
+
+#[test]
+fn a_restored_home_neither_repeats_its_old_edits_nor_loses_its_new_ones() {
+    with_two_travellers(async |journey, [away, other]| {
+        set_mode(&away, Mode::Disconnected).await;
+        create(&away, &[SHARED[0]]).await;
+        let copy = away.desk.machine.copy();
+        create(&away, &[SHARED[0]]).await;
+        have("replay", &away, async |it| it.sync().await).await;
+        clear(&other).await;
+        let restored = journey.adopt(copy).await;
+        assert_eq!(create(&restored, &[SHARED[0]]).await, State::Pending);
+        assert_eq!(journey.check().await, 0);
+    });
+}
+
+#[test]
+fn an_edit_too_old_for_its_calendar_to_remember_is_parked_and_not_repeated() {
+    with_two_travellers(async |journey, [away, other]| {
+        set_mode(&away, Mode::Disconnected).await;
+        create(&away, &[SHARED[0]]).await;
+        let copy = away.desk.machine.copy();
+        have("replay", &away, async |it| it.sync().await).await;
+        let machine = &other.desk.machine;
+        machine.process().die(Death::Killed);
+        machine.start_with_skew(TimeDelta::days(400)).await;
+        clear(&other).await;
+        let restored = journey.adopt(copy).await;
+        have("replay", &restored, async |it| it.sync().await).await;
+        let Reply::Conflicts(all) = order(&restored, OfflineRequest::Conflicts).await else {
+            panic!("conflicts were due");
+        };
+        assert_eq!(
+            Vec::from_iter(all.iter().map(|conflict| conflict.kind)),
+            [ConflictKind::Uncertain]
+        );
+    });
+}
+
+#[test]
+fn auto_falls_back_within_three_seconds_waits_only_once_and_returns_by_itself() {
+    with_two_travellers(async |journey, [away, _]| {
+        assert_eq!(create(&away, &[SHARED[0]]).await, State::Committed);
+        let servers = &journey.cluster.servers[..2];
+        servers.iter().for_each(|server| server.process().freeze());
+        for limit in [Duration::from_secs(3), Duration::ZERO, Duration::ZERO] {
+            let began = Instant::now();
+            assert_eq!(create(&away, &[SHARED[0]]).await, State::Pending);
+            assert!(began.elapsed() <= limit, "{:?}", began.elapsed());
+            sleep(Duration::from_secs(1)).await;
+        }
+        servers.iter().for_each(|server| server.process().thaw());
+        sleep(Duration::from_secs(3)).await;
+        assert_eq!(away.desk.machine.backend().offline.counts(), (0, 0));
+        assert_eq!(create(&away, &[SHARED[0]]).await, State::Committed);
+    });
+}
+
+#[test]
+fn a_commit_in_partial_waits_for_no_server() {
+    with_two_travellers(async |_, [away, _]| {
+        set_mode(&away, Mode::Partial).await;
+        for _ in 0..20 {
+            let began = Instant::now();
+            assert_eq!(create(&away, &[SHARED[0], SHARED[2]]).await, State::Pending);
+            assert_eq!(began.elapsed(), Duration::ZERO);
+            sleep(Duration::from_millis(7)).await;
+        }
+        sleep(Duration::from_secs(1)).await;
+        assert_eq!(away.desk.machine.backend().offline.counts(), (0, 0));
+    });
+}

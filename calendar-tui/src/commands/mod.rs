@@ -81,7 +81,10 @@ struct Cli {
     json: bool,
 }
 
+// Only the command that was named has its flags built, since a short command's time is mostly its
+// start. A doc comment on a struct of flags would then replace the command's summary.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     #[command(flatten)]
     Step(Box<Step>),

@@ -8,6 +8,7 @@ use super::{add, calendar, check, delete, edit, export, free, import, list, sear
 use crate::output::Answer;
 
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub(super) enum Step {
     /// Add an event
     Add(add::Args),

@@ -64,3 +64,12 @@ fn every_command_has_an_example_of_itself_and_all_examples_parse() {
     }
     assert!(lacking.is_empty(), "without an example: {lacking:?}");
 }
+
+#[test]
+fn building_a_commands_flags_leaves_its_summary_alone() {
+    let (listed, mut built) = (Cli::command(), Cli::command());
+    built.build();
+    for (listed, built) in listed.get_subcommands().zip(built.get_subcommands()) {
+        assert_eq!(listed.get_about(), built.get_about());
+    }
+}

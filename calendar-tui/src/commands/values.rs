@@ -84,7 +84,7 @@ pub(super) fn day_of(moment: Moment, zone: &Zone) -> NaiveDate {
     }
 }
 
-/// The window of `list`, `watch` and `free`.
+// The window of `list`, `watch` and `free`.
 #[derive(clap::Args)]
 pub(super) struct WindowFlags {
     /// The first moment, such as 2026-03-02, mon or "tomorrow 2pm" [default: today]
@@ -129,7 +129,7 @@ pub(super) fn point(wall: NaiveDateTime) -> String {
     format!("{day} {clock}")
 }
 
-/// The occurrences that `edit` and `delete` act on.
+// The occurrences that `edit` and `delete` act on.
 #[derive(clap::Args)]
 pub(super) struct ScopeFlags {
     /// Only the occurrence that starts then

@@ -151,16 +151,12 @@ async fn serve(home: &Home) -> Result<(), Error> {
     announce(READY);
 
     let agent = Arc::new(Agent::new(home, backend.clone(), database));
+    // As a task it runs on the thread that hears of a connection, which spares every command a hop.
+    let accepting = tokio::spawn(accept(listener, agent.clone()));
     let period = LOOK_INTERVAL.min(idle_limit);
     let mut look = tokio::time::interval_at(Instant::now() + period, period);
     loop {
         tokio::select! {
-            accepted = listener.accept() => {
-                if let Err(error) = accepted.and_then(|(stream, _)| agent.serve(stream.into_std()?)) {
-                    tracing::warn!(%error, "a connection could not be served");
-                    sleep(Duration::from_millis(50)).await;
-                }
-            }
             _ = look.tick() => {
                 let is_idle = agent.idle_time() >= idle_limit && !backend.offline.has_pending();
                 if is_idle || !address.holds() || !agent.is_at_home() {
@@ -175,12 +171,23 @@ async fn serve(home: &Home) -> Result<(), Error> {
     if address.holds() {
         drop(std::fs::remove_file(socket::path(home)));
     }
-    drop(listener);
+    accepting.abort();
+    drop(accepting.await);
     drop(timeout(STOP_GRACE, agent.drain()).await);
     agent.fall_silent();
     drop(timeout(STOP_GRACE, backend.offline.stop()).await);
     backend.node.stop().await;
     Ok(())
+}
+
+async fn accept(listener: UnixListener, agent: Arc<Agent>) {
+    loop {
+        let accepted = listener.accept().await;
+        if let Err(error) = accepted.and_then(|(stream, _)| agent.serve(stream.into_std()?)) {
+            tracing::warn!(%error, "a connection could not be served");
+            sleep(Duration::from_millis(50)).await;
+        }
+    }
 }
 
 fn idle_limit() -> Result<Duration, Error> {

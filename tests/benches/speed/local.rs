@@ -11,7 +11,7 @@ use crate::table::Table;
 use crate::timing::{medians, output, time};
 
 const IMPORT_ROUNDS: usize = 5;
-const WEEK_ROUNDS: usize = 21;
+const WEEK_ROUNDS: usize = 51;
 
 pub fn import_into(home: &Home, calendar: &Calendar) -> Command {
     let mut command = home.command(&["import", "Personal"]);
@@ -40,26 +40,21 @@ pub fn import(options: &Options, table: &mut Table) {
 }
 
 pub fn small_week(options: &Options, table: &mut Table) {
-    week(&Calendar::new(options.ics.as_ref(), 10_000), options, table);
+    let calendar = Calendar::new(options.ics.as_ref(), 10_000);
+    let peer = Calcurse::is_installed(table).then(Calcurse::new);
+    week(&calendar, peer, options, table);
 }
 
 pub fn large_week(options: &Options, table: &mut Table) {
-    // A given file is measured once.
-    if options.ics.is_none() || !options.selects("week-small") {
-        week(
-            &Calendar::new(options.ics.as_ref(), 100_000),
-            options,
-            table,
-        );
-    }
+    table.note("calcurse is not given 100,000 events, which it takes minutes to import.".into());
+    week(&Calendar::new(None, 100_000), None, options, table);
 }
 
-fn week(calendar: &Calendar, options: &Options, table: &mut Table) {
+fn week(calendar: &Calendar, peer: Option<Calcurse>, options: &Options, table: &mut Table) {
     let (running, stopped) = (Home::new(), Home::new());
     for home in [&running, &stopped] {
         output(&mut import_into(home, calendar));
     }
-    let peer = Calcurse::is_installed(table).then(Calcurse::new);
     if let Some(peer) = &peer {
         output(&mut peer.import(&calendar.path));
     }
@@ -75,12 +70,13 @@ fn week(calendar: &Calendar, options: &Options, table: &mut Table) {
             &mut || Some(time(&mut peer.as_ref()?.week(options.week))),
         ],
     );
-    let (work, theirs) = (
-        format!("list a week of {}", calendar.label),
-        (calcurse::NAME, theirs),
-    );
-    table.compare(work.clone(), warm, theirs);
-    table.compare(work + ", with no agent running", cold, theirs);
+    for (how, ours) in [("", warm), (", with no agent running", cold)] {
+        let work = format!("list a week of {}{how}", calendar.label);
+        match peer {
+            Some(_) => table.compare(work, ours, (calcurse::NAME, theirs)),
+            None => table.measure(work, ours),
+        }
+    }
 
     // Speed means nothing unless both have listed the same.
     let rows = running.json(&list);

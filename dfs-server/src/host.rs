@@ -349,20 +349,32 @@ impl Shared {
     }
 
     async fn write_batches(&self) {
+        // A full disk fails every flush, and is logged once.
+        let mut logged = None;
         loop {
             let Some(batch) = self.with(Server::take_batch).flatten() else {
                 self.batch_ready.notified().await;
                 continue;
             };
+            let is_durable = batch.durable;
             match self.store.write(batch).await {
-                Ok(()) => drop(self.with(Server::batch_stored)),
-                Err(error) => self.reload(&error).await,
+                Ok(()) => {
+                    if is_durable && logged.take().is_some() {
+                        tracing::info!("the store can be written again");
+                    }
+                    self.with(Server::batch_stored);
+                }
+                Err(cause) => {
+                    if logged.replace(cause.clone()).as_ref() != Some(&cause) {
+                        tracing::error!(%cause, "a write failed; loading the store again");
+                    }
+                    self.reload(&cause).await;
+                }
             }
         }
     }
 
     async fn reload(&self, cause: &StoreError) {
-        tracing::error!(%cause, "a write failed; loading the store again");
         self.halt(Phase::Reloading, &cause.to_string());
         loop {
             let loaded = self.store.load().await;

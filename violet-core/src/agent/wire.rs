@@ -17,7 +17,7 @@ use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 const MAGIC: &[u8; 8] = b"violet\0\n";
 /// Raise it with every change to a message.
-const PROTOCOL: u32 = 3;
+const PROTOCOL: u32 = 4;
 /// Above the largest import and the largest answer.
 const MAX_MESSAGE: usize = 3 << 30;
 

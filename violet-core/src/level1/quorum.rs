@@ -176,10 +176,17 @@ impl<T> Poll<T> {
                 .filter(|&server| is_missing(server))
                 .map(describe)
                 .collect();
-            return Error::Unavailable(format!(
-                "the container {container} has no majority: cannot reach {}",
-                missing.join(", ")
-            ));
+            let missing = missing.join(", ");
+            return Error::Unavailable(
+                match votes.in_force().is_quorum(|server| !is_missing(server)) {
+                    true => format!(
+                        "the container {container} is to move, and its new servers have no majority: cannot reach {missing}"
+                    ),
+                    false => {
+                        format!("the container {container} has no majority: cannot reach {missing}")
+                    }
+                },
+            );
         }
         let errors = failures
             .into_iter()

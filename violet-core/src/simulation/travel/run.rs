@@ -19,7 +19,9 @@ use crate::simulation::patience::{PROGRESS_LIMIT, insist, until};
 use crate::simulation::run::Tally;
 use crate::simulation::workload::any_votes;
 use crate::simulation::world::{Chance, Weather};
-use crate::{Choice, Error, ErrorKind, HoardEntry, Mode, OfflineRequest, Reply, Request, Zone};
+use crate::{
+    Choice, Error, ErrorKind, HoardChange, HoardEntry, Mode, OfflineRequest, Reply, Request, Zone,
+};
 
 pub(super) struct Journey {
     pub(super) cluster: Arc<Cluster>,
@@ -148,7 +150,7 @@ impl Journey {
             };
             for request in [
                 OfflineRequest::Mode(Some(Mode::Auto)),
-                OfflineRequest::AddToHoard(vec![all]),
+                OfflineRequest::ChangeHoard(vec![HoardChange::Add(all)]),
                 OfflineRequest::Walk,
             ] {
                 order(traveller, request).await;

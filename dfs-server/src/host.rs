@@ -13,7 +13,7 @@ use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::limits;
-use crate::protocol::{Principal, ServerId, Stamp, ToClient, ToServer};
+use crate::protocol::{Lane, Principal, ServerId, Stamp, ToClient, ToServer};
 use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Roster, Server, papers_key};
 use crate::store::{Batch, Contents, Operation, Store, StoreError};
 
@@ -28,8 +28,14 @@ const WAITING_CHORES: usize = 1024;
 pub struct Connection {
     /// Sends a message, without waiting. One that cannot be delivered closes the connection.
     pub outgoing: Box<dyn Fn(ToServer) + Send + Sync>,
-    /// The server's messages, in order, until the connection closes.
+    /// The server's messages, in order within each lane, until the connection closes.
     pub incoming: BoxStream<'static, ToClient>,
+}
+
+/// A connection whose lanes are read one by one.
+pub(crate) struct Lanes {
+    pub(crate) outgoing: Box<dyn Fn(ToServer) + Send + Sync>,
+    pub(crate) incoming: [BoxStream<'static, ToClient>; 4],
 }
 
 /// A handle to a server.
@@ -63,7 +69,7 @@ enum Phase {
 }
 
 struct Peer {
-    outbox: mpsc::Sender<Outgoing>,
+    outbox: Outbox,
     /// When it was last heard from; `None` for a client in this process, which cannot fail alone.
     heard: Option<Instant>,
 }
@@ -72,6 +78,21 @@ struct Peer {
 enum Outgoing {
     Message(ToClient),
     Query(u64, Query),
+}
+
+/// A client's queue for each lane. They may all be the same.
+#[derive(Clone)]
+struct Outbox([mpsc::Sender<Outgoing>; 4]);
+
+impl Outbox {
+    /// Returns whether there was room.
+    fn post(&self, outgoing: Outgoing) -> bool {
+        let lane = match &outgoing {
+            Outgoing::Message(message) => message.lane(),
+            Outgoing::Query(request, _) => Lane::of(*request),
+        };
+        self.0[lane as usize].try_send(outgoing).is_ok()
+    }
 }
 
 /// A store that is loaded but not yet served.
@@ -176,12 +197,23 @@ impl Host {
 
     /// Connects a client in this process.
     pub async fn connect(&self, principal: Principal) -> Result<Connection, StoreError> {
-        self.attach(principal, false).await
+        self.connect_in_order(principal, false).await
     }
 
     /// Connects a client that can fail on its own. It gets heartbeats, and must send them.
     pub async fn connect_remote(&self, principal: Principal) -> Result<Connection, StoreError> {
-        self.attach(principal, true).await
+        self.connect_in_order(principal, true).await
+    }
+
+    /// The same, for a transport that schedules the lanes.
+    pub(crate) async fn connect_in_lanes(&self, principal: Principal) -> Result<Lanes, StoreError> {
+        let queues = Lane::ALL.map(|_| mpsc::channel(limits::UNREAD_MESSAGES));
+        let outbox = Outbox(queues.each_ref().map(|(sender, _)| sender.clone()));
+        let attachment = self.attach(principal, outbox, true).await?;
+        Ok(Lanes {
+            outgoing: Box::new(move |message| attachment.deliver(message)),
+            incoming: queues.map(|(_, queue)| self.messages(queue)),
+        })
     }
 
     /// The server's load, or `None` while its store is failing.
@@ -195,8 +227,26 @@ impl Host {
         self.0.with(|server| server.set_roster(roster));
     }
 
-    async fn attach(&self, principal: Principal, remote: bool) -> Result<Connection, StoreError> {
-        let (outbox, inbox) = mpsc::channel(limits::UNREAD_MESSAGES);
+    async fn connect_in_order(
+        &self,
+        principal: Principal,
+        remote: bool,
+    ) -> Result<Connection, StoreError> {
+        let (sender, queue) = mpsc::channel(limits::UNREAD_MESSAGES);
+        let outbox = Outbox(Lane::ALL.map(|_| sender.clone()));
+        let attachment = self.attach(principal, outbox, remote).await?;
+        Ok(Connection {
+            outgoing: Box::new(move |message| attachment.deliver(message)),
+            incoming: self.messages(queue),
+        })
+    }
+
+    async fn attach(
+        &self,
+        principal: Principal,
+        outbox: Outbox,
+        remote: bool,
+    ) -> Result<Attachment, StoreError> {
         let client = loop {
             let reloaded = self.0.reloaded.notified();
             if let Some(client) = self.0.admit(&principal, &outbox, remote)? {
@@ -204,10 +254,11 @@ impl Host {
             }
             reloaded.await;
         };
-        let attachment = Attachment {
-            shared: self.0.clone(),
-            client,
-        };
+        let shared = self.0.clone();
+        Ok(Attachment { shared, client })
+    }
+
+    fn messages(&self, inbox: mpsc::Receiver<Outgoing>) -> BoxStream<'static, ToClient> {
         let incoming = stream::unfold((inbox, self.0.store.clone()), |(mut inbox, store)| async {
             let message = match inbox.recv().await? {
                 Outgoing::Message(message) => message,
@@ -217,11 +268,7 @@ impl Host {
             };
             Some((message, (inbox, store)))
         });
-        let outgoing = Box::new(move |message| attachment.deliver(message));
-        Ok(Connection {
-            outgoing,
-            incoming: incoming.boxed(),
-        })
+        incoming.boxed()
     }
 }
 
@@ -283,7 +330,7 @@ impl Shared {
                 };
                 if peers
                     .get(&client)
-                    .is_some_and(|peer| peer.outbox.try_send(outgoing).is_err())
+                    .is_some_and(|peer| !peer.outbox.post(outgoing))
                 {
                     peers.remove(&client);
                     server.disconnect(client);
@@ -304,7 +351,7 @@ impl Shared {
     fn admit(
         &self,
         principal: &Principal,
-        outbox: &mpsc::Sender<Outgoing>,
+        outbox: &Outbox,
         remote: bool,
     ) -> Result<Option<ClientId>, StoreError> {
         let state = &mut *self.state();
@@ -317,7 +364,7 @@ impl Shared {
         let client = ClientId(state.last_client);
         server.set_time(state.started.elapsed());
         server.connect(client, principal.clone());
-        drop(outbox.try_send(Outgoing::Message(ToClient::Heartbeat(server.clock()))));
+        outbox.post(Outgoing::Message(ToClient::Heartbeat(server.clock())));
         state.peers.insert(
             client,
             Peer {
@@ -340,10 +387,8 @@ impl Shared {
         let mut state = self.state();
         state.phase = phase;
         for peer in std::mem::take(&mut state.peers).into_values() {
-            drop(
-                peer.outbox
-                    .try_send(Outgoing::Message(ToClient::Closing(reason.into()))),
-            );
+            peer.outbox
+                .post(Outgoing::Message(ToClient::Closing(reason.into())));
         }
         self.reloaded.notify_waiters();
     }
@@ -431,10 +476,9 @@ impl Shared {
         let is_lost = |peer: &Peer| {
             peer.heard.is_some_and(|heard| {
                 heard.elapsed() >= limits::CLIENT_SILENCE
-                    || peer
+                    || !peer
                         .outbox
-                        .try_send(Outgoing::Message(ToClient::Heartbeat(clock)))
-                        .is_err()
+                        .post(Outgoing::Message(ToClient::Heartbeat(clock)))
             })
         };
         let lost: Vec<_> = self

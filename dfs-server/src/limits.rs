@@ -32,11 +32,11 @@ pub const CONNECTIONS: usize = 8192;
 pub const CONNECTIONS_PER_DEVICE: usize = 64;
 /// The bytes in a greeting, which comes from anyone.
 pub const GREETING_BYTES: usize = 4096;
-/// The bytes in any other message.
-pub const FRAME_BYTES: usize = 16 << 20;
+/// The bytes in any other message, compressed or not. Each lane has one under way at a time.
+pub const MESSAGE_BYTES: usize = 16 << 20;
 /// The pages in one request or reply.
 pub const PAGES_PER_MESSAGE: usize = 256;
-/// The files in one `Open` or `Peek`, so that their headers fit in a frame.
+/// The files in one `Open` or `Peek`, so that their headers fit in a message.
 pub const FILES_PER_MESSAGE: usize = 128;
 /// The open transactions of one connection, prepared ones included.
 pub const TRANSACTIONS_PER_CONNECTION: usize = 1024;
@@ -53,7 +53,7 @@ pub const ATTENDED_PER_CONNECTION: usize = 65_536;
 pub const BUFFERED_PAGES_PER_USER: usize = 1 << 20;
 /// The pages that all users together may buffer: 8 GiB.
 pub const BUFFERED_PAGES: usize = 2 << 20;
-/// The messages that may wait for a client to read them.
+/// The messages of one lane that may wait for a client to read them.
 pub const UNREAD_MESSAGES: usize = 4096;
 /// The bytes in the name of a container, a file or a user, and in a label.
 pub const NAME_BYTES: usize = 1024;

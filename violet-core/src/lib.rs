@@ -32,6 +32,7 @@ pub use agent::home::Home;
 pub use agent::waker::Waker;
 pub use cluster::{ContainerInfo, ReplicaInfo, ServerInfo, UserInfo};
 pub use dfs_server::protocol::Right;
+pub use dfs_server::protocol::Shares;
 pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};
 pub use level3::error::{Error, ErrorKind};
 pub use level3::events::{Attendee, Details, End, Fields, Repeat, Scope};

@@ -11,12 +11,12 @@ use tokio::sync::mpsc;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
-use super::frames::{self, Reader};
 use super::keys::{Key, SUBJECT};
-use super::{Denial, Greeting, PROTOCOL, Verdict};
+use super::socket::{self, Pulse, Watched};
+use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames};
 use crate::Connection;
-use crate::limits::FRAME_BYTES;
-use crate::protocol::{ServerId, ToClient, ToServer};
+use crate::limits::MESSAGE_BYTES;
+use crate::protocol::{Lane, ServerId, ToClient, ToServer};
 
 /// Why a server was not reached.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -55,7 +55,7 @@ impl From<io::Error> for DialError {
     }
 }
 
-/// Calls servers with one key. Nothing here has a time limit.
+/// Calls servers with one key. Nothing here has a time limit: the caller has the pulse for that.
 #[derive(Clone, Debug)]
 pub struct Caller(Arc<Key>);
 
@@ -70,22 +70,28 @@ impl Caller {
         &self,
         server: ServerId,
         address: &str,
+        pulse: &Pulse,
     ) -> Result<(Connection, Vec<u8>), DialError> {
-        let (stream, news) = self.greet(server, address, &Greeting::Session).await?;
-        let (from, to) = tokio::io::split(stream);
-        let (sender, mut receiver) = mpsc::unbounded_channel::<ToServer>();
-        let messages = stream::poll_fn(move |context| receiver.poll_recv(context));
-        let written = tokio::spawn(frames::pump(messages, to, |message, buffer| {
-            frames::encode(&message, buffer)
-        }));
-        let incoming = stream::unfold(
-            (from, Reader::default()),
-            |(mut from, mut reader)| async move {
-                let message = reader.next(&mut from, FRAME_BYTES).await.ok()?;
-                Some((message.unwrap_or(ToClient::Arriving), (from, reader)))
-            },
-        );
-        let outgoing = Box::new(move |message| drop(sender.send(message)));
+        let (stream, news) = self
+            .greet(server, address, &Greeting::Session, pulse)
+            .await?;
+        let (reader, writer, hatch) = duplex::split(stream);
+        let lanes = Lane::ALL.map(|_| mpsc::unbounded_channel::<ToServer>());
+        let senders = lanes.each_ref().map(|(sender, _)| sender.clone());
+        let written = tokio::spawn(writer.run(lanes.map(|(_, mut receiver)| {
+            let messages = stream::poll_fn(move |context| receiver.poll_recv(context));
+            messages.map(|message| frames::encode(&message)).boxed()
+        })));
+        let incoming = stream::unfold(reader, |mut reader| async move {
+            let message = reader.next().await.ok()?;
+            Some((message.unwrap_or(ToClient::Arriving), reader))
+        });
+        let outgoing = Box::new(move |message: ToServer| {
+            if let ToServer::Shares(shares) = message {
+                hatch.set_shares(shares);
+            }
+            drop(senders[message.lane() as usize].send(message));
+        });
         Ok((
             Connection {
                 outgoing,
@@ -101,9 +107,10 @@ impl Caller {
         server: ServerId,
         address: &str,
         application: Vec<u8>,
+        pulse: &Pulse,
     ) -> Result<Vec<u8>, DialError> {
         Ok(self
-            .greet(server, address, &Greeting::Application(application))
+            .greet(server, address, &Greeting::Application(application), pulse)
             .await?
             .1)
     }
@@ -113,17 +120,18 @@ impl Caller {
         server: ServerId,
         address: &str,
         greeting: &Greeting,
-    ) -> Result<(TlsStream<TcpStream>, Vec<u8>), DialError> {
+        pulse: &Pulse,
+    ) -> Result<(TlsStream<Watched>, Vec<u8>), DialError> {
         let tcp = TcpStream::connect(address).await?;
-        tcp.set_nodelay(true)?;
+        socket::tune(&tcp)?;
         let config = self.0.client_config(server).map_err(io::Error::other)?;
         let name = ServerName::try_from(SUBJECT).map_err(io::Error::other)?;
         let mut stream = TlsConnector::from(Arc::new(config))
-            .connect(name, tcp)
+            .connect(name, Watched(tcp, pulse.clone()))
             .await?;
         let mut opening = PROTOCOL.to_be_bytes().to_vec();
-        frames::encode(greeting, &mut opening)?;
-        frames::write(&mut stream, &opening).await?;
+        socket::put_whole(greeting, &mut opening)?;
+        socket::write(&mut stream, &opening).await?;
         match stream.read_u32().await? {
             PROTOCOL => {}
             other => {
@@ -137,7 +145,7 @@ impl Caller {
                 )));
             }
         }
-        let news = Reader::whole::<Verdict>(&mut stream, FRAME_BYTES).await??;
+        let news = socket::read_whole::<Verdict>(&mut stream, MESSAGE_BYTES).await??;
         Ok((stream, news))
     }
 }

@@ -1,118 +1,384 @@
-//! Length-prefixed messages on a byte stream.
+//! Messages cut into frames, so that lanes can take turns. There is no I/O here.
+//!
+//! A frame is a byte of flags, a big-endian `u16` length, and that much of its lane's message. A
+//! message is postcard, or a little-endian `u32` length and postcard of that length as an LZ4 block.
 
 use std::io;
-use std::time::Duration;
+use std::time::Instant;
 
-use futures_util::{FutureExt, Stream, StreamExt};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::time::{Instant, timeout};
 
-use crate::limits::{CLIENT_SILENCE, FRAME_BYTES};
+use super::lottery::Lottery;
+use super::pace::{MAX_TURN_BYTES, Pace};
+use crate::limits::MESSAGE_BYTES;
+use crate::protocol::Lane;
 
-/// How often the reader of a frame that takes long says that bytes are still coming.
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
-/// The bytes that are read, or gathered for writing, at a time.
-const CHUNK: usize = 16 << 10;
+pub(super) const HEADER_BYTES: usize = 3;
+/// The flags above the two bits that name the lane. The frame ends its message.
+const LAST: u8 = 1 << 2;
+/// With `LAST`: the message is compressed.
+const PACKED: u8 = 1 << 3;
+/// A receipt is wanted.
+const ASKS: u8 = 1 << 4;
+/// Alone: the frame has no body, and its length counts receipts.
+const RECEIPTS: u8 = 1 << 5;
 
-/// Appends a message's frame, unless it would be too long.
-pub(super) fn encode(message: &impl Serialize, buffer: &mut Vec<u8>) -> io::Result<()> {
-    let body = postcard::to_stdvec(message).map_err(io::Error::other)?;
-    if body.len() > FRAME_BYTES {
-        return Err(io::Error::new(
-            io::ErrorKind::InvalidInput,
-            "a message is too long",
-        ));
-    }
-    buffer.extend((body.len() as u32).to_be_bytes());
-    buffer.extend(body);
-    Ok(())
+/// A shorter message is not worth compressing.
+const MIN_PACKED_BYTES: usize = 256;
+
+pub(super) fn garbled() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, "a frame makes no sense")
 }
 
-/// Writes and flushes, for as long as the peer keeps taking bytes.
-pub(super) async fn write(to: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> io::Result<()> {
-    for chunk in bytes.chunks(CHUNK) {
-        timeout(CLIENT_SILENCE, to.write_all(chunk)).await??;
-    }
-    timeout(CLIENT_SILENCE, to.flush()).await?
+pub(super) fn too_long() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, "a message is too long")
 }
 
-/// Writes messages until there are no more. Those that are ready together share a packet.
-pub(super) async fn pump<T>(
-    mut messages: impl Stream<Item = T> + Unpin,
-    mut to: impl AsyncWrite + Unpin,
-    encode: impl Fn(T, &mut Vec<u8>) -> io::Result<()>,
-) -> io::Result<()> {
-    while let Some(message) = messages.next().await {
-        let (mut buffer, mut ended) = (Vec::new(), false);
-        encode(message, &mut buffer)?;
-        while buffer.len() < CHUNK
-            && !ended
-            && let Some(next) = messages.next().now_or_never()
-        {
-            match next {
-                Some(message) => encode(message, &mut buffer)?,
-                None => ended = true,
+pub(super) fn encode(message: &impl Serialize) -> io::Result<Vec<u8>> {
+    let bytes = postcard::to_stdvec(message).map_err(io::Error::other)?;
+    (bytes.len() <= MESSAGE_BYTES)
+        .then_some(bytes)
+        .ok_or_else(too_long)
+}
+
+fn put_header(flags: u8, length: u16, out: &mut Vec<u8>) {
+    out.push(flags);
+    out.extend(length.to_be_bytes());
+}
+
+pub(super) fn put_receipts(count: u16, out: &mut Vec<u8>) {
+    put_header(RECEIPTS, count, out);
+}
+
+/// A message that is partly sent.
+struct Leaving {
+    bytes: Vec<u8>,
+    sent: usize,
+    is_packed: bool,
+}
+
+/// Decides what is sent next. It holds one message of each lane.
+pub(super) struct Scheduler {
+    pub(super) lottery: Lottery,
+    pub(super) pace: Pace,
+    lanes: [Option<Leaving>; 4],
+    /// The last winner, and the bytes left of its turn, so that short messages get their share.
+    turn: (Lane, usize),
+}
+
+impl Scheduler {
+    pub(super) fn new(seed: u64, now: Instant) -> Self {
+        Self {
+            lottery: Lottery::new(seed),
+            pace: Pace::new(now),
+            lanes: Default::default(),
+            turn: (Lane::Interactive, 0),
+        }
+    }
+
+    pub(super) fn is_free(&self, lane: Lane) -> bool {
+        self.lanes[lane as usize].is_none()
+    }
+
+    /// Takes an encoded message for a lane that is free.
+    pub(super) fn load(&mut self, lane: Lane, plain: Vec<u8>) {
+        let packed = (plain.len() >= MIN_PACKED_BYTES && !self.pace.is_fast())
+            .then(|| lz4_flex::block::compress_prepend_size(&plain))
+            .filter(|packed| packed.len() < plain.len());
+        self.lanes[lane as usize] = Some(Leaving {
+            is_packed: packed.is_some(),
+            bytes: packed.unwrap_or(plain),
+            sent: 0,
+        });
+    }
+
+    /// Appends the next frame, if one may be sent now.
+    pub(super) fn put_frame(&mut self, now: Instant, out: &mut Vec<u8>) -> Option<()> {
+        let has_background = !self.is_free(Lane::Fetch) || !self.is_free(Lane::Replay);
+        let (lane, most) = self.choose(now)?;
+        let message = self.lanes[lane as usize].as_mut()?;
+        let rest = &message.bytes[message.sent..];
+        let body = &rest[..rest.len().min(most)];
+        let is_last = body.len() == rest.len();
+        let asks = self
+            .pace
+            .send(HEADER_BYTES + body.len(), has_background, now);
+        let flag = |is_set, flag| if is_set { flag } else { 0 };
+        let ending = flag(is_last, LAST | flag(message.is_packed, PACKED));
+        put_header(
+            lane as u8 | ending | flag(asks, ASKS),
+            body.len() as u16,
+            out,
+        );
+        out.extend_from_slice(body);
+        message.sent += body.len();
+        if lane == self.turn.0 {
+            self.turn.1 -= body.len();
+        }
+        if is_last {
+            self.lanes[lane as usize] = None;
+        }
+        Some(())
+    }
+
+    fn choose(&mut self, now: Instant) -> Option<(Lane, usize)> {
+        let (has_room, bytes) = (self.pace.has_room(now), self.pace.turn_bytes());
+        if !self.is_free(Lane::Urgent) {
+            return Some((Lane::Urgent, bytes));
+        }
+        if !has_room {
+            return None;
+        }
+        if self.turn.1 == 0 || self.is_free(self.turn.0) {
+            let winner = self
+                .lottery
+                .draw(|lane| self.lanes[lane as usize].is_some());
+            self.turn = (winner?, bytes);
+        }
+        Some((self.turn.0, self.turn.1.min(bytes)))
+    }
+}
+
+/// What a frame's first bytes say.
+pub(super) enum Header {
+    Receipts(u16),
+    Part(Part),
+}
+
+/// A frame that carries some of a message.
+pub(super) struct Part {
+    flags: u8,
+    length: usize,
+}
+
+impl Header {
+    pub(super) fn parse([flags, high, low]: [u8; HEADER_BYTES]) -> io::Result<Self> {
+        match (flags, u16::from_be_bytes([high, low])) {
+            (RECEIPTS, count) => Ok(Self::Receipts(count)),
+            (..RECEIPTS, length) if (1..=MAX_TURN_BYTES).contains(&length.into()) => {
+                let length = length.into();
+                Ok(Self::Part(Part { flags, length }))
             }
-        }
-        write(&mut to, &buffer).await?;
-        if ended {
-            break;
+            _ => Err(garbled()),
         }
     }
-    timeout(CLIENT_SILENCE, to.shutdown()).await?
 }
 
-/// Reads frames. Memory is taken as bytes arrive, never on the word of a length.
+impl Part {
+    pub(super) fn asks(&self) -> bool {
+        self.flags & ASKS != 0
+    }
+
+    fn lane(&self) -> usize {
+        Lane::of(self.flags.into()) as usize
+    }
+}
+
+/// As much of each lane's message as has come.
 #[derive(Default)]
-pub(super) struct Reader {
-    /// The length of the frame under way, and as much of it as has come.
-    partial: Option<(usize, Vec<u8>)>,
-}
+pub(super) struct Assembler([Vec<u8>; 4]);
 
-impl Reader {
-    /// The next message, or `None` if a long one is still arriving.
-    pub(super) async fn next<T: DeserializeOwned>(
-        &mut self,
-        from: &mut (impl AsyncRead + Unpin),
-        limit: usize,
-    ) -> io::Result<Option<T>> {
-        let (length, mut bytes) = match self.partial.take() {
-            Some(partial) => partial,
-            None => (from.read_u32().await? as usize, Vec::new()),
-        };
-        if length > limit {
-            return Err(io::Error::new(
-                io::ErrorKind::InvalidData,
-                "a frame is too long",
-            ));
+impl Assembler {
+    /// Where a frame's body is to be read to.
+    pub(super) fn room_for(&mut self, part: &Part) -> io::Result<&mut [u8]> {
+        let bytes = &mut self.0[part.lane()];
+        let start = bytes.len();
+        if start + part.length > MESSAGE_BYTES {
+            return Err(too_long());
         }
-        let report_at = Instant::now() + PROGRESS_INTERVAL;
-        while bytes.len() < length {
-            let wanted = CHUNK.min(length - bytes.len());
-            bytes.reserve(wanted);
-            if from.take(wanted as u64).read_buf(&mut bytes).await? == 0 {
-                return Err(io::ErrorKind::UnexpectedEof.into());
-            }
-            if bytes.len() < length && Instant::now() >= report_at {
-                self.partial = Some((length, bytes));
-                return Ok(None);
-            }
-        }
-        let garbled = |_| io::Error::new(io::ErrorKind::InvalidData, "a frame makes no sense");
-        postcard::from_bytes(&bytes).map(Some).map_err(garbled)
+        bytes.extend_from_slice(&[0; MAX_TURN_BYTES][..part.length]);
+        Ok(&mut bytes[start..])
     }
 
-    pub(super) async fn whole<T: DeserializeOwned>(
-        from: &mut (impl AsyncRead + Unpin),
-        limit: usize,
-    ) -> io::Result<T> {
-        let mut reader = Self::default();
-        loop {
-            if let Some(message) = reader.next(from, limit).await? {
-                return Ok(message);
+    /// The message that this frame has completed, if any.
+    pub(super) fn finish<T: DeserializeOwned>(&mut self, part: &Part) -> io::Result<Option<T>> {
+        if part.flags & LAST == 0 {
+            return Ok(None);
+        }
+        let mut bytes = std::mem::take(&mut self.0[part.lane()]);
+        if part.flags & PACKED != 0 {
+            let (length, block) = bytes.split_first_chunk().ok_or_else(garbled)?;
+            let length = u32::from_le_bytes(*length) as usize;
+            // No byte of an LZ4 block stands for more than 255.
+            if length > MESSAGE_BYTES.min(block.len().saturating_mul(255)) {
+                return Err(too_long());
             }
+            bytes = lz4_flex::block::decompress(block, length).map_err(|_| garbled())?;
+        }
+        postcard::from_bytes(&bytes)
+            .map(Some)
+            .map_err(|_| garbled())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::VecDeque;
+    use std::time::Duration;
+
+    use fastrand::Rng;
+    use serde_bytes::ByteBuf;
+
+    use super::*;
+
+    type Message = (Lane, ByteBuf);
+
+    /// Reads whole frames. Returns their messages, and how many receipts they ask for.
+    fn read(assembler: &mut Assembler, mut wire: &[u8]) -> io::Result<(Vec<Message>, usize)> {
+        let (mut messages, mut asked) = (Vec::new(), 0);
+        while let Some((header, rest)) = wire.split_first_chunk() {
+            wire = rest;
+            if let Header::Part(part) = Header::parse(*header)? {
+                io::Read::read_exact(&mut wire, assembler.room_for(&part)?)?;
+                messages.extend(assembler.finish(&part)?);
+                asked += usize::from(part.asks());
+            }
+        }
+        Ok((messages, asked))
+    }
+
+    /// Both ends of a link whose round trip takes a second for each kilobyte.
+    struct Ends {
+        queues: [VecDeque<Message>; 4],
+        scheduler: Scheduler,
+        assembler: Assembler,
+        random: Rng,
+        now: Instant,
+        wire_bytes: usize,
+    }
+
+    impl Ends {
+        fn new(seed: u64) -> Self {
+            let now = Instant::now();
+            Self {
+                queues: Default::default(),
+                scheduler: Scheduler::new(seed, now),
+                assembler: Assembler::default(),
+                random: Rng::with_seed(seed),
+                now,
+                wire_bytes: 0,
+            }
+        }
+
+        fn queue_noise(&mut self, lane: Lane, length: usize) {
+            let noise: Vec<_> = (0..length).map(|_| self.random.u8(..)).collect();
+            self.queues[lane as usize].push_back((lane, noise.into()));
+        }
+
+        /// Sends all that may be sent without a receipt.
+        fn send(&mut self) -> (Vec<Message>, usize) {
+            let mut wire = Vec::new();
+            loop {
+                for lane in Lane::ALL {
+                    if self.scheduler.is_free(lane)
+                        && let Some(message) = self.queues[lane as usize].pop_front()
+                    {
+                        self.scheduler.load(lane, encode(&message).unwrap());
+                    }
+                }
+                if self.scheduler.put_frame(self.now, &mut wire).is_none() {
+                    self.wire_bytes += wire.len();
+                    self.now += Duration::from_millis(wire.len() as u64);
+                    return read(&mut self.assembler, &wire).unwrap();
+                }
+            }
+        }
+
+        fn round_trip(&mut self) -> Vec<Message> {
+            let (messages, asked) = self.send();
+            (0..asked).for_each(|_| assert!(self.scheduler.pace.receive(self.now)));
+            messages
+        }
+    }
+
+    #[test]
+    fn each_lane_delivers_its_messages_whole_and_in_order() {
+        for seed in 0..20 {
+            let mut ends = Ends::new(seed);
+            for _ in 0..60 {
+                let (lane, scale) = (Lane::of(ends.random.u64(..)), ends.random.u32(..15));
+                let length = ends.random.usize(..1 << scale);
+                ends.queue_noise(lane, length);
+                ends.queues[lane as usize].push_back((lane, vec![7; length].into()));
+            }
+            let mut due = ends.queues.clone();
+            for message in (0..1000).flat_map(|_| ends.round_trip()) {
+                let next = due[message.0 as usize].pop_front();
+                assert_eq!(Some(message), next, "seed {seed}");
+            }
+            assert!(due.iter().all(VecDeque::is_empty), "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn full_lanes_share_the_bytes_by_their_tickets_whatever_the_size_of_their_messages() {
+        for (seed, lengths) in [(1, [100, 600, 2000]), (2, [2000, 100, 520])] {
+            let mut ends = Ends::new(seed);
+            for (lane, length) in Lane::ALL.into_iter().zip(lengths) {
+                (0..400_000 / length).for_each(|_| ends.queue_noise(lane, length));
+            }
+            let mut bytes = [0.0; 3];
+            while ends.wire_bytes < 400_000 {
+                for (lane, body) in ends.round_trip() {
+                    bytes[lane as usize] += body.len() as f64;
+                }
+            }
+            let total: f64 = bytes.iter().sum();
+            for (own, tickets) in bytes.into_iter().zip([8.0, 3.0, 1.0]) {
+                assert!((own / total - tickets / 12.0).abs() < 0.02, "{bytes:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn an_urgent_message_passes_a_full_window_and_an_interactive_one_a_long_replay() {
+        let mut ends = Ends::new(3);
+        ends.queue_noise(Lane::Replay, 100_000);
+        let (_, asked) = ends.send();
+        assert!(ends.wire_bytes < 3000);
+        ends.queue_noise(Lane::Interactive, 100);
+        ends.queue_noise(Lane::Urgent, 20);
+        let lanes = |messages: Vec<Message>| Vec::from_iter(messages.iter().map(|sent| sent.0));
+        let (messages, more) = ends.send();
+        assert_eq!(lanes(messages), [Lane::Urgent]);
+        (0..asked + more).for_each(|_| assert!(ends.scheduler.pace.receive(ends.now)));
+        assert_eq!(lanes(ends.round_trip()), [Lane::Interactive]);
+    }
+
+    #[test]
+    fn a_slow_link_gets_even_the_longest_message_compressed() {
+        let mut ends = Ends::new(4);
+        let message = (Lane::Fetch, ByteBuf::from(vec![0; MESSAGE_BYTES - 5]));
+        ends.queues[1].push_back(message.clone());
+        assert!((0..200).flat_map(|_| ends.round_trip()).eq([message]));
+        assert!(ends.wire_bytes < MESSAGE_BYTES / 200);
+    }
+
+    #[test]
+    fn lengths_are_bounded_and_noise_is_refused() {
+        let refusal = |wire: &[u8]| {
+            read(&mut Assembler::default(), wire)
+                .unwrap_err()
+                .to_string()
+        };
+        let frame = |flags, body: &[u8]| {
+            let mut frame = Vec::new();
+            put_header(flags, body.len() as u16, &mut frame);
+            [&frame, body].concat()
+        };
+        let endless = frame(0, &[0; MAX_TURN_BYTES]).repeat(MESSAGE_BYTES / MAX_TURN_BYTES + 1);
+        assert_eq!(refusal(&endless), "a message is too long");
+        let boastful = frame(LAST | PACKED, &[0, 0, 0x10, 0, 0]);
+        assert_eq!(refusal(&boastful), "a message is too long");
+        for wire in [frame(0, &[]), frame(0x80, &[0]), frame(LAST | PACKED, &[1])] {
+            assert_eq!(refusal(&wire), "a frame makes no sense");
+        }
+        let mut random = Rng::with_seed(1995);
+        for _ in 0..2000 {
+            // No lane has the number 9, and no block of three bytes holds a message of nine.
+            let body = [9, 0, 0, 0, random.u8(..), random.u8(..), random.u8(..)];
+            refusal(&frame(random.u8(..RECEIPTS) | LAST, &body));
         }
     }
 }

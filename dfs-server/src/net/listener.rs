@@ -5,6 +5,7 @@ use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 use tokio::io::AsyncReadExt;
 use tokio::net::{TcpListener, TcpStream};
@@ -14,11 +15,11 @@ use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-use super::frames::{self, Reader};
 use super::keys::{Fingerprint, Key, KeyError};
-use super::{Denial, Greeting, PROTOCOL, Verdict};
+use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames, socket};
+use crate::host::Lanes;
 use crate::protocol::{Principal, Refusal, ToClient, ToServer};
-use crate::{Connection, Host, limits};
+use crate::{Host, limits};
 
 /// The pause after a failed accept, which mostly means that descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
@@ -124,7 +125,7 @@ impl Listener {
 
     /// `None` if the conversation is over with the verdict.
     async fn handshake(&self, tcp: TcpStream) -> io::Result<Option<Admitted<'_>>> {
-        tcp.set_nodelay(true)?;
+        socket::tune(&tcp)?;
         let mut stream = self.acceptor.accept(tcp).await?;
         let certificate = stream
             .get_ref()
@@ -134,10 +135,10 @@ impl Listener {
         let key = Fingerprint::of(certificate.ok_or(io::ErrorKind::PermissionDenied)?);
         let mut answer = PROTOCOL.to_be_bytes().to_vec();
         if stream.read_u32().await? != PROTOCOL {
-            return frames::write(&mut stream, &answer).await.map(|()| None);
+            return socket::write(&mut stream, &answer).await.map(|()| None);
         }
         let (verdict, session): (Verdict, _) =
-            match Reader::whole(&mut stream, limits::GREETING_BYTES).await? {
+            match socket::read_whole(&mut stream, limits::GREETING_BYTES).await? {
                 Greeting::Application(application) => {
                     (self.gate.consider(key, application).await, None)
                 }
@@ -146,15 +147,15 @@ impl Listener {
                     Err(denial) => (Err(denial), None),
                 },
             };
-        frames::encode(&verdict, &mut answer)?;
-        frames::write(&mut stream, &answer).await?;
+        socket::put_whole(&verdict, &mut answer)?;
+        socket::write(&mut stream, &answer).await?;
         Ok(session.map(|(principal, connection, seat)| (stream, key, principal, connection, seat)))
     }
 
     async fn admit(
         &self,
         key: Fingerprint,
-    ) -> Result<(Vec<u8>, (Principal, Connection, Seat<'_>)), Denial> {
+    ) -> Result<(Vec<u8>, (Principal, Lanes, Seat<'_>)), Denial> {
         let (principal, news) = self.gate.admit(key).await?;
         let seat = {
             let mut seats = self.seats();
@@ -170,7 +171,7 @@ impl Listener {
             *seats.entry(key).or_default() += 1;
             Seat(self, key)
         };
-        let connection = self.host.connect_remote(principal.clone()).await;
+        let connection = self.host.connect_in_lanes(principal.clone()).await;
         Ok((
             news,
             (
@@ -190,40 +191,38 @@ type Admitted<'a> = (
     TlsStream<TcpStream>,
     Fingerprint,
     Principal,
-    Connection,
+    Lanes,
     Seat<'a>,
 );
 
 /// Carries messages both ways until either way ends.
 async fn relay(
     stream: TlsStream<TcpStream>,
-    Connection { outgoing, incoming }: Connection,
+    Lanes { outgoing, incoming }: Lanes,
 ) -> io::Result<()> {
-    let (mut from, to) = tokio::io::split(stream);
+    let (mut reader, writer, hatch) = duplex::split(stream);
     let requests = async {
-        let mut reader = Reader::default();
         loop {
-            outgoing(
-                reader
-                    .next(&mut from, limits::FRAME_BYTES)
-                    .await?
-                    .unwrap_or(ToServer::Heartbeat),
-            );
-            // A flood of requests must leave time for their replies, and for other clients.
-            tokio::task::consume_budget().await;
+            let message = reader.next().await?.unwrap_or(ToServer::Heartbeat);
+            if let ToServer::Shares(shares) = message {
+                hatch.set_shares(shares);
+            }
+            outgoing(message);
         }
     };
-    let encode =
-        |message: ToClient, buffer: &mut Vec<u8>| match (frames::encode(&message, buffer), message)
-        {
-            (Err(_), ToClient::Reply(number, _)) => frames::encode(
-                &ToClient::Reply(number, Err(Refusal::Limit("the size of a reply".into()))),
-                buffer,
-            ),
-            (encoded, _) => encoded,
-        };
     tokio::select! {
         ended = requests => ended,
-        ended = frames::pump(incoming, to, encode) => ended,
+        ended = writer.run(incoming.map(|lane| lane.map(encode).boxed())) => ended,
+    }
+}
+
+/// A reply that is too long becomes a refusal.
+fn encode(message: ToClient) -> io::Result<Vec<u8>> {
+    match (frames::encode(&message), message) {
+        (Err(_), ToClient::Reply(number, _)) => {
+            let refusal = Refusal::Limit("the size of a reply".into());
+            frames::encode(&ToClient::Reply(number, Err(refusal)))
+        }
+        (encoded, _) => encoded,
     }
 }

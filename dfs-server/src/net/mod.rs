@@ -4,20 +4,32 @@
 //! self-signed certificate. There is no authority to trust or to lose: a client accepts only the
 //! fingerprint that it expects, and a server asks its [`Gate`] about the client's.
 //!
-//! After the handshake each side sends the protocol's version as a big-endian `u32`. Then come
-//! frames: a big-endian `u32` length, and that many bytes of postcard. The client's first frame is
-//! a greeting and the server's first its verdict; the rest are the protocol's messages.
+//! After the handshake each side sends the protocol's version as a big-endian `u32`. The client
+//! sends a greeting and the server its verdict, each a big-endian `u32` length and that many bytes
+//! of postcard. Then come the protocol's messages, in frames.
+//!
+//! | module | job |
+//! |---|---|
+//! | `frames` | cutting the lanes' messages into frames, and putting them together |
+//! | `lottery`, `pace` | whose frame is next, and when |
+//! | `duplex`, `socket` | reading and writing |
+//! | `keys`, `client`, `listener` | making connections |
 
 mod client;
+mod duplex;
 mod frames;
 mod keys;
 mod listener;
+mod lottery;
+mod pace;
+mod socket;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::client::{Caller, DialError};
 pub use self::keys::{Fingerprint, Key, KeyError};
 pub use self::listener::{Gate, Listener};
+pub use self::socket::Pulse;
 
 /// The version of everything that follows the handshake.
 const PROTOCOL: u32 = 1;

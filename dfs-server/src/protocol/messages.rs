@@ -7,18 +7,33 @@ use serde::{Deserialize, Serialize};
 
 use super::commit::{Ballot, Floor, Outcome, Plan, Seal, Ticket};
 use super::files::{Cursor, Header, Page, PageNo, Stat, Stored, Version};
+use super::lanes::{Lane, Shares};
 use super::names::{Age, FileName, Principal, ServerId, Stamp, TxnId};
 use super::rights::Right;
 
 /// What a client sends. Requests are pipelined, and may be answered out of order.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ToServer {
-    /// A request, with a number that its reply repeats.
+    /// A request, with a number that [names its lane](Lane::request) and that its reply repeats.
     Request(u64, Request),
-    /// A remark about a transaction, which gets no reply.
-    Signal(TxnId, Signal),
+    /// A remark about a transaction, which gets no reply. The lane is that of its requests.
+    Signal(TxnId, Signal, Lane),
     /// The client is alive.
     Heartbeat,
+    /// How the lanes are to share the connection from now on, both ways. It is for the transport.
+    Shares(Shares),
+}
+
+impl ToServer {
+    /// The lane that it travels in. What changes a transaction's locks stays behind its requests.
+    pub fn lane(&self) -> Lane {
+        match *self {
+            Self::Request(number, _) => Lane::of(number),
+            Self::Signal(_, Signal::Yield | Signal::End, lane) => lane,
+            Self::Signal(_, Signal::Working | Signal::Stalled, _) => Lane::Urgent,
+            Self::Heartbeat | Self::Shares(_) => Lane::Urgent,
+        }
+    }
 }
 
 /// What a server sends.
@@ -34,6 +49,17 @@ pub enum ToClient {
     Arriving,
     /// The server closes the connection for this reason. Commits under way may have happened.
     Closing(String),
+}
+
+impl ToClient {
+    /// The lane that it travels in. The last word stays behind what a person is waiting for.
+    pub fn lane(&self) -> Lane {
+        match *self {
+            Self::Reply(number, _) => Lane::of(number),
+            Self::Closing(_) => Lane::Interactive,
+            Self::Aborted(..) | Self::Heartbeat(_) | Self::Arriving => Lane::Urgent,
+        }
+    }
 }
 
 /// The locks that a client can ask for. Commit locks are taken by committing.

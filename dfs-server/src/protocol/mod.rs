@@ -10,6 +10,7 @@
 
 mod commit;
 mod files;
+mod lanes;
 mod messages;
 mod names;
 mod rights;
@@ -17,6 +18,7 @@ mod votes;
 
 pub use commit::{Ballot, Claim, Digest, Floor, Outcome, Party, Plan, Seal, Step, Ticket, Write};
 pub use files::{Body, Cursor, Header, PAGE_BYTES, Page, PageKind, PageNo, Stat, Stored, Version};
+pub use lanes::{BadShares, Lane, Shares};
 pub use messages::{
     AbortReason, Editors, Interest, Lock, Refusal, Reply, Request, Signal, ToClient, ToServer,
 };

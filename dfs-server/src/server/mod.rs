@@ -216,8 +216,8 @@ impl Server {
             return;
         };
         match message {
-            ToServer::Heartbeat => return,
-            ToServer::Signal(txn, signal) => self.signal(client, txn, signal),
+            ToServer::Heartbeat | ToServer::Shares(_) => return,
+            ToServer::Signal(txn, signal, _) => self.signal(client, txn, signal),
             ToServer::Request(request, body) => {
                 let caller = Caller { client, request };
                 if let Some(result) = self.dispatch(caller, &principal, body).transpose() {

@@ -3,6 +3,8 @@
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
+use dfs_server::limits::HANDSHAKE;
+use dfs_server::net::Pulse;
 use dfs_server::protocol::{Age, Lock, Principal, ServerId, User};
 use dfs_server::store::{Store, StoreError};
 use dfs_server::{Chore, Host, Identity, Volume};
@@ -265,12 +267,12 @@ impl Node {
             .map(|(id, _)| id)
             .filter(|&id| id != self.id())
             .collect();
-        join_all(
-            others
-                .into_iter()
-                .map(|server| timeout(SILENCE_LIMIT, self.routes.call(server)).map(drop)),
-        )
-        .await;
+        let greet = |server| async move {
+            let pulse = Pulse::default();
+            let call = pulse.attend(SILENCE_LIMIT, self.routes.call(server, &pulse));
+            drop(timeout(HANDSHAKE, call).await);
+        };
+        join_all(others.into_iter().map(greet)).await;
     }
 }
 

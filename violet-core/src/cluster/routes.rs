@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
-use dfs_server::net::{Caller, DialError};
+use dfs_server::net::{Caller, DialError, Pulse};
 use dfs_server::protocol::{Principal, ServerId, User};
 use dfs_server::{Connection, Host, Roster};
 use futures_util::FutureExt;
@@ -22,6 +22,7 @@ pub(crate) trait Transport: Send + Sync + 'static {
         &'a self,
         server: ServerId,
         address: &'a str,
+        pulse: &'a Pulse,
     ) -> BoxFuture<'a, Result<(Connection, Vec<u8>), DialError>>;
 
     /// Hands the server an application for membership.
@@ -30,6 +31,7 @@ pub(crate) trait Transport: Send + Sync + 'static {
         server: ServerId,
         address: &'a str,
         application: Vec<u8>,
+        pulse: &'a Pulse,
     ) -> BoxFuture<'a, Result<Vec<u8>, DialError>>;
 }
 
@@ -38,8 +40,9 @@ impl Transport for Caller {
         &'a self,
         server: ServerId,
         address: &'a str,
+        pulse: &'a Pulse,
     ) -> BoxFuture<'a, Result<(Connection, Vec<u8>), DialError>> {
-        Caller::connect(self, server, address).boxed()
+        Caller::connect(self, server, address, pulse).boxed()
     }
 
     fn apply<'a>(
@@ -47,8 +50,9 @@ impl Transport for Caller {
         server: ServerId,
         address: &'a str,
         application: Vec<u8>,
+        pulse: &'a Pulse,
     ) -> BoxFuture<'a, Result<Vec<u8>, DialError>> {
-        Caller::apply(self, server, address, application).boxed()
+        Caller::apply(self, server, address, application, pulse).boxed()
     }
 }
 
@@ -121,7 +125,7 @@ impl Routes {
     }
 
     /// Connects to another process, and takes in its news.
-    pub(super) async fn call(&self, server: ServerId) -> Result<Connection, Loss> {
+    pub(super) async fn call(&self, server: ServerId, pulse: &Pulse) -> Result<Connection, Loss> {
         let entry = self.known.borrow().0.atlas.servers.get(&server).cloned();
         let (Some(entry), Some(membership)) = (entry, self.membership()) else {
             return Err(Loss::Unreachable("its address is not known".into()));
@@ -129,7 +133,10 @@ impl Routes {
         if entry.is_retired {
             return Err(Loss::Unreachable("it is retired".into()));
         }
-        let (connection, news) = membership.transport.connect(server, &entry.address).await?;
+        let (connection, news) = membership
+            .transport
+            .connect(server, &entry.address, pulse)
+            .await?;
         if let Ok(atlas) = postcard::from_bytes(&news) {
             self.learn(Known::of_atlas(atlas));
         }
@@ -138,12 +145,12 @@ impl Routes {
 }
 
 impl Dialer for Routes {
-    fn dial(&self, server: ServerId) -> BoxFuture<'static, Result<Connection, Loss>> {
+    fn dial(&self, server: ServerId, pulse: Pulse) -> BoxFuture<'static, Result<Connection, Loss>> {
         let this = self.this.upgrade();
         let dial = async move {
             let this = this.ok_or(Loss::Broken("stopping".into()))?;
             if server != this.host.id() {
-                return this.call(server).await;
+                return this.call(server, &pulse).await;
             }
             this.host
                 .connect(Principal::Server(server))

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::protocol::{
-    Outcome, Refusal, Reply, Request, Seal, ServerId, Stamp, Ticket, TxnId,
+    Lane, Outcome, Refusal, Reply, Request, Seal, ServerId, Stamp, Ticket, TxnId,
 };
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
@@ -90,6 +90,7 @@ pub(super) async fn propose(
     network: &Network,
     ticket: &Arc<Ticket>,
     seals: Vec<Seal>,
+    lane: Lane,
 ) -> Result<Vec<Seal>, Error> {
     let mut poll = Poll::new();
     for server in shared_parties(ticket).filter(|&server| ticket.deciders.includes(server)) {
@@ -101,7 +102,8 @@ pub(super) async fn propose(
         poll.ask(
             server,
             network
-                .call(server, Request::Propose { ticket, seals })
+                .link(server)
+                .call_in(lane, Request::Propose { ticket, seals })
                 .map(seal),
         );
     }

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
-use dfs_server::protocol::{FileName, Lock, PAGE_BYTES, Right, Stat};
+use dfs_server::protocol::{FileName, Lane, Lock, PAGE_BYTES, Right, Stat};
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
@@ -155,6 +155,7 @@ impl Offline {
         &self,
         candidates: &Candidates,
         needed: &BTreeSet<FileName>,
+        lane: Lane,
         progress: Progress<'_>,
     ) -> Result<(), Fault> {
         let (chosen, outages) = (self.choose(candidates, needed), self.outages());
@@ -175,7 +176,7 @@ impl Offline {
         let (mut done, mut newcomers) = (0, BTreeMap::new());
         for (file, candidate) in missing {
             let tell = move |fetched: usize, _| progress((done + fetched as u64).min(total), total);
-            newcomers.insert(file.clone(), self.prefetch(file, &tell).await?);
+            newcomers.insert(file.clone(), self.prefetch(file, lane, &tell).await?);
             done += u64::from(candidate.pages);
             if newcomers
                 .values()
@@ -183,21 +184,23 @@ impl Offline {
                 .sum::<usize>()
                 >= PAGES_PER_INSTALL
             {
-                self.refresh(
+                self.refresh_with(
+                    lane,
                     std::mem::take(&mut newcomers),
                     &std::mem::take(&mut evicted),
                 )
                 .await?;
             }
         }
-        self.refresh(newcomers, &evicted).await?;
+        self.refresh_with(lane, newcomers, &evicted).await?;
         progress(total, total);
         Ok(())
     }
 
     /// The cached calendars and some more, whose sizes are asked for.
-    async fn candidates_with(&self, files: &[FileName]) -> Result<Candidates, Fault> {
+    async fn candidates_with(&self, files: &[FileName], lane: Lane) -> Result<Candidates, Fault> {
         let ask = |mut workspace: Workspace| async move {
+            workspace.txn().set_lane(lane);
             let read = files.iter().map(|file| (file.clone(), Lock::Read));
             workspace.open(&read.collect::<Vec<_>>()).await?;
             let opened = workspace.txn().opened().filter(|(file, _)| !file.is_root());
@@ -212,7 +215,7 @@ impl Offline {
 
     /// Fetches calendars that a transaction is waiting for.
     pub(super) async fn demand(&self, files: Vec<FileName>) -> Result<(), Fault> {
-        let candidates = self.candidates_with(&files).await?;
+        let candidates = self.candidates_with(&files, Lane::Interactive).await?;
         let (now, mut needed) = (self.node.platform().now(), BTreeSet::from_iter(files));
         {
             let mut notes = lock(&self.notes);
@@ -227,7 +230,8 @@ impl Offline {
                     .map(|(file, _)| file.clone()),
             );
         }
-        self.restock(&candidates, &needed, &|_, _| ()).await
+        self.restock(&candidates, &needed, Lane::Interactive, &|_, _| ())
+            .await
     }
 
     /// Caches the calendars that have been used, if they are worth their room.
@@ -240,8 +244,9 @@ impl Offline {
             .collect();
         let fetched = async {
             self.restock(
-                &self.candidates_with(&files).await?,
+                &self.candidates_with(&files, Lane::Fetch).await?,
                 &BTreeSet::new(),
+                Lane::Fetch,
                 &|_, _| (),
             )
             .await
@@ -291,8 +296,13 @@ impl Offline {
                 other => other?,
             }
         }
-        self.restock(&self.candidates(true), &BTreeSet::new(), progress)
-            .await?;
+        self.restock(
+            &self.candidates(true),
+            &BTreeSet::new(),
+            Lane::Fetch,
+            progress,
+        )
+        .await?;
         {
             let (copies, notes) = (self.cache.copies(), &mut *lock(&self.notes));
             notes
@@ -311,6 +321,7 @@ impl Offline {
     async fn default_calendars(&self) -> Result<BTreeSet<FileName>, Fault> {
         let read = |workspace| async move {
             let mut calendars = Calendars::new(workspace, Zone::utc());
+            calendars.workspace.txn().set_lane(Lane::Fetch);
             Ok(Resolved::calendars_of(&mut calendars, None)
                 .await?
                 .iter()
@@ -324,6 +335,7 @@ impl Offline {
     async fn list(&self, container: &str) -> Result<(), Fault> {
         let list = |_| async move {
             let mut calendars = self.begin_bare(&Zone::utc());
+            calendars.workspace.txn().set_lane(Lane::Fetch);
             let files = calendars.workspace.txn().list(container).await?;
             let names: Vec<_> = files.iter().filter_map(Name::of_file).collect();
             calendars.lock(&names, &[]).await?;

@@ -201,10 +201,9 @@ impl Offline {
     fn obey_settings(&self) {
         let errands = lock(&self.errands);
         let is_cut_off = self.mode() == Mode::Disconnected && *errands == 0;
-        self.node
-            .transactions
-            .network
-            .suspend(is_cut_off.then_some("the mode is `disconnected`"));
+        let network = &self.node.transactions.network;
+        network.suspend(is_cut_off.then_some("the mode is `disconnected`"));
+        network.set_shares(self.log.contents().settings.shares);
     }
 
     /// Whether there are servers, and the mode lets work with them go on unasked.

@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use dfs_server::protocol::{FileName, Lock};
+use dfs_server::protocol::{FileName, Lane, Lock};
 use tokio::time::Instant;
 
 use super::Offline;
@@ -118,9 +118,11 @@ impl Offline {
     pub(super) async fn prefetch(
         &self,
         file: &FileName,
+        lane: Lane,
         progress: Progress<'_>,
     ) -> Result<Fetch, Error> {
         let mut txn = self.node.transactions.begin(self.node.transactions.age());
+        txn.set_lane(lane);
         let mut fetch = Fetch::new(file.clone(), None);
         let fetched = async {
             txn.open(&[(file.clone(), Lock::Read)]).await?;
@@ -132,9 +134,15 @@ impl Offline {
         }
     }
 
-    /// Brings all copies in reach up to date together with the `newcomers`, and drops `evicted`.
-    pub(super) async fn refresh(
+    /// Brings all copies in reach up to date.
+    pub(super) async fn refresh(&self) -> Result<(), Error> {
+        self.refresh_with(Lane::Fetch, BTreeMap::new(), &[]).await
+    }
+
+    /// The same together with the `newcomers`. It drops `evicted`.
+    pub(super) async fn refresh_with(
         &self,
+        lane: Lane,
         newcomers: BTreeMap<FileName, Fetch>,
         evicted: &[FileName],
     ) -> Result<(), Error> {
@@ -158,6 +166,7 @@ impl Offline {
                     || !(evicted.contains(file) || left_out.contains(file.container()))
             });
             let mut txn = self.node.transactions.begin(age);
+            txn.set_lane(lane);
             match fetch_all(&mut txn, &mut fetches, retry.insists()).await {
                 Ok(()) => break (txn, left_out),
                 Err(Error::Aborted(_))

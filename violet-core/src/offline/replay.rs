@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use dfs_server::protocol::{Age, FileName, Right};
+use dfs_server::protocol::{Age, FileName, Lane, Right};
 use tokio::time::timeout;
 
 use super::log::{Parked, Record};
@@ -77,7 +77,7 @@ impl Offline {
             self.retry_servers().await;
             obstacle = self.replay(progress).await;
             // The log has not waited for this, and what it finds is for the next answer to show.
-            drop(self.refresh(BTreeMap::new(), &[]).await);
+            drop(self.refresh().await);
             if !self.is_in_touch() {
                 self.drop_callbacks();
             }
@@ -182,7 +182,7 @@ impl Offline {
             .values()
             .any(|reading| reading.has_changed.is_none())
         {
-            drop(self.refresh(BTreeMap::new(), &[]).await);
+            drop(self.refresh().await);
         }
         let (mut barred, mut obstacle, total) = (BTreeSet::new(), None, self.counts().0);
         let (mut age, mut retry, mut size) = (
@@ -263,6 +263,7 @@ impl Offline {
 
     async fn commit(&self, batch: &Batch, age: Age) -> Result<Verdicts, Fault> {
         let (mut calendars, _) = self.begin(age, &Zone::utc(), Source::Servers);
+        calendars.workspace.txn().set_lane(Lane::Replay);
         let touched: BTreeSet<_> = batch
             .iter()
             .flat_map(|(_, record)| &record.touched)
@@ -333,7 +334,7 @@ impl Offline {
             })
         };
         if is_behind() {
-            self.refresh(BTreeMap::new(), &[]).await?;
+            self.refresh().await?;
         }
         if is_behind() {
             return Err(Error::new(

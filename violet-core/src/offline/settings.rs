@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use dfs_server::protocol::Shares;
 use serde::{Deserialize, Serialize};
 
 use crate::level3::calendars::{Name, fold};
@@ -151,6 +152,7 @@ pub(crate) struct Settings {
     pub(crate) mode: Mode,
     pub(crate) hoard: Vec<HoardEntry>,
     pub(crate) limit_bytes: u64,
+    pub(crate) shares: Shares,
 }
 
 impl Default for Settings {
@@ -159,6 +161,7 @@ impl Default for Settings {
             mode: Mode::default(),
             hoard: Vec::new(),
             limit_bytes: 1 << 30,
+            shares: Shares::default(),
         }
     }
 }

@@ -1,6 +1,5 @@
 //! The work that goes on unasked, in the modes that keep in touch with the servers.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -81,7 +80,7 @@ impl Offline {
                 continue;
             }
             let began = Instant::now();
-            let refreshed = self.refresh(BTreeMap::new(), &[]).await;
+            let refreshed = self.refresh().await;
             if refreshed.is_err() {
                 self.drop_callbacks();
                 self.bell.ring();

@@ -32,6 +32,17 @@ impl Session {
                 }
                 return Ok(Reply::Mode(offline.mode()));
             }
+            &OfflineRequest::Shares(shares) => {
+                if let Some(shares) = shares {
+                    offline
+                        .configure(|settings| {
+                            settings.shares = shares;
+                            Ok(())
+                        })
+                        .await?;
+                }
+                return Ok(Reply::Shares(offline.settings().shares));
+            }
             OfflineRequest::Pending => return Ok(Reply::Pending(offline.pending(&zone)?)),
             &OfflineRequest::Withdraw { id } => {
                 let (withdrawn, is_doubtful) = offline.withdraw(id, &zone).await?;

@@ -118,9 +118,9 @@ impl Cluster {
             Role::Client => self.chance.pick(&CLIENT_STEPS),
             Role::Server => self.chance.pick(&SERVER_STEPS),
         };
-        machine
-            .process()
-            .set_fuse(Some((step, self.chance.below(4))));
+        // A commit in one step is a single message, and is rare.
+        let spared = self.chance.below(if step == Step::Commit { 1 } else { 4 });
+        machine.process().set_fuse(Some((step, spared)));
     }
 
     /// Ends partitions and freezes.

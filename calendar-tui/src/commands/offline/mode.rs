@@ -2,18 +2,23 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use serde_json::json;
-use violet_core::{Error, Mode, OfflineRequest, Reply, Request};
+use violet_core::{Error, Mode, OfflineRequest, Reply, Request, Shares};
 
 use crate::commands::context::Context;
 use crate::commands::failure::unexpected;
 use crate::output::Answer;
 
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  violet mode\n  violet mode disconnected")]
+#[command(
+    after_help = "Examples:\n  violet mode\n  violet mode disconnected\n  violet mode partial --tickets 8:1:3"
+)]
 pub(in crate::commands) struct Args {
     /// The mode to change to
     #[arg(value_parser = parser())]
     mode: Option<Mode>,
+    /// The shares of a slow link for interactive, fetch and replay traffic; 8:3:1 at first
+    #[arg(long, value_name = "I:F:R")]
+    tickets: Option<Shares>,
 }
 
 fn meaning(mode: Mode) -> &'static str {
@@ -34,10 +39,18 @@ fn parser() -> impl TypedValueParser<Value = Mode> {
 
 impl Args {
     pub(super) fn run(self, context: &mut Context) -> Result<Answer, Error> {
-        let Reply::Mode(mode) = context.call(&Request::Offline(OfflineRequest::Mode(self.mode)))?
-        else {
+        let mut call = |request| context.call(&Request::Offline(request));
+        let (Reply::Mode(mode), Reply::Shares(shares)) = (
+            call(OfflineRequest::Mode(self.mode))?,
+            call(OfflineRequest::Shares(self.tickets))?,
+        ) else {
             return Err(unexpected());
         };
-        Ok(Answer::sentence(json!({ "mode": mode }), mode.name()))
+        let text = match self.tickets.is_some() || shares != Shares::default() {
+            true => format!("{mode}, with the tickets {shares}"),
+            false => mode.to_string(),
+        };
+        let json = json!({ "mode": mode, "tickets": shares.to_string() });
+        Ok(Answer::sentence(json, text))
     }
 }

@@ -216,8 +216,10 @@ impl Rig {
     }
 
     pub(super) fn signal(&mut self, txn: Txn, signal: Signal) {
-        self.server
-            .receive(txn.client, ToServer::Signal(txn.id, signal));
+        self.server.receive(
+            txn.client,
+            ToServer::Signal(txn.id, signal, Lane::Interactive),
+        );
         self.settle();
     }
 

@@ -6,9 +6,11 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use dfs_server::Connection;
-use dfs_server::net::DialError;
+use dfs_server::limits::HANDSHAKE;
+use dfs_server::net::{DialError, Pulse};
 use dfs_server::protocol::{
-    AbortReason, Lock, Refusal, Reply, Request, ServerId, Signal, Stamp, ToClient, ToServer, TxnId,
+    AbortReason, Lane, Lock, Refusal, Reply, Request, ServerId, Shares, Signal, Stamp, ToClient,
+    ToServer, TxnId,
 };
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
@@ -19,7 +21,7 @@ use super::Dialer;
 use super::reach::{Outage, Reach};
 use crate::level1::lock;
 
-/// How long a server may be silent, or take to accept a connection, before it counts as lost.
+/// How long a server may send no byte, in a handshake or after it, before it counts as lost.
 pub(crate) const SILENCE_LIMIT: Duration = Duration::from_secs(2);
 /// How often a remote server is told that this client is alive.
 const HEARTBEAT: Duration = Duration::from_secs(2);
@@ -97,6 +99,9 @@ struct State {
     clock: Option<(Stamp, Instant)>,
     response_time: Option<Duration>,
     prepare_time: Duration,
+    dial_time: Duration,
+    /// How often part of a long message has come.
+    arrivals: u64,
 }
 
 enum Phase {
@@ -131,6 +136,8 @@ impl Link {
             clock: None,
             response_time: None,
             prepare_time: Duration::ZERO,
+            dial_time: Duration::ZERO,
+            arrivals: 0,
         };
         Self {
             server,
@@ -146,6 +153,17 @@ impl Link {
     /// A moving average over recent reads.
     pub(crate) fn response_time(&self) -> Option<Duration> {
         lock(&self.state).response_time
+    }
+
+    /// How long a short answer should take. Until one is measured, the handshake is the guide.
+    pub(crate) fn expected_time(&self) -> Duration {
+        let state = lock(&self.state);
+        state.response_time.unwrap_or(state.dial_time)
+    }
+
+    /// A count that rises while a long message is coming in.
+    pub(crate) fn arrivals(&self) -> u64 {
+        lock(&self.state).arrivals
     }
 
     /// How long the last yes to a prepare took, flush included.
@@ -181,6 +199,15 @@ impl Link {
         &self,
         request: Request,
     ) -> impl Future<Output = Result<Reply, Failure>> + Send + use<> {
+        self.call_in(Lane::Interactive, request)
+    }
+
+    /// The same in any lane.
+    pub(crate) fn call_in(
+        &self,
+        lane: Lane,
+        request: Request,
+    ) -> impl Future<Output = Result<Reply, Failure>> + Send + use<> {
         let (reply, receiver) = oneshot::channel();
         let mut state = lock(&self.state);
         if let Phase::Closed(loss) = &state.phase {
@@ -194,7 +221,7 @@ impl Link {
             };
             let timed = (prompt && matches!(state.phase, Phase::Up(_))).then(Instant::now);
             state.last_request += 1;
-            let number = state.last_request;
+            let number = lane.request(state.last_request);
             state.pending.insert(number, Pending { reply, timed });
             state.send(ToServer::Request(number, request));
         }
@@ -209,12 +236,16 @@ impl Link {
         lock(&self.state).listeners.insert(txn, listener);
     }
 
-    pub(crate) fn signal(&self, txn: TxnId, signal: Signal) {
+    pub(crate) fn signal(&self, txn: TxnId, signal: Signal, lane: Lane) {
         let mut state = lock(&self.state);
         if signal == Signal::End {
             state.listeners.remove(&txn);
         }
-        state.send(ToServer::Signal(txn, signal));
+        state.send(ToServer::Signal(txn, signal, lane));
+    }
+
+    pub(super) fn set_shares(&self, shares: Shares) {
+        lock(&self.state).send(ToServer::Shares(shares));
     }
 
     /// Fails at `start`, without dialling.
@@ -234,18 +265,20 @@ impl Link {
             sleep_until(start).await;
         }
         let is_remote = self.server != dialer.own_server();
+        let pulse = Pulse::default();
+        let dial = dialer.dial(self.server, pulse.clone());
         let dialled = if is_remote {
-            timeout(SILENCE_LIMIT, dialer.dial(self.server))
-                .await
-                .unwrap_or_else(|_| Err(silence()))
+            let dialled = timeout(HANDSHAKE, pulse.attend(SILENCE_LIMIT, dial)).await;
+            dialled.ok().flatten().unwrap_or_else(|| Err(silence()))
         } else {
-            dialer.dial(self.server).await
+            dial.await
         };
+        lock(&self.state).dial_time = start.elapsed();
         let loss = match dialled {
             Ok(Connection { outgoing, incoming }) => {
                 reach.note(self.server, None);
                 self.open(outgoing);
-                self.receive(incoming, is_remote).await
+                self.receive(incoming, is_remote.then_some(pulse)).await
             }
             Err(loss) => loss,
         };
@@ -269,11 +302,17 @@ impl Link {
         }
     }
 
-    async fn receive(&self, mut incoming: BoxStream<'static, ToClient>, is_remote: bool) -> Loss {
+    /// A server in this process has no pulse, and needs none.
+    async fn receive(
+        &self,
+        mut incoming: BoxStream<'static, ToClient>,
+        pulse: Option<Pulse>,
+    ) -> Loss {
+        let is_remote = pulse.is_some();
         let mut next_heartbeat = Instant::now() + HEARTBEAT;
         loop {
-            let message = if is_remote {
-                let Ok(message) = timeout(SILENCE_LIMIT, incoming.next()).await else {
+            let message = if let Some(pulse) = &pulse {
+                let Some(message) = pulse.attend(SILENCE_LIMIT, incoming.next()).await else {
                     return silence();
                 };
                 if Instant::now() >= next_heartbeat {
@@ -297,7 +336,7 @@ impl Link {
                     lock(&self.state).clock = Some((stamp, Instant::now()));
                     self.settled.notify_waiters();
                 }
-                Some(ToClient::Arriving) => {}
+                Some(ToClient::Arriving) => lock(&self.state).arrivals += 1,
                 Some(ToClient::Closing(why)) if !is_remote => return Loss::Store(why),
                 Some(ToClient::Closing(why)) => return Loss::Broken(why),
                 None if lock(&self.state).clock.is_none() => {

@@ -8,7 +8,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dfs_server::Connection;
-use dfs_server::protocol::{Principal, Reply, Request, ServerId};
+use dfs_server::net::Pulse;
+use dfs_server::protocol::{Principal, Reply, Request, ServerId, Shares};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
@@ -23,7 +24,7 @@ const REDIAL_PAUSE: Duration = Duration::from_millis(50);
 /// How servers are reached.
 pub(crate) trait Dialer: Send + Sync + 'static {
     /// Connects, and makes sure that it is this server that answers.
-    fn dial(&self, server: ServerId) -> BoxFuture<'static, Result<Connection, Loss>>;
+    fn dial(&self, server: ServerId, pulse: Pulse) -> BoxFuture<'static, Result<Connection, Loss>>;
 
     /// What people call the server.
     fn name(&self, server: ServerId) -> String;
@@ -52,6 +53,7 @@ struct Links {
     dialed: BTreeMap<ServerId, Dialed>,
     /// Why no other process is to be dialled, if none is.
     suspension: Option<&'static str>,
+    shares: Shares,
 }
 
 struct Dialed {
@@ -108,6 +110,15 @@ impl Network {
         }
     }
 
+    /// Sets how the lanes share each link, now and later.
+    pub(crate) fn set_shares(&self, shares: Shares) {
+        let mut links = lock(&self.links);
+        if std::mem::replace(&mut links.shares, shares) != shares {
+            let dialed = links.dialed.values();
+            dialed.for_each(|dialed| dialed.link.set_shares(shares));
+        }
+    }
+
     /// A link that is up, or is being dialled and meanwhile queues what is sent.
     pub(crate) fn link(&self, server: ServerId) -> Arc<Link> {
         self.link_after(server, REDIAL_PAUSE)
@@ -126,6 +137,9 @@ impl Network {
             None => Instant::now(),
         };
         let link = Arc::new(Link::new(server));
+        if links.shares != Shares::default() {
+            link.set_shares(links.shares);
+        }
         let work = match links
             .suspension
             .filter(|_| server != self.dialer.own_server())

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use dfs_server::limits::PAGES_PER_MESSAGE;
 use dfs_server::protocol::{
-    Body, Claim, FileName, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Reply, Request,
-    Seal, ServerId, Stamp, Step, Ticket, Write,
+    Body, Claim, FileName, Lane, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Reply,
+    Request, Seal, ServerId, Stamp, Step, Ticket, Write,
 };
 use futures_util::FutureExt;
 use futures_util::future::try_join_all;
@@ -21,9 +21,11 @@ use crate::level1::network::{Failure, Loss};
 use crate::level1::quorum::{Need, Poll, error_of};
 use crate::level1::{Error, lock};
 
-/// Up to this many pages travel with the commit itself. More are sent ahead, so that the time
-/// they take does not count against its stamp.
-const INLINE_PAGES: usize = 32;
+/// Up to this much of pages travels with the commit itself. More is sent ahead, so that the time
+/// it takes on a weak link counts neither against its stamp nor for those who wait for its locks.
+const INLINE_BYTES: usize = 24 << 10;
+/// The same in a lane that may get only a small share of the link.
+const INLINE_BYTES_IN_BACKGROUND: usize = 2 << 10;
 
 /// A suite's next state.
 #[derive(Clone, Debug)]
@@ -101,11 +103,12 @@ impl<'a> Commit<'a> {
         let new = updates
             .iter()
             .filter_map(|(file, update)| Some((file.container(), new_placement(update)?)));
-        let is_staged = updates
-            .values()
-            .map(|update| update.pages.len())
-            .sum::<usize>()
-            > INLINE_PAGES;
+        let pages = updates.values().flat_map(|update| &update.pages);
+        let bytes: usize = pages.map(|(_, page)| page.bytes().len()).sum();
+        let is_staged = match txn.lane() {
+            Lane::Interactive => bytes > INLINE_BYTES,
+            _ => bytes > INLINE_BYTES_IN_BACKGROUND,
+        };
         Self {
             txn,
             updates,
@@ -151,7 +154,8 @@ impl<'a> Commit<'a> {
             {
                 for pages in update.pages.chunks(PAGES_PER_MESSAGE) {
                     let (txn, file, pages) = (self.txn.shared.id, file.clone(), pages.to_vec());
-                    replies.push(link.call(Request::Write { txn, file, pages }));
+                    replies
+                        .push(link.call_in(self.txn.lane(), Request::Write { txn, file, pages }));
                 }
             }
             poll.ask(server, try_join_all(replies));
@@ -222,10 +226,13 @@ impl<'a> Commit<'a> {
         match self
             .txn
             .join(server)
-            .call(Request::Commit {
-                plan: self.plan(server),
-                stamp,
-            })
+            .call_in(
+                self.txn.lane(),
+                Request::Commit {
+                    plan: self.plan(server),
+                    stamp,
+                },
+            )
             .await
         {
             Ok(_) => Ok(()),
@@ -308,7 +315,8 @@ impl<'a> Commit<'a> {
             votes.expect_delay(link.prepare_time());
             votes.ask(
                 server,
-                link.call(Request::Prepare { plan, ticket }).map(seal),
+                link.call_in(self.txn.lane(), Request::Prepare { plan, ticket })
+                    .map(seal),
             );
         }
         votes.quorum(&self.needs, &self.txn.manager.network).await?;
@@ -318,12 +326,16 @@ impl<'a> Commit<'a> {
     /// Has a commit that all have agreed to decided, and told to the shared servers.
     async fn decide(&self, ticket: &Arc<Ticket>, yeses: Vec<Seal>) -> Result<Outcome, Error> {
         let network = &self.txn.manager.network;
-        let Ok(seals) = decision::propose(network, ticket, yeses).await else {
+        let Ok(seals) = decision::propose(network, ticket, yeses, self.txn.lane()).await else {
             return Receipt::Decided(ticket.clone()).outcome(network).await;
         };
         for server in decision::shared_parties(ticket) {
             let (txn, seals) = (ticket.txn, seals.clone());
-            drop(self.txn.join(server).call(Request::Apply { txn, seals }));
+            drop(
+                self.txn
+                    .join(server)
+                    .call_in(self.txn.lane(), Request::Apply { txn, seals }),
+            );
         }
         Ok(Outcome::Committed)
     }
@@ -351,7 +363,7 @@ impl<'a> Commit<'a> {
             drop(
                 self.txn
                     .join(party.server)
-                    .call(Request::Decide { ticket, outcome }),
+                    .call_in(self.txn.lane(), Request::Decide { ticket, outcome }),
             );
         }
         match (outcome, error) {

@@ -1,15 +1,23 @@
 //! Gathering the pages that bring a weak representative up to date.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use dfs_server::limits::PAGES_PER_MESSAGE;
 use dfs_server::protocol::{FileName, PageNo, Reply, Request, Stat, Stored};
+use tokio::time::Instant;
 
 use super::Transaction;
 use super::reading::Hedging;
 use crate::level1::Error;
 use crate::level1::network::Failure;
 use crate::level1::weak::{Install, shows_alike};
+
+/// A request holds up the rest of its lane, and is lost with its link, so it should take about this
+/// long. The first is small, and each further one is sized by the last.
+const REQUEST_TIME: Duration = Duration::from_secs(2);
+const FEWEST_PAGES: usize = 4;
+const FIRST_PAGES: usize = 8;
 
 /// The pages fetched so far. It outlasts a transaction, so that a long fetch goes on from where an
 /// abort left it.
@@ -70,7 +78,10 @@ impl Transaction {
             .ok_or(Error::Failed(format!("{file} is not open")))?;
         self.aim(fetch, stat).await?;
         let wanted: Vec<_> = fetch.wanted.iter().copied().collect();
-        for some in wanted.chunks(PAGES_PER_MESSAGE) {
+        let (mut rest, mut count) = (&wanted[..], FIRST_PAGES);
+        while !rest.is_empty() {
+            let (some, later) = rest.split_at(count.min(rest.len()));
+            let asked_at = Instant::now();
             let (version, pages) = (stat.header.version.number, some.to_vec());
             let request = Request::Fetch {
                 file: file.clone(),
@@ -82,6 +93,9 @@ impl Transaction {
             else {
                 return Err(Error::Failed(Failure::wrong_reply().to_string()));
             };
+            let speedup = REQUEST_TIME.div_duration_f64(asked_at.elapsed());
+            count = ((count as f64 * speedup) as usize).clamp(FEWEST_PAGES, PAGES_PER_MESSAGE);
+            rest = later;
             for number in some.iter().filter(|number| !changed.contains(number)) {
                 fetch.wanted.remove(number);
             }

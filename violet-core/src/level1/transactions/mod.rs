@@ -18,7 +18,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::protocol::{AbortReason, Age, FileName, Lock, ServerId, Signal, Stat, TxnId};
+use dfs_server::protocol::{AbortReason, Age, FileName, Lane, Lock, ServerId, Signal, Stat, TxnId};
 
 pub(crate) use self::cached::{Cached, StandIn};
 pub(crate) use self::committing::{Announce, Update};
@@ -123,6 +123,8 @@ type Observer = Box<dyn FnOnce(&Ending) + Send>;
 struct State {
     members: BTreeMap<ServerId, Member>,
     versions: BTreeMap<FileName, u64>,
+    /// All its requests and its end travel in one lane, and so stay in order.
+    lane: Lane,
     stalled: bool,
     /// Once the commit is sent, only its outcome can end the transaction.
     committing: bool,
@@ -152,12 +154,14 @@ impl Shared {
     }
 
     fn signal(&self, signal: Signal) {
-        let links: Vec<_> = lock(&self.state)
-            .members
-            .values()
-            .map(|member| member.link.clone())
-            .collect();
-        links.iter().for_each(|link| link.signal(self.id, signal));
+        let (links, lane): (Vec<_>, _) = {
+            let state = lock(&self.state);
+            let links = state.members.values().map(|member| member.link.clone());
+            (links.collect(), state.lane)
+        };
+        links
+            .iter()
+            .for_each(|link| link.signal(self.id, signal, lane));
     }
 
     fn show_life(&self) {
@@ -206,6 +210,18 @@ impl Transaction {
     /// Sets the priority of the locks that are asked for from now on.
     pub(crate) fn set_age(&mut self, age: Age) {
         self.age = age;
+    }
+
+    /// Chooses its lane, unless a server has heard of it already.
+    pub(crate) fn set_lane(&mut self, lane: Lane) {
+        let mut state = lock(&self.shared.state);
+        if state.members.is_empty() {
+            state.lane = lane;
+        }
+    }
+
+    fn lane(&self) -> Lane {
+        lock(&self.shared.state).lane
     }
 
     /// Has `observer` called once, when the transaction ends; at once if it has.

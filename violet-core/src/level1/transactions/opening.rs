@@ -227,11 +227,14 @@ impl Transaction {
     ) -> impl Future<Output = Result<Stats, Failure>> + Send + use<> {
         let (link, txn, age) = (self.join(server), self.shared.id, self.age);
         let open = |some: &[(FileName, Lock)]| {
-            link.call(Request::Open {
-                txn,
-                age,
-                files: some.to_vec(),
-            })
+            link.call_in(
+                self.lane(),
+                Request::Open {
+                    txn,
+                    age,
+                    files: some.to_vec(),
+                },
+            )
         };
         let replies: Vec<_> = files.chunks(FILES_PER_MESSAGE).map(open).collect();
         async move {
@@ -345,16 +348,19 @@ impl Transaction {
             .locations
             .get(container)
             .ok_or(Error::NoContainer(container.into()))?;
-        let mut poll = Poll::new();
+        let (mut poll, lane) = (Poll::new(), self.lane());
         for server in location.placement.servers() {
             let (link, mut after) = (self.manager.network.link(server), root.clone());
             poll.ask(server, async move {
                 let mut all = Vec::new();
                 loop {
                     let Reply::Names(names) = link
-                        .call(Request::List {
-                            after: after.clone(),
-                        })
+                        .call_in(
+                            lane,
+                            Request::List {
+                                after: after.clone(),
+                            },
+                        )
                         .await?
                     else {
                         return Err(Failure::wrong_reply());

@@ -14,7 +14,7 @@ use crate::level1::network::Failure;
 use crate::level1::quorum::error_of;
 
 /// Beyond four times its usual response time, how long a representative has before the next one
-/// is asked as well.
+/// is asked as well. One whose bytes are still coming keeps its turn: the link may be what is slow.
 const HEDGE_AFTER: Duration = Duration::from_millis(10);
 
 /// Whether a representative that is slow, but not lost, has the next one asked as well.
@@ -104,19 +104,27 @@ impl Transaction {
         });
         let mut links = links.into_iter().peekable();
         let mut asked = FuturesUnordered::new();
-        let mut first_error = None;
+        let (mut first_error, mut under_way) = (None, Vec::new());
         loop {
             let mut patience = HEDGE_AFTER;
             if let Some((server, link)) = links.next() {
-                patience += link.response_time().unwrap_or_default() * 4;
+                patience += link.expected_time() * 4;
                 asked.push(
-                    link.call(request.clone())
+                    link.call_in(self.lane(), request.clone())
                         .map(move |result| (server, result)),
                 );
+                under_way.push(link);
             }
-            let next = match links.peek().filter(|_| hedging == Hedging::WhenSlow) {
-                Some(_) => timeout(patience, asked.next()).await,
-                None => Ok(asked.next().await),
+            let arrivals = || under_way.iter().map(|link| link.arrivals()).sum::<u64>();
+            let next = loop {
+                let before = arrivals();
+                let next = match links.peek().filter(|_| hedging == Hedging::WhenSlow) {
+                    Some(_) => timeout(patience, asked.next()).await,
+                    None => Ok(asked.next().await),
+                };
+                if next.is_ok() || arrivals() == before {
+                    break next;
+                }
             };
             match next {
                 Ok(Some((_, Ok(reply)))) => return Ok(reply),

@@ -1,5 +1,6 @@
 //! Requests about working offline.
 
+use dfs_server::protocol::Shares;
 use serde::{Deserialize, Serialize};
 
 use crate::level3::time::Moment;
@@ -13,6 +14,8 @@ use crate::offline::settings::{HoardChange, Mode};
 pub enum OfflineRequest {
     /// Sets the mode for all of this home, or with `None` only asks. Replies `Mode`.
     Mode(Option<Mode>),
+    /// Sets how the lanes share a connection, or with `None` only asks. Replies `Shares`.
+    Shares(Option<Shares>),
     /// Replies `Hoard`, as do all the requests about it.
     Hoard,
     /// Makes all of these changes, or none. A walk follows in the background.

@@ -75,6 +75,8 @@ pub enum Reply {
     Replicas(Vec<ReplicaInfo>),
     /// The mode.
     Mode(Mode),
+    /// The lottery tickets of the lanes.
+    Shares(dfs_server::protocol::Shares),
     /// The hoard and the cache.
     Hoard(Hoard),
     /// Transactions of the replay log.

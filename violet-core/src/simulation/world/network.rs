@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::net::{DialError, Fingerprint, Gate};
+use dfs_server::net::{DialError, Fingerprint, Gate, Pulse};
 use dfs_server::protocol::{Reply, Request, ServerId, ToClient, ToServer};
 use dfs_server::{Connection, Host};
 use futures_util::future::{BoxFuture, pending, select};
@@ -265,6 +265,7 @@ impl Transport for Port {
         &'a self,
         server: ServerId,
         address: &'a str,
+        _: &'a Pulse,
     ) -> BoxFuture<'a, Result<(Connection, Vec<u8>), DialError>> {
         let (network, client, key) = (self.network.clone(), self.process.clone(), self.key);
         let accept = move |Listening {
@@ -296,6 +297,7 @@ impl Transport for Port {
         server: ServerId,
         address: &'a str,
         application: Vec<u8>,
+        _: &'a Pulse,
     ) -> BoxFuture<'a, Result<Vec<u8>, DialError>> {
         let key = self.key;
         let consider = move |there: Listening| {

@@ -35,6 +35,12 @@ impl Table {
         self.rows.push([work, time, none(), none(), none()]);
     }
 
+    /// Adds a figure that is no time, beside the one that it is held to.
+    pub fn state(&mut self, work: String, ours: String, (peer, theirs): (&str, String)) {
+        self.rows
+            .push([work, ours, peer.into(), theirs, String::new()]);
+    }
+
     /// Adds a line below the table, unless it is there.
     pub fn note(&mut self, note: String) {
         if !self.notes.contains(&note) {

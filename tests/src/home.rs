@@ -4,12 +4,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::binary::binary;
 use crate::live::Live;
-use crate::run::{Run, run};
+use crate::run::{Run, run, wait_until};
+use crate::server::signal;
 
 /// A fresh `VIOLET_HOME`, a working folder and a time zone. Dropping it stops its agent.
 pub struct Home {
@@ -108,6 +110,37 @@ impl Home {
     pub fn agent_pid(&self) -> Option<u32> {
         let pid = self.json(&["agent", "status"])["pid"].as_u64()?;
         pid.try_into().ok()
+    }
+
+    /// `kill -9` of its agent, which has lost its socket once this returns.
+    #[track_caller]
+    pub fn kill_agent(&self) {
+        let pid = self.agent_pid().expect("a running agent");
+        signal(pid, Signal::KILL);
+        wait_until("the agent is gone", || {
+            self.run(&["agent", "status", "--json"])
+                .stdout
+                .contains("null")
+        });
+    }
+
+    /// Has its agent's writes fail beyond this offset in any file, as on a full disk.
+    #[track_caller]
+    pub fn limit_files(&self, bytes: Option<u64>) {
+        let agent = self
+            .agent_pid()
+            .and_then(|pid| Pid::from_raw(pid.cast_signed()));
+        let maximum = getrlimit(Resource::Fsize).maximum;
+        let limit = Rlimit {
+            current: bytes.or(maximum),
+            maximum,
+        };
+        prlimit(
+            Some(agent.expect("a running agent")),
+            Resource::Fsize,
+            limit,
+        )
+        .expect("our own process");
     }
 }
 

@@ -2,23 +2,9 @@
 
 use std::fs;
 
-use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
-use tests::{Home, wait_until};
+use tests::wait_until;
 
 use crate::probes::{DAY, add, assert_mentions, database, home_with, kill, uids};
-
-/// Has the agent's writes fail beyond this offset in any file, its log included.
-fn limit_files(home: &Home, bytes: Option<u64>) {
-    let agent = Pid::from_raw(home.agent_pid().unwrap().cast_signed());
-    let maximum = getrlimit(Resource::Fsize).maximum;
-    let current = bytes.or(maximum);
-    prlimit(
-        Some(agent.unwrap()),
-        Resource::Fsize,
-        Rlimit { current, maximum },
-    )
-    .unwrap();
-}
 
 /// One event that takes this many bytes, however it is compressed.
 fn bulky_calendar(bytes: u64) -> String {
@@ -36,12 +22,12 @@ fn a_change_that_does_not_fit_the_disk_is_refused_until_there_is_room() {
     add(&home, "A", "before").ok();
     let size = fs::metadata(database(&home)).unwrap().len();
     home.write("bulky.ics", bulky_calendar(size));
-    limit_files(&home, Some(size));
+    home.limit_files(Some(size));
     let error = home.fails(1, &["import", "A", "bulky.ics"]);
     assert_mentions(&error, "the disk is full");
     assert_eq!(uids(&home, "A"), ["before"]);
 
-    limit_files(&home, None);
+    home.limit_files(None);
     home.ok(&["import", "A", "bulky.ics"]);
     kill(home.agent_pid().unwrap());
     assert_eq!(uids(&home, "A"), ["before", "bulky"]);
@@ -53,13 +39,13 @@ fn an_agent_that_can_write_nothing_not_even_its_log_says_so_and_recovers() {
     let home = home_with(&["A"]);
     add(&home, "A", "before").ok();
     let agent = home.agent_pid();
-    limit_files(&home, Some(0));
+    home.limit_files(Some(0));
     for uid in ["first", "second"] {
         let run = add(&home, "A", uid);
         assert!(matches!(run.code, Some(1 | 6)), "{run:?}");
         assert_mentions(&run.stderr, "the disk is full");
     }
-    limit_files(&home, None);
+    home.limit_files(None);
     wait_until("the agent recovers", || {
         home.run(&["list", "A"]).code == Some(0)
     });

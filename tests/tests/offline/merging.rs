@@ -82,6 +82,17 @@ fn different_occurrences_of_a_series_merge_and_the_same_one_conflicts() {
         taylor.week("Team.CSL"),
         ["3T09 Mine", "4T11 Review @Kept", "5T09 Review @Here"]
     );
+
+    gifford.logs("delete Team.CSL Review --occurrence 2026-03-05");
+    let edit = gifford.asks("pending")[0]["edits"][0].take();
+    assert!(
+        edit["before"]["location"] == "Here" && edit["after"].is_null(),
+        "{edit}"
+    );
+    taylor.does("edit Team.CSL Review --occurrence 2026-03-05 --start 16:00");
+    let [conflict] = gifford.meets();
+    assert!(conflict["mine"].is_null(), "{conflict}");
+    assert_eq!(conflict["theirs"]["start"], "2026-03-05T16:00:00Z");
 }
 
 #[test]

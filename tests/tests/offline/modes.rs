@@ -234,7 +234,7 @@ fn rights_are_checked_locally_and_busy_time_is_cached_without_titles() {
     assert_eq!(gifford.week("Taylor.CSL"), ["2T10 Unavailable"]);
     assert_eq!(
         column(&gifford.asks("calendar list"), "right"),
-        ["read", "owner", "busy", "write"]
+        ["read", "busy", "write", "owner"]
     );
     gifford.is_refused(5, &add("Board.CSL", "No", 8), "Board.CSL");
     gifford.is_refused(5, &add("Taylor.CSL", "No", 8), "Taylor.CSL");

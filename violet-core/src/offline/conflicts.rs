@@ -9,7 +9,7 @@ use std::sync::Arc;
 use dfs_server::protocol::Right;
 
 use super::log::{Contents, Parked, Record};
-use super::queue::{Entry, row};
+use super::queue::Entry;
 use super::reports::{Conflict, ConflictKind};
 use super::{Footing, Offline};
 use crate::level1::transactions::Announce;
@@ -19,7 +19,7 @@ use crate::level3::changes::{Deferred, Dispute};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::Editor;
 use crate::level3::time::{Moment, Zone};
-use crate::level3::views::busy_row;
+use crate::level3::views::{busy_row, rival_rows};
 
 /// How a parked transaction is to be applied after all.
 pub(crate) struct Revision {
@@ -61,18 +61,15 @@ impl Parked {
             theirs,
             ..
         } = &self.dispute;
-        let (base, mine, theirs) = (base.as_ref(), mine.as_ref(), theirs.as_ref());
         let busy = self.taken.as_ref().and_then(|taken| taken.by.first());
-        let other = match busy {
-            Some((name, time)) => {
-                Some(busy_row(*time, Arc::from([name.clone()]), State::Committed))
-            }
-            None => row(theirs, &[base, mine], calendar, zone, State::Committed),
-        };
-        (
-            row(mine, &[base, theirs], calendar, zone, State::Pending),
-            other,
-        )
+        let busy =
+            busy.map(|(name, time)| busy_row(*time, Arc::from([name.clone()]), State::Committed));
+        let sides = [
+            (mine.as_ref(), State::Pending),
+            (theirs.as_ref(), State::Committed),
+        ];
+        let [mine, theirs] = rival_rows(base.as_ref(), sides, calendar, zone);
+        (mine, busy.or(theirs))
     }
 }
 

@@ -9,13 +9,12 @@ use super::log::{Contents, Editor, Record};
 use super::marks::Mark;
 use super::reports::{Pending, PendingEdit};
 use crate::level1::transactions::Announce;
-use crate::level3::answers::{Row, State};
+use crate::level3::answers::State;
 use crate::level3::calendars::Name;
 use crate::level3::changes::{Deferred, Edit};
 use crate::level3::error::{Error, ErrorKind, Fault};
-use crate::level3::events::Event;
 use crate::level3::time::Zone;
-use crate::level3::views::distinctive_row;
+use crate::level3::views::rival_rows;
 
 const MAX_RECORDS: usize = 100_000;
 const EDITS_SHOWN: usize = 100;
@@ -51,36 +50,17 @@ impl<'a> Events<'a> {
     }
 }
 
-/// One version of an edited event, at an occurrence that the `others` lack.
-pub(super) fn row(
-    event: Option<&Event>,
-    others: &[Option<&Event>],
-    calendar: &Name,
-    zone: &Zone,
-    state: State,
-) -> Option<Row> {
-    distinctive_row(
-        event?,
-        &others.iter().copied().flatten().collect::<Vec<_>>(),
-        calendar,
-        zone,
-        state,
-    )
-}
-
 impl Record {
     pub(super) fn describe(&self, id: u64, zone: &Zone) -> Pending {
-        let describe = |Edit {
-                            calendar,
-                            uid,
-                            base,
-                            new,
-                            ..
-                        }| PendingEdit {
-            calendar: calendar.to_string(),
-            uid: uid.into(),
-            before: row(base, &[new], calendar, zone, State::Committed),
-            after: row(new, &[base], calendar, zone, State::Pending),
+        let describe = |edit: Edit<'_>| {
+            let sides = [(edit.base, State::Committed), (edit.new, State::Pending)];
+            let [before, after] = rival_rows(None, sides, edit.calendar, zone);
+            PendingEdit {
+                calendar: edit.calendar.to_string(),
+                uid: edit.uid.into(),
+                before,
+                after,
+            }
         };
         let mut calendars: Vec<_> = self.work.written().iter().map(Name::to_string).collect();
         calendars.sort();
@@ -98,14 +78,16 @@ impl Record {
     /// The line for a record that stands for several edits of one event.
     fn retitle(&mut self) {
         let described = self.describe(0, &self.zone);
-        let Some(edit) = described.edits.first() else {
+        let (Some(edit), Some(rows)) = (self.work.edits().next(), described.edits.first()) else {
             return;
         };
-        let (verb, shown) = match (&edit.before, &edit.after) {
-            (None, Some(after)) => ("Create", after),
-            (Some(_), Some(after)) => ("Change", after),
-            (Some(before), None) => ("Delete", before),
-            (None, None) => return,
+        let Some(shown) = rows.after.as_ref().or(rows.before.as_ref()) else {
+            return;
+        };
+        let verb = match (edit.base, edit.new) {
+            (None, _) => "Create",
+            (_, None) => "Delete",
+            _ => "Change",
         };
         self.summary = format!(
             "{verb} \"{}\" in {}",

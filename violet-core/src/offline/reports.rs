@@ -81,7 +81,7 @@ pub struct PendingEdit {
     pub uid: String,
     /// The event as it was; `None` if it is new or imported.
     pub before: Option<Row>,
-    /// The event as it is to be; `None` if it is deleted.
+    /// The event as it is to be; `None` if it is deleted, or that occurrence is.
     pub after: Option<Row>,
 }
 

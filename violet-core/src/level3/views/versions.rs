@@ -1,5 +1,6 @@
-//! Showing one version of an event beside others.
+//! Showing two versions of an event side by side.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta};
@@ -9,71 +10,101 @@ use crate::level3::calendars::Name;
 use crate::level3::events::{self, Budget, Details, Event, Scope};
 use crate::level3::time::{When, Window, Zone};
 
-/// The occurrences that are compared.
-const MAX_COMPARED: usize = 2000;
+type Shown = (When, Arc<Details>);
+/// By their places in the series.
+type Occurrences = BTreeMap<i64, Shown>;
 
-/// The occurrences up to the last exception of any version, with their text.
-fn shown(event: &Event, window: Window, zone: &Zone) -> Vec<(When, Arc<Details>)> {
-    let details: Vec<_> = events::details(event.text())
-        .into_iter()
-        .map(Arc::new)
-        .collect();
-    let mut found = Vec::new();
-    // Those found before the budget ran out will do.
-    let _ = event
-        .schedule()
-        .occurrences(window, zone, &mut Budget::new(), &mut found);
-    found.sort_by_key(|one| zone.bounds(one.when));
-    let with_text =
-        |one: &events::Occurrence| Some((one.when, details.get(one.part as usize)?.clone()));
-    found
+/// From the first start to the last exception of any version.
+fn window(versions: &[Option<&Event>]) -> Option<Window> {
+    let spans = versions
         .iter()
-        .take(MAX_COMPARED)
-        .filter_map(with_text)
-        .collect()
-}
-
-/// The first occurrence of `event` that none of the `others` has just so, or else its first of all.
-pub(crate) fn distinctive_row(
-    event: &Event,
-    others: &[&Event],
-    calendar: &Name,
-    zone: &Zone,
-    state: State,
-) -> Option<Row> {
-    let spans = others
-        .iter()
-        .chain([&event])
+        .flatten()
         .map(|event| event.schedule().span());
     let instant = |seconds, days| {
         DateTime::from_timestamp(seconds, 0)?.checked_add_signed(TimeDelta::days(days))
     };
-    let distinctive = || {
-        let window = Window {
-            from: instant(spans.clone().map(|span| span.first).min()?, -2)?,
-            to: instant(spans.clone().map(|span| span.last_listed).max()?, 2)?,
+    Some(Window {
+        from: instant(spans.clone().map(|span| span.first).min()?, -2)?,
+        to: instant(spans.map(|span| span.last_listed).max()?, 2)?,
+    })
+}
+
+fn occurrences(event: &Event, window: Window, zone: &Zone) -> Occurrences {
+    let details: Vec<_> = events::details(event.text())
+        .into_iter()
+        .map(Arc::new)
+        .collect();
+    let mut found = Occurrences::new();
+    // Those found before the budget ran out will do.
+    let _ = event
+        .schedule()
+        .keyed(window, zone, &mut Budget::new(), |key, one| {
+            let text = details.get(one.part as usize).cloned();
+            found.extend(text.map(|text| (key, (one.when, text))));
+        });
+    found
+}
+
+/// The first occurrence in which both sides differ from the base and from each other. A side may
+/// lack it only by having deleted it, and not by having moved the whole event.
+fn disputed(base: &Occurrences, sides: &[Occurrences; 2]) -> Option<i64> {
+    let has_only_lost = |side: &Occurrences| {
+        let is_known = |key| base.contains_key(key) || sides.iter().all(|it| it.contains_key(key));
+        !side.is_empty() && side.keys().all(is_known)
+    };
+    let may_lack = sides.each_ref().map(has_only_lost);
+    let keys: BTreeSet<_> = sides.iter().flat_map(Occurrences::keys).collect();
+    keys.into_iter().copied().find(|key| {
+        let is_changed = |(side, may_lack): (&Occurrences, bool)| match side.get(key) {
+            None => may_lack && (base.is_empty() || base.contains_key(key)),
+            own => own != base.get(key),
         };
-        let theirs: Vec<_> = others
-            .iter()
-            .flat_map(|other| shown(other, window, zone))
-            .collect();
-        shown(event, window, zone)
-            .into_iter()
-            .find(|own| !theirs.contains(own))
+        sides[0].get(key) != sides[1].get(key) && sides.iter().zip(may_lack).all(is_changed)
+    })
+}
+
+/// A row for each of two versions, at one occurrence if they are at odds over one, and else each at
+/// the first that sets it apart. `None` stands for a deleted event or occurrence.
+pub(crate) fn rival_rows(
+    base: Option<&Event>,
+    sides: [(Option<&Event>, State); 2],
+    calendar: &Name,
+    zone: &Zone,
+) -> [Option<Row>; 2] {
+    let window = window(&[base, sides[0].0, sides[1].0]);
+    let expand = |event: Option<&Event>| {
+        let found = event
+            .zip(window)
+            .map(|(event, window)| occurrences(event, window, zone));
+        found.unwrap_or_default()
     };
-    let first = || {
-        event
-            .locate(Scope::All, zone)
-            .ok()
-            .flatten()
-            .map(|(when, details)| (when, Arc::new(details)))
-    };
-    let (when, details) = distinctive().or_else(first)?;
-    Some(Row {
-        uid: Some(event.uid().into()),
-        when,
-        details,
-        calendars: Arc::from([calendar.to_string()]),
-        state,
+    let (base, all) = (expand(base), sides.map(|(event, _)| expand(event)));
+    let key = disputed(&base, &all);
+    [0, 1].map(|side| {
+        let (event, state) = (sides[side].0?, sides[side].1);
+        let is_own = |(key, own): &(&i64, &Shown)| {
+            [&base, &all[1 - side]]
+                .iter()
+                .all(|other| other.get(key) != Some(own))
+        };
+        let first = || {
+            let (when, details) = event.locate(Scope::All, zone).ok()??;
+            Some((when, Arc::new(details)))
+        };
+        let (when, details) = match key {
+            Some(key) => all[side].get(&key).cloned(),
+            None => all[side]
+                .iter()
+                .find(is_own)
+                .map(|(_, own)| own.clone())
+                .or_else(first),
+        }?;
+        Some(Row {
+            uid: Some(event.uid().into()),
+            when,
+            details,
+            calendars: Arc::from([calendar.to_string()]),
+            state,
+        })
     })
 }

@@ -119,13 +119,24 @@ impl Schedule {
         budget: &mut Budget,
         out: &mut Vec<Occurrence>,
     ) -> Result<(), TooMany> {
+        self.keyed(window, local, budget, |_, one| out.push(one))
+    }
+
+    /// Passes on the same occurrences, each with a key that stays its own when it alone is moved.
+    pub(crate) fn keyed(
+        &self,
+        window: Window,
+        local: &Zone,
+        budget: &mut Budget,
+        mut found: impl FnMut(i64, Occurrence),
+    ) -> Result<(), TooMany> {
         let to = window.to.timestamp() + i64::from(window.to.timestamp_subsec_nanos() > 0);
         let mut expansion = Expansion::new(self, local, budget)?;
         expansion.visit(
             window.from.timestamp()..to,
             Take::All,
             budget,
-            &mut |instance| out.push(instance.occurrence),
+            &mut |instance| found(instance.key, instance.occurrence),
         )
     }
 

@@ -1,8 +1,9 @@
 //! Two versions of an event, field by field.
 
-use violet_core::{Conflict, ConflictKind, Row, Zone};
+use violet_core::{Conflict, ConflictKind, PendingEdit, Row, Zone};
 
 use crate::output::phrase;
+use crate::wrap::wrap;
 
 /// How much of a long text is kept before the first place where it differs.
 const LEAD_CHARS: usize = 40;
@@ -14,6 +15,21 @@ pub(crate) struct Field {
     pub(crate) sides: [String; 2],
     /// Whether both versions exist, and differ in it.
     pub(crate) differs: bool,
+}
+
+impl Field {
+    /// Its lines in two columns of `cells`, each with its label: the first has `≠` if they differ.
+    pub(crate) fn lines(&self, cells: usize, most: usize) -> Vec<(String, [String; 2])> {
+        let sides = self.sides.each_ref().map(|text| wrap(text, cells, most));
+        let mut label = format!("{} {}", if self.differs { '≠' } else { ' ' }, self.label);
+        let line = |index: usize| {
+            let texts = sides
+                .each_ref()
+                .map(|side| side.get(index).cloned().unwrap_or_default());
+            (std::mem::take(&mut label), texts)
+        };
+        (0..sides[0].len().max(sides[1].len())).map(line).collect()
+    }
 }
 
 type Reader = fn(&Row, &Zone) -> String;
@@ -104,6 +120,12 @@ pub(crate) fn further_edits(conflict: &Conflict) -> Option<String> {
     Some(format!(
         "Its transaction has {others}; the decision is about all of it."
     ))
+}
+
+/// Those of the other edits that the transaction lists.
+pub(crate) fn other_edits(conflict: &Conflict) -> impl Iterator<Item = &PendingEdit> {
+    let edits = conflict.transaction.edits.iter();
+    edits.filter(|edit| edit.calendar != conflict.calendar || edit.uid != conflict.uid)
 }
 
 /// Brings the difference of two long texts into the few lines that are shown of them.

@@ -1,7 +1,7 @@
 //! Times, counts and states in words. A printed day and time can be typed back.
 
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
-use violet_core::{Length, PendingEdit, State, SyncReport, When, Window, Zone};
+use violet_core::{Length, Mode, PendingEdit, State, SyncReport, When, Window, Zone};
 
 use crate::text;
 
@@ -145,4 +145,15 @@ pub(crate) fn synced(report: &SyncReport) -> String {
         sentence += &format!("; {}", count(report.conflicts, "conflict"));
     }
     sentence + "."
+}
+
+/// What a mode reads from and commits to.
+pub(crate) fn mode(mode: Mode) -> &'static str {
+    match mode {
+        Mode::Auto => "the servers; without them, the cache and the log",
+        Mode::Connected => "the servers, or nothing",
+        Mode::Partial => "the cache and the log, kept in step unasked",
+        Mode::FetchOnly => "the cache and the log; misses are fetched",
+        Mode::Disconnected => "the cache and the log, and no network",
+    }
 }

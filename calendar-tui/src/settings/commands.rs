@@ -48,6 +48,9 @@ pub(crate) enum Command {
     Show(Layout),
     Zoom,
     Panel,
+    Mode,
+    Sync,
+    Conflicts,
 }
 
 /// One row of the table.
@@ -76,7 +79,7 @@ const fn row(
 
 /// Every command, under its heading.
 #[rustfmt::skip]
-pub(crate) const TABLE: [(&str, &[Entry]); 5] = [
+pub(crate) const TABLE: [(&str, &[Entry]); 6] = [
     ("Events", &[
         row(Command::Create, "create", "a n", "Add an event"),
         row(Command::FindTime, "find_time", "f", "Find a time to meet"),
@@ -132,6 +135,11 @@ pub(crate) const TABLE: [(&str, &[Entry]); 5] = [
         row(Command::Show(Layout::Columns), "columns", "5", "Compact columns"),
         row(Command::Zoom, "zoom", "z", "More hours, or fewer"),
         row(Command::Panel, "panel", "s", "Side panel on or off"),
+    ]),
+    ("Offline", &[
+        row(Command::Mode, "mode", "m", "Change the mode"),
+        row(Command::Sync, "sync", "S", "Send what is pending"),
+        row(Command::Conflicts, "conflicts", "C", "Resolve conflicts"),
     ]),
 ];
 

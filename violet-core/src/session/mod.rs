@@ -126,7 +126,7 @@ impl Session {
             !matches!(request, Request::Watch { .. }),
         );
         self.choose_source(planning::needs_servers(&request));
-        if self.kind != SessionKind::Interactive && !matches!(request, Request::Offline(_)) {
+        if self.kind.is_at_shell() && !matches!(request, Request::Offline(_)) {
             self.backend.offline.glance().await;
             self.tell_news();
         }
@@ -145,7 +145,7 @@ impl Session {
 
     fn reword(&self, error: Error) -> Error {
         match self.kind {
-            SessionKind::Interactive => error.without_commands(),
+            SessionKind::Interactive | SessionKind::Companion => error.without_commands(),
             SessionKind::Command | SessionKind::Batch => error,
         }
     }
@@ -257,7 +257,7 @@ impl Session {
             &*outbox,
         )
         .await?;
-        let (offline, is_at_shell) = (&self.backend.offline, self.kind != SessionKind::Interactive);
+        let (offline, is_at_shell) = (&self.backend.offline, self.kind.is_at_shell());
         let warning = match (&mut reply, &self.footing) {
             (Reply::Calendars(list), Some(footing)) => (offline.complete_list(footing, list)
                 && is_at_shell)
@@ -285,7 +285,7 @@ impl Session {
         parsed: Option<&Parsed>,
         retry: &Retry,
     ) -> Result<Reply, Fault> {
-        let state = if self.kind == SessionKind::Command {
+        let state = if self.kind.commits_each_request() {
             State::Committed
         } else {
             State::Draft
@@ -294,7 +294,7 @@ impl Session {
         let calendars = self.calendars(Intent::Write, retry).await?;
         let done =
             planning::carry_out(calendars, &author, request, parsed, state, &*outbox).await?;
-        if self.kind == SessionKind::Command {
+        if self.kind.commits_each_request() {
             let (changes, summary) = (&[done.change], &done.summary);
             return self
                 .commit_work(Work {

@@ -1,7 +1,7 @@
 //! A session's requests about working offline, and what it says of stale answers.
 
 use super::Session;
-use super::protocol::{Notice, OfflineRequest, Progress, Reply, SessionKind, Stage};
+use super::protocol::{Notice, OfflineRequest, Progress, Reply, Stage};
 use super::transacting::Intent;
 use crate::level1::Retry;
 use crate::level3::answers::State;
@@ -176,7 +176,7 @@ impl Session {
     pub(super) fn warn_of(&self, stale: &[Stale]) {
         let now = self.backend.node.platform().now();
         let all = stale.chunk_by(|a, b| a.age(now) == b.age(now));
-        for alike in all.filter(|_| self.kind != SessionKind::Interactive) {
+        for alike in all.filter(|_| self.kind.is_at_shell()) {
             let names: Vec<_> = alike.iter().map(|one| one.calendar.as_str()).collect();
             let age = alike.first().map(|one| one.age(now)).unwrap_or_default();
             let warning = format!(
@@ -188,10 +188,7 @@ impl Session {
     }
 
     pub(super) fn tell_news(&self) {
-        let news = self
-            .backend
-            .offline
-            .take_news(self.kind != SessionKind::Interactive);
+        let news = self.backend.offline.take_news(self.kind.is_at_shell());
         news.into_iter()
             .for_each(|line| self.outbox.notice(Notice::Warning(line)));
     }

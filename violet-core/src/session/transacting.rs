@@ -150,7 +150,7 @@ impl Session {
 
     /// Ends a request. The transaction lasts if there is a draft or a screen to keep current.
     pub(super) fn rest(&mut self) {
-        if self.kind == SessionKind::Command && self.watch.is_none() {
+        if self.kind.commits_each_request() && self.watch.is_none() {
             self.work = None;
         }
         if let Some(work) = &mut self.work {

@@ -60,9 +60,7 @@ fn rows(conflict: &Conflict, zone: &Zone) -> Vec<Vec<Cell>> {
     ));
     if let Some(note) = versions::further_edits(conflict) {
         rows.push(line(Tone::Warning, &note));
-        let others = transaction.edits.iter();
-        let others = others
-            .filter(|edit| (&edit.calendar, &edit.uid) != (&conflict.calendar, &conflict.uid));
+        let others = versions::other_edits(conflict);
         let named = others.take(OTHERS_SHOWN).map(phrase::edit);
         rows.extend(named.map(|text| line(Tone::Plain, &format!("  {text}"))));
     }

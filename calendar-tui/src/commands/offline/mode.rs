@@ -6,7 +6,7 @@ use violet_core::{Error, Mode, OfflineRequest, Reply, Request, Shares};
 
 use crate::commands::context::Context;
 use crate::commands::failure::unexpected;
-use crate::output::Answer;
+use crate::output::{Answer, phrase};
 
 #[derive(clap::Args)]
 #[command(
@@ -21,18 +21,8 @@ pub(in crate::commands) struct Args {
     tickets: Option<Shares>,
 }
 
-fn meaning(mode: Mode) -> &'static str {
-    match mode {
-        Mode::Auto => "uses the servers, and the cache and the log while they are out of reach",
-        Mode::Connected => "uses the servers, or fails",
-        Mode::Partial => "uses the cache and the log, and keeps both in step in the background",
-        Mode::FetchOnly => "uses the cache and the log, and fetches only what is missing",
-        Mode::Disconnected => "uses the cache and the log, and no network",
-    }
-}
-
 fn parser() -> impl TypedValueParser<Value = Mode> {
-    let values = Mode::ALL.map(|mode| PossibleValue::new(mode.name()).help(meaning(mode)));
+    let values = Mode::ALL.map(|mode| PossibleValue::new(mode.name()).help(phrase::mode(mode)));
     let find = |name: String| Mode::ALL.into_iter().find(|mode| mode.name() == name);
     PossibleValuesParser::new(values).map(move |name| find(name).unwrap_or_default())
 }

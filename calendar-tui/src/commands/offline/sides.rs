@@ -2,7 +2,6 @@
 
 use crate::output::{Cell, Tone};
 use crate::versions::Field;
-use crate::wrap::wrap;
 
 const COLUMN_CELLS: usize = 32;
 const LINES_PER_FIELD: usize = 6;
@@ -11,30 +10,19 @@ const LINES_PER_FIELD: usize = 6;
 pub(super) fn rows(headings: [&str; 2], fields: &[Field]) -> Vec<Vec<Cell>> {
     let heading = ["", headings[0], headings[1]].map(|word| (Tone::Faint, word.into()));
     let mut rows = vec![heading.into()];
-    for Field {
-        label,
-        sides,
-        differs,
-    } in fields
-    {
-        let (mark, tone) = if *differs {
-            ('≠', Tone::Warning)
+    for field in fields {
+        let tone = if field.differs {
+            Tone::Warning
         } else {
-            (' ', Tone::Plain)
+            Tone::Plain
         };
-        let sides = sides
-            .each_ref()
-            .map(|text| wrap(text, COLUMN_CELLS, LINES_PER_FIELD));
-        for line in 0..sides[0].len().max(sides[1].len()) {
-            let label = if line == 0 {
-                format!("  {mark} {label}")
-            } else {
-                String::new()
-            };
-            let mut row = vec![(Tone::Faint, label)];
-            let cell = |side: &Vec<String>| (tone, side.get(line).cloned().unwrap_or_default());
-            row.extend(sides.iter().map(cell));
-            while row.last().is_some_and(|(_, text)| text.is_empty()) {
+        for (label, [left, right]) in field.lines(COLUMN_CELLS, LINES_PER_FIELD) {
+            let mut row = vec![
+                (Tone::Faint, format!("  {label}")),
+                (tone, left),
+                (tone, right),
+            ];
+            while row.last().is_some_and(|(_, text)| text.trim().is_empty()) {
                 row.pop();
             }
             rows.push(row);

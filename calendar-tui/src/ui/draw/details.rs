@@ -7,7 +7,9 @@ use violet_core::{Row, State, When};
 use super::area::{take_bottom, take_left};
 use super::canvas::{Canvas, Line, flow};
 use super::look::Look;
-use super::theme::{DRAFT, DRAFT_MARK, FREE, MUTED, PLAIN, RULE, STRONG, WARNING};
+use super::theme::{
+    DRAFT, DRAFT_MARK, FREE, MUTED, PENDING, PENDING_MARK, PLAIN, RULE, STRONG, WARNING,
+};
 use super::wrap::{fit, width, wrap};
 use crate::settings::{Command, Settings};
 use crate::ui::model::{Mode, Model};
@@ -32,7 +34,7 @@ pub(super) fn strip(canvas: &mut Canvas, area: Rect, model: &Model, look: &Look)
     let title = fit(words::title(row), room.saturating_sub(width(&when) + 3));
     let title = match row.state {
         State::Draft => Line::new(format!("{DRAFT_MARK}{title}"), DRAFT.bold()),
-        State::Pending => Line::new(format!("{}{title}", super::theme::PENDING_MARK), STRONG),
+        State::Pending => Line::new(format!("{PENDING_MARK}{title}"), PENDING.bold()),
         State::Committed => Line::new(title, STRONG),
     };
     let mut lines = vec![title.and("  ", PLAIN).and(when, look.ink(row))];

@@ -2,21 +2,23 @@
 
 use ratatui::layout::{Margin, Rect};
 use ratatui::style::Style;
-use violet_core::{DraftItem, ErrorKind};
+use violet_core::{DraftItem, ErrorKind, Mode};
 
 use super::canvas::{Canvas, Line, flow};
 use super::sheet::{Sheet, WIDTH, column, room};
 use super::theme::{ACCENT, MUTED, PLAIN, SELECTED, STRONG, WARNING};
 use super::wrap::{fit, wrap};
-use super::{details, form, help};
+use super::{conflicts, details, form, help};
 use crate::settings::{Command, Key};
 use crate::ui::model::Model;
 use crate::ui::parts::dialog::{Body, Page, lost_slot, reviewed};
 use crate::ui::parts::input::{Part, Target};
+use crate::ui::parts::parked::Parked;
 use crate::ui::parts::words;
 
 const CARD_WIDTH: u16 = 64;
 const HELP_WIDTH: u16 = 80;
+const CONFLICT_WIDTH: u16 = 100;
 const MOST_LINES: usize = 12;
 const MOST_REASON_LINES: usize = 4;
 /// How many items of the draft are laid out on either side of the selected one.
@@ -27,8 +29,13 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
     let Some(dialog) = model.dialogs.last() else {
         return;
     };
-    let is_help = matches!(dialog.body, Body::Page(Page::Help, _));
-    let area = column(area, if is_help { HELP_WIDTH } else { WIDTH });
+    let width = match dialog.body {
+        Body::Page(Page::Help, _) => HELP_WIDTH,
+        Body::Conflicts(_) => CONFLICT_WIDTH,
+        Body::Question(ref question) if question.choices.len() > 4 => HELP_WIDTH,
+        _ => WIDTH,
+    };
+    let area = column(area, width);
     let (room, scene) = (room(area), model.scene);
     let mut sheet = match &dialog.body {
         Body::Form(form) => form::sheet(form, room, model),
@@ -42,6 +49,7 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
             ..Sheet::default()
         },
         Body::Review(selected) => review(&model.draft, *selected, room, scene),
+        Body::Conflicts(parked) => conflicts::sheet(parked, room, &model.clock.zone),
         Body::Page(page, top) => {
             let (title, body) = match page {
                 Page::Help => ("Keys", help::page(&model.settings.keys, room)),
@@ -74,7 +82,9 @@ pub(super) fn draw(canvas: &mut Canvas, area: Rect, model: &mut Model) {
     }
     canvas.fade();
     let first = sheet.draw(canvas, area, Some(Target::Dialog(scene, Part::Body)));
-    if let Some(Body::Page(_, top)) = model.dialogs.last_mut().map(|dialog| &mut dialog.body) {
+    if let Some(Body::Page(_, top) | Body::Conflicts(Parked { top, .. })) =
+        model.dialogs.last_mut().map(|dialog| &mut dialog.body)
+    {
         *top = first;
     }
 }
@@ -146,15 +156,22 @@ pub(super) fn card(canvas: &mut Canvas, week: Rect, model: &Model) {
     };
     let mut body = vec![Line::default()];
     let title = if let Some(error) = &model.trouble {
-        if error.kind == ErrorKind::Unavailable
-            && model.presence.iter().any(|it| !it.servers.is_empty())
-        {
+        let shared = model.presence.as_ref().filter(|it| !it.servers.is_empty());
+        let mode = shared
+            .map(|it| it.mode)
+            .filter(|_| error.kind == ErrorKind::Unavailable);
+        if let Some(mode) = mode {
+            let outlook = match mode {
+                Mode::Disconnected => "It comes back in a mode that uses the servers.",
+                _ => "It comes back when its servers do.",
+            };
             body.extend(paragraph(&words::sentence(&error.message), room, WARNING));
-            body.extend(paragraph("It comes back when its servers do.", room, PLAIN));
+            body.extend(paragraph(outlook, room, PLAIN));
         } else {
             body.extend(paragraph(&words::error(error), room, WARNING));
         }
         body.push(Line::default());
+        body.extend(mode.map(|_| step(Command::Mode, "changes the mode.")));
         body.push(step(Command::SetView, "sets another view."));
         body.push(step(Command::Refresh, "tries again."));
         "This view cannot be shown"

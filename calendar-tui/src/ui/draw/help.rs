@@ -32,13 +32,12 @@ pub(super) fn page(keymap: &Keymap, room: usize) -> Vec<Line> {
         return groups.join(&Line::default());
     }
     let (left, right) = groups.split_at(LEFT_GROUPS);
-    let mut right = right.join(&Line::default()).into_iter();
+    let [mut left, right] = [left, right].map(|groups| groups.join(&Line::default()));
+    left.resize(left.len().max(right.len()), Line::default());
+    let mut right = right.into_iter();
     let beside = |line: Line| {
         line.padded(room / 2 + 1, PLAIN)
             .join(right.next().unwrap_or_default())
     };
-    left.join(&Line::default())
-        .into_iter()
-        .map(beside)
-        .collect()
+    left.into_iter().map(beside).collect()
 }

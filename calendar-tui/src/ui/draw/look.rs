@@ -94,7 +94,7 @@ impl<'a> Look<'a> {
             _ if self.in_hand == Some(row) => ('┆', MUTED),
             State::Committed if self.is_fresh(row) && !is_selected => ('▐', FRESH),
             State::Committed => ('▐', PLAIN),
-            State::Pending => ('┇', PLAIN),
+            State::Pending => ('┇', theme::PENDING),
             State::Draft => ('┇', DRAFT),
         };
         let text = if is_selected {

@@ -8,6 +8,7 @@
 mod area;
 mod buttons;
 mod canvas;
+mod conflicts;
 mod details;
 mod dialogs;
 mod form;

@@ -1,10 +1,14 @@
 //! The status line: on the left what has just happened or else the keys that are of use now, and
 //! on the right how the transaction stands.
 
+use chrono::{DateTime, TimeDelta, Utc};
 use violet_core::Presence;
 
 use super::canvas::{Line, flow};
-use super::theme::{ACCENT, DRAFT, DRAFT_MARK, FRAME, FRESH, FRESH_MARK, MUTED, PLAIN, WARNING};
+use super::theme::{
+    ACCENT, DRAFT, DRAFT_MARK, FRAME, FRESH, FRESH_MARK, MUTED, PENDING, PENDING_MARK, PLAIN,
+    WARNING,
+};
 use super::wrap::{fit, wrap};
 use crate::settings::{Command, Layout};
 use crate::ui::model::{Message, Mode, Model};
@@ -103,6 +107,7 @@ fn conflict(model: &Model) -> String {
 /// The keys of use now, the most useful first, each of which can be clicked.
 fn hints(model: &Model, is_alone: bool) -> Vec<Line> {
     use Command as C;
+    let has = |count: fn(&Presence) -> u64| model.presence.as_ref().map_or(0, count) > 0;
     let hints: &[(&[Command], &str)] = match &model.mode {
         Mode::Ticking(_) => &[
             (&[C::Confirm], "tick"),
@@ -132,6 +137,10 @@ fn hints(model: &Model, is_alone: bool) -> Vec<Line> {
             (&[C::Undo], "undo"),
             (&[C::Review], "review"),
         ],
+        Mode::Browsing if has(|it| it.conflicts) => {
+            &[(&[C::Conflicts], "resolve"), (&[C::Mode], "mode")]
+        }
+        Mode::Browsing if has(|it| it.pending) => &[(&[C::Sync], "send"), (&[C::Mode], "mode")],
         Mode::Browsing if !is_alone => &[],
         Mode::Browsing => &[
             (&[C::Create], "add"),
@@ -156,12 +165,16 @@ fn hints(model: &Model, is_alone: bool) -> Vec<Line> {
 
 /// In full if that leaves room for a few keys, and else in brief, as far as it fits.
 fn standing(model: &Model, room: usize) -> Line {
+    let presence = model.presence.as_ref();
     let in_line = |wording, room| {
         let parts = [
             conflicts(model),
+            presence.and_then(parked),
             draft(model, wording),
-            model.presence.as_ref().and_then(|it| editors(it, wording)),
-            model.presence.as_ref().map(|it| reach(it, wording)),
+            presence.and_then(|it| stale(it, model.clock.now)),
+            presence.and_then(pending),
+            presence.and_then(|it| editors(it, wording)),
+            presence.map(|it| reach(it, wording)),
         ];
         flow(parts.into_iter().flatten(), GAP, room).into_iter()
     };
@@ -193,6 +206,31 @@ fn draft(model: &Model, wording: Wording) -> Option<Line> {
     Some(line.leading_to(&Target::Button(Command::Review)))
 }
 
+fn parked(presence: &Presence) -> Option<Line> {
+    let line = Line::new(format!("Conflicts: {}", presence.conflicts), WARNING);
+    (presence.conflicts > 0).then(|| line.leading_to(&Target::Button(Command::Conflicts)))
+}
+
+fn pending(presence: &Presence) -> Option<Line> {
+    let line = Line::new(
+        format!("{PENDING_MARK}Pending: {}", presence.pending),
+        PENDING.bold(),
+    );
+    (presence.pending > 0).then(|| line.leading_to(&Target::Button(Command::Sync)))
+}
+
+/// The age of the oldest copy on the screen. That is painted once a minute, so it has no seconds.
+fn stale(presence: &Presence, now: DateTime<Utc>) -> Option<Line> {
+    let oldest = presence.stale.iter().min_by_key(|it| it.checked)?;
+    let is_young = now - oldest.checked < TimeDelta::minutes(1);
+    let age = if is_young {
+        "<1 min".into()
+    } else {
+        oldest.age(now)
+    };
+    Some(Line::new(format!("stale {age}"), WARNING.not_bold()))
+}
+
 fn editors(presence: &Presence, wording: Wording) -> Option<Line> {
     let (first, others) = presence.editors.split_first()?;
     let name = first.user.as_deref().map(|user| fit(user, LONGEST_USER));
@@ -218,5 +256,9 @@ fn reach(presence: &Presence, wording: Wording) -> Line {
         (all, Wording::Full) => format!("{}/{all} servers", count(true)),
         (all, Wording::Brief) => format!("{}/{all}", count(true)),
     };
-    Line::new(format!("{} · ", presence.mode), MUTED).and(servers, style)
+    let line = match presence.mode {
+        violet_core::Mode::Disconnected => Line::new(presence.mode.name(), MUTED),
+        mode => Line::new(format!("{mode} · "), MUTED).and(servers, style),
+    };
+    line.leading_to(&Target::Button(Command::Mode))
 }

@@ -32,6 +32,7 @@ pub(super) const FRAME: Style = VIOLET.ink();
 pub(super) const ACCENT: Style = FRAME.bold();
 pub(super) const SELECTED: Style = Style::new().reversed();
 pub(super) const DRAFT: Style = Style::new().fg(Color::Indexed(166)).italic();
+pub(super) const PENDING: Style = Style::new().italic();
 pub(super) const WARNING: Style = Style::new().fg(Color::Indexed(167)).bold();
 pub(super) const NOW: Style = Style::new().fg(Color::Indexed(197)).bold();
 pub(super) const FREE: Style = Style::new().fg(Color::Indexed(35));
@@ -42,8 +43,9 @@ pub(super) const FRESH: Style = Style::new()
 pub(super) const BUSY: Style = GREY.fill();
 pub(super) const FIELD: Style = Style::new().underlined();
 
-/// Marks what is in the draft, wherever it is shown or counted.
+/// Marks what is in the replay log, wherever it is shown or counted.
 pub(super) const PENDING_MARK: &str = "~";
+/// The same for the draft.
 pub(super) const DRAFT_MARK: &str = "*";
 /// Marks what someone else has just changed.
 pub(super) const FRESH_MARK: &str = "●";

@@ -73,7 +73,7 @@ pub(crate) fn show(
         client.waker().map(|waker| (client, waker))
     };
     let main = connect(SessionKind::Interactive)?;
-    let side = connect(SessionKind::Command)?;
+    let side = connect(SessionKind::Companion)?;
     let (sender, events) = mpsc::channel();
     let start = |lane, (client, waker)| Worker::start(lane, client, waker, &sender);
     let ending = start(Lane::Main, main).and_then(|main| {

@@ -1,6 +1,6 @@
 //! What the agent's replies do to the model.
 
-use violet_core::{Error, ErrorKind, Moment, Refusal, Reply, Request, State};
+use violet_core::{Error, ErrorKind, Moment, OfflineRequest, Refusal, Reply, Request, State};
 
 use super::link::{Edit, Errand, Lane, Wish};
 use super::{Message, Mode, Model};
@@ -66,6 +66,7 @@ impl Model {
                     *results = found;
                 }
             }
+            (_, Reply::Synced(report)) => self.synced(&report),
             (_, Reply::Free(free)) => {
                 if let Mode::Finding(finding) = &mut self.mode {
                     let before = finding.slot();
@@ -95,6 +96,7 @@ impl Model {
                 self.drop_held();
             }
             (Request::Search { .. }, Some(form)) => form.complain(Problem::new(Kind::Text, text)),
+            (Request::Offline(_), _) => self.warn(text),
             (Request::Alarms { .. }, _) if !is_shown => {}
             (Request::Alarms { .. }, _) => self.warn(format!("No alarms: {}", error.message)),
             (_, Some(form)) if form.has_names() => self.warn(unlisted(&error)),
@@ -131,6 +133,16 @@ impl Model {
                 }
             }
             (Errand::Commit(Afterwards::Quit) | Errand::Abort(Afterwards::Quit), ..) => self.quit(),
+            (Errand::SetMode, _, Reply::Mode(mode)) => self.mode_set(mode),
+            (Errand::Conflicts, _, Reply::Conflicts(all)) => self.show_conflicts(all),
+            (
+                Errand::Decide,
+                Request::Offline(OfflineRequest::Resolve { choice, .. }),
+                Reply::Committed(state),
+            ) => self.decided(choice, state),
+            (Errand::Commit(Afterwards::Stay), _, Reply::Committed(State::Pending)) => {
+                self.report("Logged: pending until it reaches the servers.".into());
+            }
             (Errand::Commit(Afterwards::Stay), ..) => self.report("Committed.".into()),
             (Errand::Abort(Afterwards::Stay), ..) => {
                 self.report("Aborted: the draft is gone.".into())
@@ -183,7 +195,7 @@ impl Model {
     }
 
     /// Says that something went well, unless the agent has had a warning about it.
-    fn report(&mut self, text: String) {
+    pub(super) fn report(&mut self, text: String) {
         self.message.get_or_insert(Message::Note(text));
     }
 
@@ -206,6 +218,13 @@ impl Model {
                     true => "Nothing was committed.".into(),
                     false => text,
                 });
+            }
+            (Errand::Decide, _) => {
+                self.warn(text);
+                // It may have been parked anew, or decided elsewhere.
+                if self.parked().is_some() {
+                    self.ask_for_conflicts();
+                }
             }
             (Errand::History, _) if error.kind == ErrorKind::Failed => self.note(text),
             _ => self.warn(text),

@@ -107,13 +107,26 @@ impl Model {
             | Command::Shorter => self.pick_up(command),
 
             Command::Commit | Command::Abort | Command::Review if self.draft.is_empty() => {
-                self.note("The draft is empty: everything is committed.");
+                self.note(
+                    match self
+                        .presence
+                        .as_ref()
+                        .map_or(0, |it| it.pending + it.conflicts)
+                    {
+                        0 => "The draft is empty: everything is committed.",
+                        _ => "The draft is empty.",
+                    },
+                );
             }
             Command::Commit => self.commit(Afterwards::Stay),
             Command::Abort => self.ask_before_aborting(),
             Command::Review => self.review(),
             Command::Undo => self.link.ask(Request::Undo, Errand::History),
             Command::Redo => self.link.ask(Request::Redo, Errand::History),
+
+            Command::Mode => self.ask_for_mode(),
+            Command::Sync => self.sync(),
+            Command::Conflicts => self.ask_for_conflicts(),
 
             Command::Cancel => self.dismiss(),
             Command::Help => self.open(Dialog::new(Body::Page(Page::Help, 0))),

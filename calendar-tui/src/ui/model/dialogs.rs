@@ -10,6 +10,7 @@ use crate::settings::Command;
 use crate::ui::parts::dialog::{Action, Body, Dialog, reviewed};
 use crate::ui::parts::form::{Kind, Purpose, Results};
 use crate::ui::parts::input::{Input, Part, Target};
+use crate::ui::parts::parked::Parked;
 
 /// How many lines or items PgUp and PgDn move.
 const PAGE: isize = 10;
@@ -70,7 +71,10 @@ impl Model {
             return self.choose(index);
         }
         let count = choices.len().max(1);
-        let is_list = matches!(dialog.body, Body::Review(_) | Body::Page(..));
+        let is_list = matches!(
+            dialog.body,
+            Body::Review(_) | Body::Conflicts(_) | Body::Page(..)
+        );
         let is_page = matches!(dialog.body, Body::Page(..));
         match (code, self.settings.keys.command(key)) {
             (Some(KeyCode::Enter), _) | (_, Some(Command::Confirm)) => self.choose(focus),
@@ -115,7 +119,9 @@ impl Model {
 
     fn scroll(&mut self, by: isize) {
         match self.dialogs.last_mut().map(|dialog| &mut dialog.body) {
-            Some(Body::Page(_, top)) => *top = top.saturating_add_signed(by),
+            Some(Body::Page(_, top) | Body::Conflicts(Parked { top, .. })) => {
+                *top = top.saturating_add_signed(by)
+            }
             Some(Body::Review(selected)) => {
                 let index = reviewed(*selected, &self.draft).unwrap_or(0);
                 let item = self.draft.get(index.saturating_add_signed(by));
@@ -136,7 +142,11 @@ impl Model {
         };
         if !matches!(
             choice.action,
-            Action::Submit | Action::Discard(_) | Action::Overwrite(_)
+            Action::Submit
+                | Action::Discard(_)
+                | Action::Overwrite(_)
+                | Action::Decide(..)
+                | Action::Turn { .. }
         ) {
             self.close();
         }
@@ -152,6 +162,9 @@ impl Model {
             Action::Reschedule(item, taken) => self.find_for_item(item, &taken),
             Action::Commit(then) => self.commit(then),
             Action::Abort(then) => self.link.ask(Request::Abort, Errand::Abort(then)),
+            Action::SetMode(mode) => self.set_mode(mode),
+            Action::Decide(id, way) => self.decide(id, way),
+            Action::Turn { forward } => self.parked().into_iter().for_each(|it| it.turn(forward)),
             Action::Quit => self.quit(),
             Action::Discard(item) => self.resolve(Request::Discard { item }),
             Action::Overwrite(item) => self.resolve(Request::Overwrite { item }),

@@ -3,7 +3,7 @@
 //! It borrows the view and the layout, and gives them back when it ends.
 
 use chrono::{DateTime, TimeDelta, Utc};
-use violet_core::{End, Moment, Request, Taken, When};
+use violet_core::{Choice, End, Moment, Request, Taken, When};
 
 use super::link::{Edit, Errand, Wish};
 use super::{Mode, Model};
@@ -32,6 +32,8 @@ enum Goal {
     Refused(Box<Request>, Box<Form>),
     /// An item of the draft that has lost its slot.
     Draft(u64),
+    /// A parked transaction that has.
+    Parked(u64),
 }
 
 impl Finding {
@@ -45,7 +47,7 @@ impl Finding {
 
     /// Whether `+` and `-` change the length.
     pub fn can_resize(&self) -> bool {
-        !matches!(self.goal, Goal::Draft(_))
+        !matches!(self.goal, Goal::Draft(_) | Goal::Parked(_))
     }
 }
 
@@ -74,6 +76,10 @@ impl Model {
 
     pub(super) fn find_for_item(&mut self, item: u64, taken: &Taken) {
         self.find_instead_of(taken, Goal::Draft(item));
+    }
+
+    pub(super) fn find_for_conflict(&mut self, id: u64, taken: &Taken) {
+        self.find_instead_of(taken, Goal::Parked(id));
     }
 
     fn find_instead_of(&mut self, taken: &Taken, goal: Goal) {
@@ -227,6 +233,7 @@ impl Model {
                 }
                 self.link.ask(request, Errand::Edit(Edit::Create));
             }
+            &Goal::Parked(id) => self.send_decision(id, Choice::Mine, None, Some(start)),
             &Goal::Draft(item) => self
                 .link
                 .ask(Request::Reschedule { item, start }, Errand::Reschedule),

@@ -91,7 +91,9 @@ impl Model {
                     has_names
                 }
                 _ if needs_names(command) => {
-                    !self.is_waiting() && (has_names || is_slow && command == Command::Create)
+                    !self.is_waiting()
+                        && (has_names
+                            || is_slow && matches!(command, Command::Create | Command::Conflicts))
                 }
                 _ => !self.is_waiting(),
             },
@@ -154,15 +156,18 @@ fn only_looks(command: Command) -> bool {
 
 /// Whether a command does no harm on a screen that is out of date.
 fn changes_nothing(command: Command) -> bool {
-    use Command::{Calendars, Cancel, Details, Down, GoTo, Quit, Search, SetView, Up};
+    use Command::{Calendars, Cancel, Details, Down, GoTo, Mode, Quit, Search, SetView, Up};
     matches!(
         command,
-        Calendars | Cancel | Details | Down | GoTo | Quit | Search | SetView | Up
+        Calendars | Cancel | Details | Down | GoTo | Mode | Quit | Search | SetView | Up
     )
 }
 
 /// Whether what a command offers depends on the calendars that there are.
 fn needs_names(command: Command) -> bool {
-    use Command::{Busy, Calendars, Create, FindTime, Paste};
-    matches!(command, Busy | Calendars | Create | FindTime | Paste)
+    use Command::{Busy, Calendars, Conflicts, Create, FindTime, Paste};
+    matches!(
+        command,
+        Busy | Calendars | Conflicts | Create | FindTime | Paste
+    )
 }

@@ -13,7 +13,7 @@ use crate::ui::parts::dialog::Afterwards;
 pub(crate) enum Lane {
     /// For all that involves the draft.
     Main,
-    /// For the list of calendars and the alarms. They can need servers that the view does not,
+    /// For the list of calendars, the alarms and the log. They can need servers that the view does not,
     /// and must not hold it up.
     Side,
 }
@@ -25,6 +25,8 @@ pub(super) enum Wish {
     FreeTime,
     Results,
     Views,
+    /// Sends the log, which can take long, and leaves the draft alone.
+    Sync,
     Calendars,
     Alarms,
 }
@@ -33,7 +35,7 @@ impl Wish {
     fn lane(self) -> Lane {
         match self {
             Self::Screen | Self::FreeTime | Self::Results | Self::Views => Lane::Main,
-            Self::Calendars | Self::Alarms => Lane::Side,
+            Self::Sync | Self::Calendars | Self::Alarms => Lane::Side,
         }
     }
 }
@@ -54,6 +56,11 @@ pub(super) enum Errand {
     Reschedule,
     /// Undoes or redoes.
     History,
+    SetMode,
+    /// Shows the parked transactions.
+    Conflicts,
+    /// Decides one of them.
+    Decide,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

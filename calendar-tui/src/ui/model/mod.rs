@@ -13,6 +13,7 @@ mod finding;
 mod holding;
 mod link;
 mod notices;
+mod offline;
 mod placing;
 mod submitting;
 mod views;
@@ -20,7 +21,9 @@ mod views;
 use std::collections::VecDeque;
 
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
-use violet_core::{DraftItem, Error, Listener, Moment, Presence, Request, Row, When, Zone};
+use violet_core::{
+    DraftItem, Error, Listener, Moment, OfflineRequest, Presence, Request, Row, When, Zone,
+};
 
 pub(super) use self::finding::Finding;
 pub(super) use self::link::Lane;
@@ -193,6 +196,7 @@ impl Model {
                 (!text.is_empty()).then_some(Request::Search { view, text })?
             }
             (Wish::Calendars, _) => Request::CalendarsInReach,
+            (Wish::Sync, _) => Request::Offline(OfflineRequest::Sync),
             (Wish::Views, _) => Request::Views,
             (Wish::Alarms, _) => Request::Alarms {
                 view: self.alarm_view(),

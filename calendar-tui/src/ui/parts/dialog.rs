@@ -1,9 +1,10 @@
 //! What can lie over the days. Every dialog ends in a row of choices, and Esc closes it.
 
 use crossterm::event::KeyCode;
-use violet_core::{DraftItem, Fields, Moment, Refusal, Request, Row, Scope, Taken};
+use violet_core::{DraftItem, Fields, Mode, Moment, Refusal, Request, Row, Scope, Taken};
 
 use super::form::{Form, Purpose};
+use super::parked::{Parked, Way};
 
 pub(crate) struct Dialog {
     pub body: Body,
@@ -16,6 +17,7 @@ pub(crate) enum Body {
     Question(Question),
     /// The draft's items, with the id of the one that the person has selected.
     Review(Option<u64>),
+    Conflicts(Parked),
     /// Text to read, and the first line in sight. Drawing keeps that within bounds.
     Page(Page, usize),
 }
@@ -61,6 +63,13 @@ pub(crate) enum Action {
     Reschedule(u64, Taken),
     /// Sends a refused `Add` again, in this form.
     Retry(Box<Request>),
+    SetMode(Mode),
+    /// Decides the parked transaction of this id.
+    Decide(u64, Way),
+    /// Shows the next conflict, or else the one before.
+    Turn {
+        forward: bool,
+    },
 }
 
 /// What follows the end of a transaction.
@@ -126,6 +135,21 @@ impl Dialog {
                     if draft.iter().all(|item| item.conflict.is_none()) {
                         choices.push(Choice::new('c', "Commit", Action::Commit(Afterwards::Stay)));
                     }
+                }
+                choices.push(Choice::escape("Close"));
+                choices
+            }
+            Body::Conflicts(parked) => {
+                let id = parked.shown().map_or(0, |it| it.transaction.id);
+                let decide = |(key, label, way)| Choice::new(key, label, Action::Decide(id, way));
+                let mut choices: Vec<_> = parked.ways().into_iter().map(decide).collect();
+                if parked.all.len() > 1 {
+                    choices.push(Choice::new('n', "Next", Action::Turn { forward: true }));
+                    choices.push(Choice::new(
+                        'p',
+                        "Previous",
+                        Action::Turn { forward: false },
+                    ));
                 }
                 choices.push(Choice::escape("Close"));
                 choices

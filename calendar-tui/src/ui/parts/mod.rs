@@ -10,5 +10,6 @@ pub(super) mod finder;
 pub(super) mod form;
 pub(super) mod fresh;
 pub(super) mod input;
+pub(super) mod parked;
 pub(super) mod placing;
 pub(super) mod words;

@@ -1,7 +1,7 @@
 //! How times, rules and entries are put into words.
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
-use violet_core::{Error, Length, Row, Taken, When, Zone};
+use violet_core::{Error, Length, Row, State, Taken, When, Zone};
 
 use super::clock::Clock;
 use crate::settings::Dial;
@@ -221,7 +221,12 @@ pub(crate) fn facts(row: &Row, clock: &Clock) -> Vec<(&'static str, String)> {
             text.clone()
         }
     };
+    let state = match row.state {
+        State::Pending => "tentative until it reaches the servers",
+        State::Committed | State::Draft => "",
+    };
     let mut facts = vec![
+        ("Pending", state.into()),
         ("Place", details.location.clone()),
         (holders, row.calendars.join(", ")),
         ("By", details.author.clone()),

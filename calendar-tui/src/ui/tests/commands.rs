@@ -39,7 +39,7 @@ fn a_grid_and_a_narrow_screen_keep_every_button() {
 
 #[test]
 fn the_help_has_every_command_with_its_key() {
-    for size in [(80, 31), (50, 60)] {
+    for size in [(80, 34), (50, 65)] {
         let mut desk = seminars().sized(size.0, size.1);
         let screen = desk.keys("?").screen();
         let words = screen.split_whitespace().collect::<Vec<_>>().join(" ");

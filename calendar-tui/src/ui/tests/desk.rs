@@ -34,7 +34,7 @@ pub struct Desk {
     /// The same for the side lane.
     pub is_side_stalled: bool,
     /// The side lane's request.
-    aside: Option<Request>,
+    pub aside: Option<Request>,
     unanswered: VecDeque<Request>,
     watched: Option<(String, Window)>,
     pointer: Pointer,

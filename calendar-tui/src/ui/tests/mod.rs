@@ -5,6 +5,7 @@ mod desk;
 mod editing;
 mod layouts;
 mod moving;
+mod offline;
 mod paper;
 mod placing;
 mod robustness;

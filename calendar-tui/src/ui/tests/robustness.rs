@@ -36,7 +36,7 @@ const SCENES: [&str; 18] = [
 
 /// Nothing that a terminal would act on, and nothing that sticks out of the screen.
 #[track_caller]
-fn assert_sound(desk: &mut Desk) {
+pub fn assert_sound(desk: &mut Desk) {
     let (frame, marks) = desk.frame();
     for position in frame.area.positions().filter(|_| !frame.area.is_empty()) {
         let cell = &frame[position];
@@ -122,7 +122,7 @@ fn enormous_texts_and_days_are_drawn_in_part() {
 }
 
 fn step() -> impl Strategy<Value = Step> {
-    let keys = "1 2 3 4 5 f p / s z w b H J K L + - u a e d y v g r c x q ? i h j k l [ ] t f o 9 : { 会 <Enter> <Enter> <Esc> <Tab> <Shift-Tab> <Up> <Down> <Left> <Backspace> <Ctrl-u> <Ctrl-w> <Alt-b> <Alt-j>";
+    let keys = "1 2 3 4 5 m S C f p / s z w b H J K L + - u a e d y v g r c x q ? i h j k l [ ] t f o 9 : { 会 <Enter> <Enter> <Esc> <Tab> <Shift-Tab> <Up> <Down> <Left> <Backspace> <Ctrl-u> <Ctrl-w> <Alt-b> <Alt-j>";
     prop_oneof![
         8 => prop::sample::select(keys.split(' ').collect::<Vec<_>>()).prop_map(Step::Key),
         2 => (0..80_u16, 0..24_u16, -1..2_isize).prop_map(|(x, y, by)| Step::Mouse(Position::new(x, y), by)),

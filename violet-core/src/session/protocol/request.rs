@@ -20,6 +20,19 @@ pub enum SessionKind {
     /// a refused commit, the agent and the front end itself: one that ends without `Commit` or
     /// `Abort` leaves its draft to the next interactive session.
     Interactive,
+    /// As `Command`, for a screen whose interactive session tells it what is stale or parked.
+    Companion,
+}
+
+impl SessionKind {
+    pub(crate) fn commits_each_request(self) -> bool {
+        matches!(self, Self::Command | Self::Companion)
+    }
+
+    /// Whether the front end has no status line, and needs warnings instead.
+    pub(crate) fn is_at_shell(self) -> bool {
+        matches!(self, Self::Command | Self::Batch)
+    }
 }
 
 /// One request. A `view` is a view expression; `None` stands for the default view.

@@ -203,3 +203,22 @@ fn the_report_names_the_calendars_that_were_read_while_stale() {
     assert_eq!(gifford.does("sync"), expected);
     assert_eq!(gifford.does("sync"), "Nothing to send.\n");
 }
+
+#[test]
+fn what_a_calendar_has_had_under_one_name_says_nothing_of_edits_under_another() {
+    let Office {
+        gifford,
+        taylor,
+        cluster: _cluster,
+    } = Office::new();
+    gifford.adds("Team.CSL", "Before", 8);
+    taylor.does("calendar rename Team.CSL Crew.CSL");
+    gifford.hoards("Crew.CSL");
+    gifford.does("mode disconnected");
+    gifford.logs(&add("Crew.CSL", "After", 14));
+    gifford.does("sync");
+    assert_eq!(
+        taylor.titles("Crew.CSL"),
+        ["Before", "Review", "Lunch", "After"]
+    );
+}

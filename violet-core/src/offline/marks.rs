@@ -1,7 +1,8 @@
 //! Numbering transactions, so that a calendar can tell whether it has had one.
 //!
 //! Every start opens a fresh stream. So a home that was copied or restored never gives a new
-//! transaction a number that the calendars have seen, and knows its old ones for what they are.
+//! transaction a number that the calendars have seen, and knows its old ones for what they are. Each
+//! calendar name has a stream of its own, because a renamed calendar takes its numbers along.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
@@ -18,17 +19,17 @@ use crate::level3::error::Fault;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Mark {
     pub(super) calendar: Name,
-    pub(super) stream: Stream,
+    stream: Stream,
     number: u64,
 }
 
 pub(super) struct Numbering {
-    pub(super) stream: Stream,
+    first: Stream,
     counters: Mutex<BTreeMap<Name, Counter>>,
 }
 
-#[derive(Default)]
 struct Counter {
+    stream: Stream,
     last: u64,
     /// Numbers that came to nothing. Using them again keeps the calendar's list short.
     returned: BTreeSet<u64>,
@@ -37,22 +38,35 @@ struct Counter {
 impl Numbering {
     pub(super) fn new(platform: &dyn Platform) -> Self {
         Self {
-            stream: Stream::new(platform.now(), platform.random()),
+            first: Stream::new(platform.now(), platform.random()),
             counters: Mutex::default(),
         }
+    }
+
+    /// Whether this run gave out the mark.
+    pub(super) fn is_own(&self, mark: &Mark) -> bool {
+        let counters = lock(&self.counters);
+        counters
+            .get(&mark.calendar)
+            .is_some_and(|counter| counter.stream == mark.stream)
     }
 
     pub(super) fn take(&self, calendars: impl IntoIterator<Item = Name>) -> Vec<Mark> {
         let mut counters = lock(&self.counters);
         let mark = |calendar: Name| {
-            let counter = counters.entry(calendar.clone()).or_default();
+            let stream = self.first.sibling(counters.len() as u64);
+            let counter = counters.entry(calendar.clone()).or_insert(Counter {
+                stream,
+                last: 0,
+                returned: BTreeSet::new(),
+            });
             let number = counter.returned.pop_first().unwrap_or_else(|| {
                 counter.last += 1;
                 counter.last
             });
             Mark {
                 calendar,
-                stream: self.stream,
+                stream: counter.stream,
                 number,
             }
         };
@@ -75,11 +89,9 @@ impl Offline {
     pub(crate) fn unmark(&self, marks: Vec<Mark>) {
         let mut counters = lock(&self.numbering.counters);
         for mark in marks {
-            counters
-                .entry(mark.calendar)
-                .or_default()
-                .returned
-                .insert(mark.number);
+            if let Some(counter) = counters.get_mut(&mark.calendar) {
+                counter.returned.insert(mark.number);
+            }
         }
     }
 }

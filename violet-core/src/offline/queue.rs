@@ -214,10 +214,7 @@ impl Offline {
         let Some(((id, earlier), both)) = folded else {
             return false;
         };
-        let is_own = earlier
-            .marks
-            .iter()
-            .all(|mark| mark.stream == self.numbering.stream);
+        let is_own = earlier.marks.iter().all(|mark| self.numbering.is_own(mark));
         if !is_own || editor.flight.sending.contains(id) || editor.flight.sent.contains(id) {
             return false;
         }
@@ -268,10 +265,7 @@ impl Offline {
                 format!("withdraw {later} first"),
             );
         }
-        let is_old = record
-            .marks
-            .iter()
-            .any(|mark| mark.stream != self.numbering.stream);
+        let is_old = record.marks.iter().any(|mark| !self.numbering.is_own(mark));
         let is_doubtful = is_old || editor.flight.sent.contains(&id);
         editor.set(id, None);
         editor.commit(&|_| Ok(())).await?;

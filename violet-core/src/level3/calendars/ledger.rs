@@ -27,6 +27,11 @@ impl Stream {
         Self(random)
     }
 
+    /// One of many streams that began on the same day.
+    pub(crate) fn sibling(self, index: u64) -> Self {
+        Self((u128::from_be_bytes(self.0) ^ u128::from(index)).to_be_bytes())
+    }
+
     fn day(self) -> u32 {
         u32::from_be_bytes(std::array::from_fn(|index| self.0[index]))
     }

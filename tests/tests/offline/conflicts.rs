@@ -201,6 +201,7 @@ fn a_conflict_parks_its_whole_transaction_and_its_dependants_and_nothing_else() 
         add("Team.CSL", "Sequel", 14),
         "edit Team.CSL Review --title Mine".into(),
     ]);
+    assert_eq!(batch.stderr.matches("stale").count(), 1, "{batch:?}");
     assert_mentions(&batch.ok(), "Logged (pending)");
     gifford.logs("edit Team.CSL Sequel --location Hall");
     gifford.logs("delete Team.CSL Lunch");

@@ -173,3 +173,22 @@ fn a_profile_is_loaded_whole_or_not_at_all_however_it_was_saved() {
     home.does("hoard clear");
     assert_eq!(column(&entries(), "pattern"), NOTHING);
 }
+
+#[test]
+fn a_copy_follows_the_right_to_it() {
+    let Office {
+        gifford,
+        taylor,
+        cluster: _cluster,
+    } = Office::left();
+    let give = |right| {
+        taylor.does(&format!("calendar share Team.CSL everyone {right}"));
+        gifford.does("sync");
+    };
+    give("busy");
+    assert_eq!(gifford.titles("Team.CSL"), ["Unavailable"; 2]);
+    give("none");
+    gifford.lists("Team.CSL").fails(5);
+    give("read");
+    assert_eq!(gifford.titles("Team.CSL"), ["Review", "Lunch"]);
+}

@@ -81,6 +81,7 @@ fn auto_goes_on_without_a_silent_server_and_sends_each_edit_once() {
     gifford.logs(&add("Team.CSL", "Train", 14));
     gifford.logs("delete Team.CSL Lunch");
     assert_eq!(gifford.week("Team.CSL"), ["2T09 Review", "2T14 Train ~"]);
+    assert_mentions(&gifford.does("status"), "a (unreachable)");
     cluster["a"].thaw();
     gifford.awaits_replay();
     assert_eq!(gifford.backlog(), (0, 0));

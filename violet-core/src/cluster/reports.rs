@@ -1,6 +1,7 @@
 //! Describing servers, containers and replicas. These work without a majority, when they are
 //! needed most.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use dfs_server::protocol::{Body, FileName, Lock, Request, Right, ServerId, Votes};
@@ -101,13 +102,26 @@ impl Node {
     }
 
     pub(crate) async fn servers(&self) -> Vec<ServerInfo> {
-        self.refresh_briefly().await;
+        self.servers_given(&BTreeMap::new()).await
+    }
+
+    /// The same without waiting again for those that are known to be `silent`.
+    pub(crate) async fn servers_given(
+        &self,
+        silent: &BTreeMap<ServerId, String>,
+    ) -> Vec<ServerInfo> {
+        if silent.is_empty() {
+            self.refresh_briefly().await;
+        }
         let known = self.known();
         let mut servers = join_all(known.servers().map(|(id, entry)| async move {
             ServerInfo {
                 name: entry.name.clone(),
                 address: entry.address.clone(),
-                response: self.probe(id).await,
+                response: match silent.get(&id) {
+                    Some(why) => Err(why.clone()),
+                    None => self.probe(id).await,
+                },
             }
         }))
         .await;

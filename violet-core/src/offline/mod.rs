@@ -31,7 +31,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::protocol::FileName;
+use dfs_server::protocol::{FileName, ServerId};
 use tokio::sync::Notify;
 
 pub(crate) use self::conflicts::Revision;
@@ -209,6 +209,16 @@ impl Offline {
     /// Whether there are servers, and the mode lets work with them go on unasked.
     fn is_in_touch(&self) -> bool {
         self.mode().keeps_in_touch() && self.node.user().is_some()
+    }
+
+    /// The servers that give no answer and that the background keeps trying, with why.
+    pub(crate) fn silent_servers(&self) -> BTreeMap<ServerId, String> {
+        let is_probing = self.is_in_touch() && !self.outages().is_empty();
+        let lost = self.node.transactions.network.reach().outages().into_iter();
+        let silent = lost.filter(|(_, outage)| is_probing && !outage.is_prompt);
+        silent
+            .map(|(server, outage)| (server, outage.why))
+            .collect()
     }
 
     /// The shared containers that had no majority when their servers were last tried, and why.

@@ -109,7 +109,9 @@ impl Backend {
 
     pub(super) async fn status(&self) -> Status {
         let user = self.node.user().map(|user| user.to_string());
-        let (servers, (pending, conflicts)) = (self.node.servers().await, self.offline.counts());
+        let silent = self.offline.silent_servers();
+        let servers = self.node.servers_given(&silent).await;
+        let (pending, conflicts) = self.offline.counts();
         Status {
             mode: self.offline.mode(),
             servers,

@@ -26,6 +26,7 @@ mod tests;
 mod transacting;
 mod watching;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use dfs_server::protocol::{Age, Right};
@@ -74,6 +75,8 @@ pub(crate) struct Session {
     source: Source,
     /// What the request under way has read from an unchecked cache.
     stale: Vec<Stale>,
+    /// Those that an edit has warned of, so that a long batch does so once.
+    edited_stale: BTreeSet<String>,
     _news: Subscription,
     /// The priority of the draft, or of the request under way.
     age: Age,
@@ -101,6 +104,7 @@ impl Session {
             footing: None,
             source: Source::Usual,
             stale: Vec::new(),
+            edited_stale: BTreeSet::new(),
             backend,
             kind,
             person,
@@ -131,7 +135,10 @@ impl Session {
             self.tell_news();
         }
         let reply = self.dispatch(request).await;
-        let stale = std::mem::take(&mut self.stale);
+        let mut stale = std::mem::take(&mut self.stale);
+        if matches!(reply, Ok(Reply::Changed { .. } | Reply::Committed(_))) {
+            stale.retain(|one| self.edited_stale.insert(one.calendar.clone()));
+        }
         self.warn_of(&stale);
         if repaints
             && self.watch.is_some()

@@ -128,7 +128,7 @@ fn a_full_disk_refuses_the_edit_and_loses_nothing() {
 }
 
 #[test]
-fn an_import_is_logged_and_replaces_by_uid_without_conflict() {
+fn an_import_is_logged_and_overwrites_no_later_edit_unasked() {
     let Office {
         gifford,
         taylor,
@@ -154,6 +154,9 @@ fn an_import_is_logged_and_replaces_by_uid_without_conflict() {
         ["2T12 Lunch", "3T09 Imported ~", "3T09 Imported ~"]
     );
     taylor.does("edit Team.CSL Review --title Theirs");
+    gifford.is_refused(3, "sync", "conflicts");
+    assert_eq!(taylor.titles("Team.CSL"), ["Theirs", "Lunch"]);
+    gifford.does("resolve 1 --mine");
     gifford.does("sync");
     assert_eq!(taylor.titles("Team.CSL"), ["Lunch", "Imported", "Imported"]);
 }

@@ -131,6 +131,18 @@ impl Workspace {
             .map(|(name, _)| name)
     }
 
+    /// The private pages of one file.
+    pub(crate) fn written_pages(&self, name: &FileName) -> Vec<(PageNo, Page)> {
+        let pages = self
+            .files
+            .get(name)
+            .into_iter()
+            .flat_map(|file| &file.next.pages);
+        pages
+            .map(|(&number, page)| (number, page.clone()))
+            .collect()
+    }
+
     /// Creates, changes or with `None` deletes an opened file. Pages beyond its size are dropped,
     /// and a file grows only by [`Pages::write`].
     pub(crate) fn set_body(&mut self, name: &FileName, body: Option<Body>) {

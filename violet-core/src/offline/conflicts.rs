@@ -119,6 +119,7 @@ impl Offline {
             return Err(error.hint(format!("resolve {first} first")).into());
         }
         let (mut work, dispute) = (record.work.clone(), &parked.dispute);
+        work.require_free(&parked.free_in);
         if let Some(into) = &revision.into {
             calendars.lock(&[], std::slice::from_ref(into)).await?;
             work.redirect(
@@ -156,11 +157,13 @@ impl Offline {
     }
 
     /// Puts a revised transaction at the end of the log in place of the parked one, followed by
-    /// those that waited for it alone. Returns its new id, unless nothing is left of it.
+    /// those that waited for it alone. If its events have become others, those stay parked. Returns
+    /// its new id, unless nothing is left of it.
     pub(crate) async fn requeue(
         &self,
         id: u64,
         work: Deferred,
+        revision: &Revision,
         footing: &Footing,
         announce: Announce<'_>,
     ) -> Result<Option<u64>, Fault> {
@@ -177,10 +180,18 @@ impl Offline {
         record.absorbed = old.absorbed.iter().chain(&old.marks).cloned().collect();
         editor.set(id, None);
         let new = (!record.work.is_empty()).then(|| editor.push(record));
+        let is_same = !revision.keeps_both && revision.into.is_none();
         let mut freed = BTreeSet::from([id]);
-        for (&later, record) in log.records.range(id..) {
-            let after = record.parked.as_ref().map(|parked| &parked.after);
-            if after.is_some_and(|after| !after.is_empty() && after.is_subset(&freed)) {
+        for (&later, record) in log.records.range(id..).filter(|_| is_same) {
+            let Some(mut parked) = record
+                .parked
+                .clone()
+                .filter(|parked| !parked.after.is_disjoint(&freed))
+            else {
+                continue;
+            };
+            parked.after.retain(|cause| !freed.contains(cause));
+            if parked.after.is_empty() {
                 freed.insert(later);
                 editor.set(later, None);
                 let id = editor.push(Record {
@@ -189,6 +200,14 @@ impl Offline {
                 });
                 // It keeps its marks, under which a commit that was cut short may have sent it.
                 editor.flight.sent.insert(id);
+            } else {
+                editor.set(
+                    later,
+                    Some(Record {
+                        parked: Some(parked),
+                        ..Record::clone(record)
+                    }),
+                );
             }
         }
         editor.commit(announce).await.map(|()| new)

@@ -4,14 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dfs_server::protocol::{Age, FileName, Right};
-use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, join_all};
+use dfs_server::protocol::{Age, FileName, Lock, Right};
+use futures_util::future::join_all;
 use tokio::time::timeout;
 
 use super::Offline;
 use super::log::{Contents, Record};
-use super::marks::Accounts;
 use super::notes::Reading;
 use super::reports::Stale;
 use super::settings::Mode;
@@ -19,8 +17,7 @@ use crate::level1::lock;
 use crate::level1::transactions::{Cached, StandIn};
 use crate::level2::Workspace;
 use crate::level3::answers::CalendarInfo;
-use crate::level3::calendars::{Calendars, LOCAL, Name, Overlay};
-use crate::level3::changes::Deferred;
+use crate::level3::calendars::{Calendars, LOCAL, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
 
@@ -84,32 +81,6 @@ impl Footing {
     }
 }
 
-impl Overlay for Contents {
-    fn covers(&self, name: &Name) -> bool {
-        self.pending()
-            .any(|(_, record)| record.marks.iter().any(|mark| mark.calendar == *name))
-    }
-
-    fn lay<'a>(
-        &'a self,
-        calendars: &'a mut Calendars,
-        name: &'a Name,
-    ) -> BoxFuture<'a, Result<(), Fault>> {
-        let lay = async move {
-            let (mut accounts, mut unapplied) = (Accounts::default(), Vec::new());
-            for (_, record) in self.pending() {
-                if let Some(mark) = record.marks.iter().find(|mark| mark.calendar == *name)
-                    && accounts.has(calendars, mark).await? != Some(true)
-                {
-                    unapplied.push(&record.work);
-                }
-            }
-            Deferred::show(&unapplied, name, &mut calendars.calendar(name).await?).await
-        };
-        lay.boxed()
-    }
-}
-
 impl Offline {
     fn stand_in(&self, mode: Mode, source: Source) -> StandIn {
         match (source, mode) {
@@ -128,22 +99,40 @@ impl Offline {
             stand_in: self.stand_in(log.settings.mode, source),
             wanted: Arc::default(),
         };
+        let footing = Footing {
+            source,
+            log,
+            cached,
+        };
+        (self.begin_on(&footing, age, zone), footing)
+    }
+
+    fn begin_on(
+        &self,
+        Footing {
+            source,
+            log,
+            cached,
+        }: &Footing,
+        age: Age,
+        zone: &Zone,
+    ) -> Calendars {
         let mut txn = self.node.transactions.begin(age);
         txn.use_copies(cached.clone());
         let workspace = Workspace::new(txn, self.node.buffers.clone());
         let mut calendars = Calendars::new(workspace, zone.clone());
-        calendars.can_fall_back = (log.settings.mode, source) == (Mode::Auto, Source::Usual);
-        if source != Source::Servers && !log.records.is_empty() {
-            calendars.set_overlay(log.clone());
+        calendars.can_fall_back = (log.settings.mode, *source) == (Mode::Auto, Source::Usual);
+        if let Some(overlay) = self.overlays.of(log).filter(|_| *source != Source::Servers) {
+            calendars.set_overlay(overlay);
         }
-        (
-            calendars,
-            Footing {
-                source,
-                log,
-                cached,
-            },
-        )
+        calendars
+    }
+
+    /// Begins a transaction on the very footing of another.
+    pub(crate) fn begin_again(&self, footing: &Footing, zone: &Zone) -> Calendars {
+        let mut calendars = self.begin_on(footing, self.node.transactions.age(), zone);
+        calendars.write_lock = Lock::Read;
+        calendars
     }
 
     /// Begins a transaction that sees the committed calendars alone.
@@ -257,7 +246,7 @@ impl Offline {
                 .stats()
                 .get(file)
                 .filter(|_| footing.is_cached(name))?;
-            if footing.mode() == Mode::Partial && self.is_vouched_for(container) {
+            if footing.mode() == Mode::Partial && self.is_vouched_for(file) {
                 return None;
             }
             let (calendar, checked) = (name.to_string(), self.checked(container));

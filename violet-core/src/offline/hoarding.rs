@@ -120,8 +120,16 @@ impl Offline {
             .values()
             .flat_map(|record| &record.touched)
             .map(Name::file);
+        let outages = self.outages();
         let pinned: BTreeSet<_> = logged.chain(needed).collect();
         let worth = |(file, candidate): (&FileName, &Candidate)| {
+            // Nothing is evicted for a calendar that cannot be had.
+            if !candidate.is_cached
+                && !needed.contains(file)
+                && outages.contains_key(file.container())
+            {
+                return None;
+            }
             let used = lock(&self.notes).used.get(file).copied();
             let priority = self.priority(&log.settings.hoard, file, candidate);
             let is_wanted = candidate.right > Right::None
@@ -158,16 +166,15 @@ impl Offline {
         lane: Lane,
         progress: Progress<'_>,
     ) -> Result<(), Fault> {
-        let (chosen, outages) = (self.choose(candidates, needed), self.outages());
+        let chosen = self.choose(candidates, needed);
         let select = |is_cached: bool, is_chosen: bool| {
             let fits = |(file, candidate): &(&FileName, &Candidate)| {
                 candidate.is_cached == is_cached && is_chosen == chosen.contains(*file)
             };
             candidates.iter().filter(fits).collect::<Vec<_>>()
         };
-        let (unwanted, mut missing) = (select(true, false), select(false, true));
-        missing
-            .retain(|(file, _)| needed.contains(*file) || !outages.contains_key(file.container()));
+        let (unwanted, missing) = (select(true, false), select(false, true));
+
         let mut evicted: Vec<_> = unwanted.into_iter().map(|(file, _)| file.clone()).collect();
         let total = missing
             .iter()

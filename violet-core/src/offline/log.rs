@@ -63,6 +63,8 @@ pub(super) struct Parked {
     pub(super) taken: Option<Taken>,
     /// The parked records that it builds on.
     pub(super) after: BTreeSet<u64>,
+    /// The calendars in which those needed free time. If they are dropped, this one still does.
+    pub(super) free_in: BTreeSet<Name>,
 }
 
 /// The file at one moment.

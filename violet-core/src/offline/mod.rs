@@ -10,7 +10,7 @@
 //! | `settings`, `reports` | what the person chooses, and is told |
 //! | `marks`, `log`, `queue` | numbering transactions, keeping them, adding and withdrawing them |
 //! | `notes`, `refreshing`, `hoarding` | what is cached, and keeping it fresh |
-//! | `footing` | where one transaction reads from |
+//! | `footing`, `overlay` | where one transaction reads from, and the pending edits that it sees |
 //! | `replay`, `conflicts` | getting the log to the servers |
 //! | `upkeep` | the background tasks |
 
@@ -20,6 +20,7 @@ mod hoarding;
 mod log;
 mod marks;
 mod notes;
+mod overlay;
 mod queue;
 mod refreshing;
 mod replay;
@@ -39,6 +40,7 @@ pub(crate) use self::footing::{Footing, Source};
 use self::log::Log;
 use self::marks::Numbering;
 use self::notes::Notes;
+use self::overlay::Overlays;
 pub(crate) use self::queue::{Entry, Origin};
 use self::refreshing::Callbacks;
 use self::replay::Tally;
@@ -52,12 +54,16 @@ use crate::level3::error::Fault;
 /// How long a change of mode waits for the cache to catch up before the servers are let go.
 const LAST_REFRESH: Duration = Duration::from_secs(2);
 
+/// How long it then waits for a commit of replay that is under way.
+const LAST_COMMIT: Duration = Duration::from_secs(5);
+
 /// All that one client has of its shared calendars.
 pub(crate) struct Offline {
     node: Arc<Node>,
     cache: Arc<WeakStore>,
     log: Log,
     numbering: Numbering,
+    overlays: Overlays,
     notes: Mutex<Notes>,
     callbacks: Mutex<Option<Callbacks>>,
     /// Calendars that are in use and not cached.
@@ -107,6 +113,24 @@ pub(crate) struct Subscription {
     _listener: Arc<Listener>,
 }
 
+/// Lifts the mode `disconnected` for as long as it lives.
+struct Errand<'a>(&'a Offline);
+
+impl<'a> Errand<'a> {
+    fn new(offline: &'a Offline) -> Self {
+        *lock(&offline.errands) += 1;
+        offline.obey_settings();
+        Self(offline)
+    }
+}
+
+impl Drop for Errand<'_> {
+    fn drop(&mut self) {
+        *lock(&self.0.errands) -= 1;
+        self.0.obey_settings();
+    }
+}
+
 impl Offline {
     /// Nothing is known, and nothing happens in the background, until [`Self::load`] and
     /// [`Self::start`].
@@ -121,6 +145,7 @@ impl Offline {
             cache: Arc::new(WeakStore::new(cellar, ringer())),
             log: Log::new(node.clone(), bell.clone()),
             numbering: Numbering::new(&**node.platform()),
+            overlays: Overlays::default(),
             notes: Mutex::default(),
             callbacks: Mutex::default(),
             wanted: Mutex::default(),
@@ -179,11 +204,17 @@ impl Offline {
             let is_ready = || self.is_cache_ready() || !self.outages().is_empty();
             drop(tokio::time::timeout(LAST_REFRESH, self.bell.until(is_ready)).await);
         }
-        self.configure(|settings| {
+        // A commit that is cut off can leave a local calendar locked, so replay may finish its own.
+        let errand = (self.mode() != Mode::Disconnected).then(|| Errand::new(self));
+        let choose = |settings: &mut Settings| {
             settings.mode = mode;
             Ok(())
-        })
-        .await
+        };
+        self.configure(choose).await?;
+        if errand.is_some() && !mode.keeps_in_touch() {
+            drop(tokio::time::timeout(LAST_COMMIT, self.replaying.lock()).await);
+        }
+        Ok(())
     }
 
     /// Changes the settings, durably.

@@ -43,6 +43,10 @@ impl<'a> Events<'a> {
         Self(work.edits().map(|edit| (edit.calendar, edit.uid)).collect())
     }
 
+    pub(super) fn add(&mut self, work: &'a Deferred) {
+        self.0.extend(Self::of(work).0);
+    }
+
     /// Whether `work` writes one of them too, and so builds on it.
     pub(super) fn meet(&self, work: &Deferred) -> bool {
         work.edits()

@@ -5,18 +5,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use dfs_server::protocol::{FileName, Lane, Lock};
-use tokio::time::Instant;
 
 use super::Offline;
 use crate::level1::transactions::{Fetch, Transaction};
 use crate::level1::{Error, Retry, lock};
 
-/// For this long after a callback breaks, the refresh under way vouches for the cache.
-const GRACE: Duration = Duration::from_secs(2);
+/// A copy that was current this lately is not called stale while a refresh is under way.
+const GRACE: TimeDelta = TimeDelta::seconds(3);
 /// A calendar that keeps changing is held still only for a fetch of up to this many pages.
 const MAX_PAGES_UNDER_LOCK: usize = 64;
 
@@ -29,7 +27,10 @@ pub(super) struct Callbacks {
     files: BTreeSet<FileName>,
     /// The containers that were out of reach.
     left_out: BTreeSet<String>,
-    broken: Arc<OnceLock<(Instant, DateTime<Utc>)>>,
+    /// The calendars that cannot be read at the servers, and so keep their old copies.
+    stopped: BTreeSet<FileName>,
+    /// Once the locks are lost, when they were last known to be held.
+    broken: Arc<OnceLock<DateTime<Utc>>>,
 }
 
 impl Callbacks {
@@ -42,33 +43,33 @@ impl Callbacks {
 }
 
 impl Offline {
-    /// Whether the servers would have said so, had a copy in this container gone out of date.
-    pub(super) fn is_vouched_for(&self, container: &str) -> bool {
-        let is_recent = |callbacks: &Callbacks| {
-            callbacks
-                .broken
-                .get()
-                .is_none_or(|(when, _)| when.elapsed() < GRACE)
-        };
+    /// Whether the servers would have said so, had this copy gone out of date.
+    pub(super) fn is_vouched_for(&self, file: &FileName) -> bool {
         let is_held = lock(&self.callbacks)
             .as_ref()
-            .is_some_and(|callbacks| callbacks.cover(container) && is_recent(callbacks));
-        is_held && !self.outages().contains_key(container)
+            .is_some_and(|callbacks| callbacks.files.contains(file));
+        let age = self.node.platform().now() - self.checked(file.container());
+        is_held && age.abs() < GRACE && !self.outages().contains_key(file.container())
     }
 
     /// When a container's copies were last known to be current.
     pub(super) fn checked(&self, container: &str) -> DateTime<Utc> {
-        let held = lock(&self.callbacks)
+        let heard = self.node.transactions.network.reach().last_heard();
+        let callbacks = lock(&self.callbacks);
+        match callbacks
             .as_ref()
             .filter(|callbacks| callbacks.cover(container))
-            .map(|callbacks| {
-                callbacks
-                    .broken
-                    .get()
-                    .map_or_else(|| self.node.platform().now(), |(_, when)| *when)
-            });
-        held.or_else(|| lock(&self.notes).checked.get(container).copied())
-            .unwrap_or_default()
+        {
+            Some(callbacks) => callbacks.broken.get().copied().unwrap_or(heard),
+            None => {
+                drop(callbacks);
+                lock(&self.notes)
+                    .checked
+                    .get(container)
+                    .copied()
+                    .unwrap_or_default()
+            }
+        }
     }
 
     /// Whether a refresh would find nothing to do.
@@ -86,11 +87,13 @@ impl Offline {
             .iter()
             .all(|(file, reading)| reading.has_changed.is_some() || is_asked(file));
         match &*lock(&self.callbacks) {
-            Some(held) if held.broken.get().is_none() && is_all_told => {
+            Some(held)
+                if held.broken.get().is_none() && (is_all_told || !held.stopped.is_empty()) =>
+            {
                 held.left_out
                     .iter()
                     .all(|container| outages.contains_key(container))
-                    && due.all(|file| held.files.contains(file))
+                    && due.all(|file| held.files.contains(file) || held.stopped.contains(file))
             }
             _ => due.next().is_none(),
         }
@@ -150,6 +153,7 @@ impl Offline {
         let (age, mut retry) = (self.node.transactions.age(), Retry::default());
         let (needed, mut fetches): (BTreeSet<_>, _) =
             (newcomers.keys().cloned().collect(), newcomers);
+        let mut stopped = BTreeSet::new();
         let (txn, left_out) = loop {
             let left_out: BTreeSet<_> = self.outages().into_keys().collect();
             for (file, stat) in self.cache.copies().stats() {
@@ -163,7 +167,9 @@ impl Offline {
             }
             fetches.retain(|file, _| {
                 needed.contains(file)
-                    || !(evicted.contains(file) || left_out.contains(file.container()))
+                    || !(evicted.contains(file)
+                        || stopped.contains(file)
+                        || left_out.contains(file.container()))
             });
             let mut txn = self.node.transactions.begin(age);
             txn.set_lane(lane);
@@ -179,18 +185,38 @@ impl Offline {
                         .outages()
                         .keys()
                         .any(|container| !left_out.contains(container)) => {}
+                Err(Error::Diverged(file))
+                    if !needed.contains(&file) && stopped.insert(file.clone()) => {}
                 Err(error) => return Err(error),
             }
         };
         let files: BTreeSet<_> = fetches.keys().cloned().collect();
+        let evicted = &self.unpinned(evicted);
         let has_news = self.note_refresh(&txn, &files);
         let installs: Vec<_> = fetches.into_values().filter_map(Fetch::finish).collect();
         if has_news || !installs.is_empty() || !evicted.is_empty() || self.cache.is_dirty().await {
             let notes = lock(&self.notes).encode();
             self.cache.install(installs, evicted, &notes).await?;
         }
-        self.hold(txn, files, left_out);
+        self.hold(txn, files, left_out, stopped);
         Ok(())
+    }
+
+    /// Those of the calendars that no logged transaction is about. One may have been made since
+    /// they were chosen for eviction.
+    fn unpinned(&self, files: &[FileName]) -> Vec<FileName> {
+        let log = self.log.contents();
+        let is_pinned = |file: &FileName| {
+            log.records
+                .values()
+                .flat_map(|record| &record.touched)
+                .any(|name| name.file() == file)
+        };
+        files
+            .iter()
+            .filter(|file| !is_pinned(file))
+            .cloned()
+            .collect()
     }
 
     /// Returns whether a calendar that was read while stale has now been checked.
@@ -213,18 +239,24 @@ impl Offline {
         has_news
     }
 
-    fn hold(&self, mut txn: Transaction, files: BTreeSet<FileName>, left_out: BTreeSet<String>) {
+    fn hold(
+        &self,
+        mut txn: Transaction,
+        files: BTreeSet<FileName>,
+        left_out: BTreeSet<String>,
+        stopped: BTreeSet<FileName>,
+    ) {
         txn.yield_locks();
         txn.rest();
         let broken = Arc::new(OnceLock::new());
-        let (platform, bell, when) = (
-            self.node.platform().clone(),
+        let (reach, bell, when) = (
+            self.node.transactions.network.reach().clone(),
             self.bell.clone(),
             Arc::downgrade(&broken),
         );
         txn.register(move |_| {
             when.upgrade().inspect(|when| {
-                when.get_or_init(|| (Instant::now(), platform.now()));
+                when.get_or_init(|| reach.last_heard());
             });
             bell.ring();
         });
@@ -233,6 +265,7 @@ impl Offline {
             _txn: txn,
             files,
             left_out,
+            stopped,
             broken,
         });
         self.bell.ring();

@@ -15,7 +15,7 @@ use super::log::{Parked, Record};
 use super::marks::{self, Accounts, Mark};
 use super::queue::Events;
 use super::reports::{ConflictKind, StaleRead, SyncReport};
-use super::{Offline, Source};
+use super::{Errand, Offline, Source};
 use crate::level1::{Retry, lock};
 use crate::level3::calendars::{Calendars, LOCAL, Name};
 use crate::level3::changes::Dispute;
@@ -49,24 +49,6 @@ struct Verdicts {
     versions: BTreeMap<FileName, u64>,
 }
 
-/// Lifts the mode `disconnected` for as long as it lives.
-struct Errand<'a>(&'a Offline);
-
-impl<'a> Errand<'a> {
-    fn new(offline: &'a Offline) -> Self {
-        *lock(&offline.errands) += 1;
-        offline.obey_settings();
-        Self(offline)
-    }
-}
-
-impl Drop for Errand<'_> {
-    fn drop(&mut self) {
-        *lock(&self.0.errands) -= 1;
-        self.0.obey_settings();
-    }
-}
-
 impl Offline {
     /// Replays what can be replayed now, in any mode, and reports on all since the last time.
     pub(crate) async fn sync(&self, progress: Progress<'_>) -> Result<SyncReport, Fault> {
@@ -75,7 +57,7 @@ impl Offline {
         if self.node.user().is_some() {
             let _errand = Errand::new(self);
             self.retry_servers().await;
-            obstacle = self.replay(progress).await;
+            obstacle = self.replay(progress, || true).await;
             // The log has not waited for this, and what it finds is for the next answer to show.
             drop(self.refresh().await);
             if !self.is_in_touch() {
@@ -173,8 +155,13 @@ impl Offline {
             .collect()
     }
 
-    /// Replays until nothing more can be. Returns why something is left, if it is.
-    pub(super) async fn replay(&self, progress: Progress<'_>) -> Option<Error> {
+    /// Replays until nothing more can be, or `goes_on` says to stop. Returns what is in the way of
+    /// the rest.
+    pub(super) async fn replay(
+        &self,
+        progress: Progress<'_>,
+        goes_on: impl Fn() -> bool,
+    ) -> Option<Error> {
         let _turn = self.replaying.lock().await;
         // Whether others have changed what was read must be seen before this client does.
         if lock(&self.notes)
@@ -192,6 +179,9 @@ impl Offline {
         );
         let mut is_isolating = false;
         loop {
+            if !goes_on() {
+                return obstacle;
+            }
             progress(total.saturating_sub(self.counts().0), total);
             let batch = self.take_off(&barred, size, is_isolating).await;
             let Some(first) = batch.first().map(|(_, record)| record.touched.clone()) else {
@@ -281,14 +271,11 @@ impl Offline {
             .await?;
         let (mut verdicts, mut accounts, mut marks) =
             (Verdicts::default(), Accounts::default(), Vec::new());
-        let mut parked = Vec::new();
+        let mut parked = Events::default();
         for (id, record) in batch {
             // One that builds on a parked transaction is parked with it, when the log is changed.
-            if parked
-                .iter()
-                .any(|events: &Events<'_>| events.meet(&record.work))
-            {
-                parked.push(Events::of(&record.work));
+            if parked.meet(&record.work) {
+                parked.add(&record.work);
                 continue;
             }
             calendars.zone = record.zone.clone();
@@ -298,7 +285,7 @@ impl Offline {
                     verdicts.applied.push(*id);
                 }
                 Err(conflict) => {
-                    parked.push(Events::of(&record.work));
+                    parked.add(&record.work);
                     verdicts.parked.insert(*id, conflict);
                 }
             }
@@ -352,27 +339,33 @@ impl Offline {
             .pending()
             .map(|(id, record)| (id, record.clone()))
             .collect();
-        let (mut causes, mut conflicts) = (Vec::<(u64, Events<'_>)>::new(), parked);
+        // For each event, the last parked record that writes it, and where it needed free time.
+        let mut causes = BTreeMap::<(&Name, &str), (u64, BTreeSet<Name>)>::new();
+        let (mut conflicts, mut counts) = (parked, (applied.len() as u64, 0));
         for (id, record) in &pending {
-            let after = causes
-                .iter()
-                .filter(|(_, events)| events.meet(&record.work));
-            let after: BTreeSet<_> = after.map(|(cause, _)| *cause).collect();
-            if let Some(parked) = conflicts
-                .remove(id)
-                .or_else(|| Parked::behind(after, record))
-            {
-                causes.push((*id, Events::of(&record.work)));
-                editor.set(
-                    *id,
-                    Some(Record {
-                        parked: Some(parked),
-                        ..Record::clone(record)
-                    }),
-                );
+            let events = || record.work.edits().map(|edit| (edit.calendar, edit.uid));
+            let (mut after, mut free_in) = (BTreeSet::new(), BTreeSet::new());
+            for (cause, needed) in events().filter_map(|event| causes.get(&event)) {
+                after.insert(*cause);
+                free_in.extend(needed.iter().cloned());
             }
+            let Some(parked) = conflicts
+                .remove(id)
+                .or_else(|| Parked::behind(after, free_in.clone(), record))
+            else {
+                continue;
+            };
+            free_in.extend(record.work.free_in().cloned());
+            causes.extend(events().map(|event| (event, (*id, free_in.clone()))));
+            editor.set(
+                *id,
+                Some(Record {
+                    parked: Some(parked),
+                    ..Record::clone(record)
+                }),
+            );
+            counts.1 += 1;
         }
-        let counts = (applied.len() as u64, causes.len() as u64);
         // Counted first, so that whoever sees the log change can be told why.
         self.count(counts, u64::saturating_add);
         editor
@@ -498,12 +491,13 @@ async fn park<T>(
         dispute,
         taken,
         after: BTreeSet::new(),
+        free_in: BTreeSet::new(),
     }))
 }
 
 impl Parked {
     /// The conflict of a record that builds on parked ones, if it does.
-    fn behind(after: BTreeSet<u64>, record: &Record) -> Option<Self> {
+    fn behind(after: BTreeSet<u64>, free_in: BTreeSet<Name>, record: &Record) -> Option<Self> {
         let (cause, edit) = (after.last()?, record.work.edits().next()?);
         Some(Self {
             kind: ConflictKind::Dependent,
@@ -517,6 +511,7 @@ impl Parked {
             },
             taken: None,
             after,
+            free_in,
         })
     }
 }

@@ -125,7 +125,7 @@ impl Offline {
             self.bell
                 .until(|| self.is_in_touch() && !self.replayable().is_empty())
                 .await;
-            let obstacle = self.replay(&|_, _| ()).await;
+            let obstacle = self.replay(&|_, _| (), || self.is_in_touch()).await;
             backoff
                 .after(
                     &self,

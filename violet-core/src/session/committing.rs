@@ -58,9 +58,9 @@ impl Session {
             self.source = Source::Servers;
             return Err(Fault::Aborted("it needs the servers".into()));
         }
-        // A script may have acted on what it was shown.
-        let is_unchecked =
-            is_cached || (self.kind == SessionKind::Batch && footing.has_read_cache());
+        // A screen shows more than its draft rests on. Any other session reads for a purpose.
+        let has_read_cache = footing.has_read_cache() || self.draft.has_shown_cache();
+        let is_unchecked = is_cached || (self.kind != SessionKind::Interactive && has_read_cache);
         let is_kept = self.kind == SessionKind::Interactive && !self.draft.is_empty();
         let attempt = Attempt {
             offline: &self.backend.offline,
@@ -114,8 +114,13 @@ impl Attempt<'_> {
                 drop(calendars);
                 self.pass_backlog(deferred).await
             }
-            Some(deferred) if is_unchecked => {
+            Some(mut deferred) if is_unchecked => {
                 drop(calendars);
+                if deferred.has_import() {
+                    deferred = deferred
+                        .grounded(&mut self.offline.begin_again(self.footing, &self.person.zone))
+                        .await?;
+                }
                 self.log(deferred, Origin::Checked(self.footing), None)
                     .await
             }

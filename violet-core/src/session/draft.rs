@@ -39,6 +39,8 @@ pub(super) struct Draft {
     receipt: Option<Receipt>,
     /// Once a batch has shown results: the versions that it has seen, which must still hold.
     seen: Option<BTreeMap<FileName, Version>>,
+    /// Whether some of those results came from the cache.
+    has_shown_cache: bool,
     /// Why a batch's transaction cannot go on.
     doom: Option<Error>,
 }
@@ -158,6 +160,7 @@ impl Draft {
     pub(super) fn clear(&mut self) {
         self.revision += 1;
         (self.items, self.seen, self.doom) = (Vec::new(), None, None);
+        self.has_shown_cache = false;
     }
 
     fn position(&self, id: u64) -> Result<usize, Error> {
@@ -275,12 +278,20 @@ impl Draft {
         self.seen.get_or_insert_default();
     }
 
+    pub(super) fn has_shown_cache(&self) -> bool {
+        self.has_shown_cache
+    }
+
     pub(super) fn note_versions(&mut self, txn: &Transaction) {
         if let Some(seen) = &mut self.seen {
-            seen.extend(
-                txn.opened()
-                    .map(|(file, stat)| (file.clone(), stat.header.version)),
-            );
+            for (file, stat) in txn.opened() {
+                // Nothing is promised of those, and this client's own replay moves them on.
+                if txn.is_cached(file.container()) {
+                    self.has_shown_cache = true;
+                } else {
+                    seen.insert(file.clone(), stat.header.version);
+                }
+            }
         }
     }
 

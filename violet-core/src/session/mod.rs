@@ -133,6 +133,10 @@ impl Session {
         if self.kind.is_at_shell() && !matches!(request, Request::Offline(_)) {
             self.backend.offline.glance().await;
             self.tell_news();
+            let fault = self.backend.offline.fault().map(|error| error.message);
+            fault
+                .into_iter()
+                .for_each(|why| self.outbox.notice(Notice::Warning(why)));
         }
         let reply = self.dispatch(request).await;
         let mut stale = std::mem::take(&mut self.stale);
@@ -175,13 +179,7 @@ impl Session {
                 self.work = None;
                 Ok(Reply::Done)
             }
-            Request::Status => {
-                let fault = self.backend.offline.fault();
-                fault
-                    .into_iter()
-                    .for_each(|error| self.outbox.notice(Notice::Warning(error.message)));
-                Ok(Reply::Status(self.backend.status().await))
-            }
+            Request::Status => Ok(Reply::Status(self.backend.status().await)),
             Request::Offline(request) => self.work_offline(request).await,
             Request::Manage(management) => {
                 Ok(self.backend.manage(management, &*self.outbox).await?)

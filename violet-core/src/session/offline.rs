@@ -157,7 +157,9 @@ impl Session {
             self.outbox
                 .committing(receipt, &Reply::Committed(State::Pending))
         };
-        offline.requeue(id, work, &footing, &announce).await
+        offline
+            .requeue(id, work, revision, &footing, &announce)
+            .await
     }
 
     /// Takes note of the calendars that the request has read so far.

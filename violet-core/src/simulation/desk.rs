@@ -36,6 +36,7 @@ pub(super) struct Desk {
 #[derive(Default)]
 pub(super) struct Inbox {
     pub(super) screen: Mutex<Option<Screen>>,
+    pub(super) warnings: Mutex<Vec<String>>,
     pub(super) stale: Notify,
     receipt: Mutex<Option<Receipt>>,
 }
@@ -49,8 +50,10 @@ impl Inbox {
 
 impl Outbox for Inbox {
     fn notice(&self, notice: Notice) {
-        if let Notice::Screen(screen) = notice {
-            *lock(&self.screen) = Some(screen);
+        match notice {
+            Notice::Screen(screen) => *lock(&self.screen) = Some(screen),
+            Notice::Warning(warning) => lock(&self.warnings).push(warning),
+            _ => {}
         }
     }
 

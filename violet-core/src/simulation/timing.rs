@@ -61,7 +61,7 @@ async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
 fn a_warm_commit_takes_three_round_trips_and_a_warm_read_one() {
     with_two_clients(async |_, [_, desk]| {
         // The other client's event may have pages of its own.
-        timed(desk.read(&SHARED[..1])).await;
+        desk.read(&SHARED[..1]).await.unwrap();
         assert_eq!(timed(add(&desk)).await, (Ok(()), ROUND_TRIP * 3));
         assert_eq!(timed(desk.read(&SHARED[..1])).await.1, ROUND_TRIP);
     });

@@ -278,7 +278,8 @@ impl Link {
             Ok(Connection { outgoing, incoming }) => {
                 reach.note(self.server, None);
                 self.open(outgoing);
-                self.receive(incoming, is_remote.then_some(pulse)).await
+                self.receive(incoming, is_remote.then_some(pulse), &reach)
+                    .await
             }
             Err(loss) => loss,
         };
@@ -307,6 +308,7 @@ impl Link {
         &self,
         mut incoming: BoxStream<'static, ToClient>,
         pulse: Option<Pulse>,
+        reach: &Reach,
     ) -> Loss {
         let is_remote = pulse.is_some();
         let mut next_heartbeat = Instant::now() + HEARTBEAT;
@@ -315,6 +317,7 @@ impl Link {
                 let Some(message) = pulse.attend(SILENCE_LIMIT, incoming.next()).await else {
                     return silence();
                 };
+                message.iter().for_each(|_| reach.hear());
                 if Instant::now() >= next_heartbeat {
                     next_heartbeat = Instant::now() + HEARTBEAT;
                     lock(&self.state).send(ToServer::Heartbeat);

@@ -66,9 +66,9 @@ impl Network {
     pub(crate) fn new(dialer: Arc<dyn Dialer>, platform: Arc<dyn Platform>) -> Self {
         Self {
             dialer,
-            platform,
             links: Mutex::default(),
-            reach: Arc::default(),
+            reach: Arc::new(Reach::new(platform.clone())),
+            platform,
         }
     }
 
@@ -80,7 +80,7 @@ impl Network {
         &self.platform
     }
 
-    pub(crate) fn reach(&self) -> &Reach {
+    pub(crate) fn reach(&self) -> &Arc<Reach> {
         &self.reach
     }
 

@@ -92,6 +92,7 @@ impl<'a> Planner<'a> {
             .lock(std::slice::from_ref(&from), &[])
             .await?;
         let from = self.calendars.require(&from, Right::Read).await?;
+        self.calendars.used.insert(from.clone());
         let original = self.calendars.calendar(&from).await?.find(uid).await?;
         let original = original.ok_or_else(|| no_such_event(uid, &from.to_string()))?;
         let uid = fresh_uid(self.calendars);

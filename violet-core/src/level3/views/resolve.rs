@@ -55,6 +55,10 @@ impl Resolved {
         let mut spelt = BTreeMap::new();
         for name in names {
             let required = calendars.require(&name, Right::Busy).await;
+            // A refusal may be stale too.
+            calendars
+                .used
+                .insert(required.as_ref().unwrap_or(&name).clone());
             let required = required.map_err(|fault| {
                 if view.is_none() {
                     in_default_view(fault)
@@ -64,7 +68,6 @@ impl Resolved {
             });
             spelt.insert(name, required?);
         }
-        calendars.used.extend(spelt.values().cloned());
         let respell = |name: &mut Name| {
             spelt
                 .get(name)

@@ -20,7 +20,8 @@ use crate::simulation::run::Tally;
 use crate::simulation::workload::any_votes;
 use crate::simulation::world::{Chance, Weather};
 use crate::{
-    Choice, Error, ErrorKind, HoardChange, HoardEntry, Mode, OfflineRequest, Reply, Request, Zone,
+    Choice, Error, ErrorKind, HoardChange, HoardEntry, Mode, OfflineRequest, Pending, Reply,
+    Request, Zone,
 };
 
 pub(super) struct Journey {
@@ -260,22 +261,34 @@ impl Journey {
         current.into_iter()
     }
 
-    /// Decides every conflict in some way. None may come back, and no slot be booked twice.
+    /// Decides every conflict in some way, after which no slot may be booked twice.
     async fn resolve_all(&self) {
         let chance = &self.cluster.chance;
+        // A plain edit that brings an event back, or sets a second beside it, books nothing.
+        let mut booked: BTreeSet<_> = lock(&self.diary)
+            .entries
+            .iter()
+            .map(|entry| entry.token.clone())
+            .collect();
         for traveller in &self.all() {
             order(
                 traveller,
                 OfflineRequest::Mode(Some(chance.pick(&Mode::ALL))),
             )
             .await;
-            while let Some(id) = have("list its conflicts", traveller, async |it| {
+            while let Some(Pending {
+                id,
+                is_booking,
+                edits,
+                ..
+            }) = have("list its conflicts", traveller, async |it| {
                 it.conflicts().await
             })
             .await
-            .first()
-            .map(|it| it.id)
+            .into_iter()
+            .next()
             {
+                booked.retain(|uid| is_booking || edits.iter().all(|edit| edit.uid != *uid));
                 let choice = chance.pick(&[Choice::Mine, Choice::Theirs, Choice::Both]);
                 let resolve = move |it: Arc<Traveller>| async move {
                     match it
@@ -295,7 +308,11 @@ impl Journey {
                 have("replay its log", traveller, async |it| it.sync().await).await;
             }
         }
-        let events = self.converged(&self.all()[0]).await.collect();
+        let all = self.all();
+        let events = self.converged(&all[0]).await;
+        let events = events
+            .filter(|((_, uid), _)| booked.contains(uid))
+            .collect();
         let ending = Ending {
             events,
             parked: Vec::new(),

@@ -8,11 +8,15 @@ use tokio::time::{Instant, sleep};
 
 use super::run::{Journey, have, order};
 use super::traveller::Traveller;
+use crate::level1::lock;
 use crate::simulation::cluster::{Layout, SERVERS, votes};
-use crate::simulation::desk::{LOCAL, SHARED};
+use crate::simulation::desk::{LOCAL, SHARED, all_time};
+use crate::simulation::history::Verdict;
 use crate::simulation::simulate;
 use crate::simulation::world::{Chance, Death, Step, Weather};
-use crate::{ConflictKind, Mode, OfflineRequest, Reply, State};
+use crate::{
+    Choice, ConflictKind, ImportFile, Mode, OfflineRequest, Reply, Request, SessionKind, State,
+};
 
 /// Runs a story about two clients of three equal servers, and then checks their diary.
 fn with_two_travellers(story: impl AsyncFnOnce(&Journey, [Arc<Traveller>; 2])) {
@@ -48,6 +52,20 @@ async fn create(traveller: &Arc<Traveller>, calendars: &'static [&str]) -> State
         Reply::Changed { state, .. } => state,
         other => panic!("{other:?}"),
     }
+}
+
+fn listing() -> Request {
+    Request::List {
+        view: Some(SHARED[0].into()),
+        window: all_time(),
+    }
+}
+
+/// What a list of the first calendar warns of.
+async fn warnings(traveller: &Traveller) -> Vec<String> {
+    let (mut session, inbox) = traveller.desk.session(SessionKind::Command);
+    session.handle(listing()).await.unwrap();
+    lock(&inbox.warnings).clone()
 }
 
 /// Deletes whatever has reached the first calendar, so that a second replay of it would show.
@@ -166,5 +184,112 @@ fn a_commit_in_partial_waits_for_no_server() {
         }
         sleep(Duration::from_secs(1)).await;
         assert_eq!(away.desk.machine.backend().offline.counts(), (0, 0));
+    });
+}
+
+#[test]
+fn a_copy_is_as_old_as_the_last_word_from_its_servers_even_after_a_sleep() {
+    with_two_travellers(async |journey, [away, _]| {
+        set_mode(&away, Mode::Partial).await;
+        assert!(warnings(&away).await.is_empty());
+        let machine = &away.desk.machine;
+        for server in SERVERS {
+            journey.cluster.network.block(server, &machine.name);
+        }
+        sleep(Duration::from_millis(50)).await;
+        machine.process().set_skew(TimeDelta::hours(2));
+        for _ in 0..2 {
+            assert_eq!(
+                warnings(&away).await,
+                ["stale: A.X came from the cache, last checked 2 h ago"]
+            );
+            sleep(Duration::from_secs(5)).await;
+        }
+        journey.cluster.network.heal();
+    });
+}
+
+#[test]
+fn a_script_in_partial_is_not_aborted_by_the_replay_of_its_own_commits() {
+    with_two_travellers(async |_, [away, _]| {
+        set_mode(&away, Mode::Partial).await;
+        create(&away, &[SHARED[0]]).await;
+        let (mut session, _) = away.desk.session(SessionKind::Batch);
+        for request in [listing(), listing(), Request::Commit] {
+            session.handle(request).await.unwrap();
+            sleep(Duration::from_secs(1)).await;
+        }
+    });
+}
+
+#[test]
+fn an_edit_that_built_on_a_dropped_booking_cannot_take_its_slot() {
+    with_two_travellers(async |_, [away, other]| {
+        set_mode(&away, Mode::Disconnected).await;
+        let book = async |it: Arc<Traveller>| it.create(&SHARED[..1], Some(0)).await;
+        have("book", &away, book).await;
+        // The next run cancels nothing of this one's.
+        away.desk.machine.process().die(Death::Killed);
+        away.desk.machine.start().await;
+        have("edit", &away, async |it| it.revise(SHARED[0], false).await).await;
+        have("book", &other, book).await;
+        have("replay", &away, async |it| it.sync().await).await;
+        let resolve = |id, choice| {
+            away.ask(OfflineRequest::Resolve {
+                id,
+                choice,
+                into: None,
+                start: None,
+            })
+        };
+        assert!(
+            resolve(2, Choice::Mine)
+                .await
+                .unwrap_err()
+                .message
+                .contains("builds on 1")
+        );
+        resolve(1, Choice::Theirs).await.unwrap();
+        assert!(
+            resolve(2, Choice::Mine)
+                .await
+                .unwrap_err()
+                .message
+                .contains("taken")
+        );
+        lock(&away.diary).entries[0].verdict = Verdict::Unknown;
+    });
+}
+
+#[test]
+fn an_import_made_offline_does_not_undo_later_edits() {
+    with_two_travellers(async |journey, [away, other]| {
+        create(&away, &[SHARED[0]]).await;
+        set_mode(&away, Mode::Disconnected).await;
+        let export = Request::Export {
+            view: Some(SHARED[0].into()),
+        };
+        let Ok(Reply::Exported(text)) = away.desk.command(export).await else {
+            panic!("text was due");
+        };
+        let bytes = text
+            .replace("END:VEVENT", "DESCRIPTION:imported\r\nEND:VEVENT")
+            .into();
+        let files = vec![ImportFile {
+            name: "export".into(),
+            bytes,
+        }];
+        let import = Request::Import {
+            calendar: SHARED[0].into(),
+            files,
+            skip_invalid: false,
+        };
+        away.desk.command(import).await.unwrap();
+        have("edit", &other, async |it| it.revise(SHARED[0], false).await).await;
+        assert_eq!(journey.check().await, 0);
+        let Ok(Reply::Rows(rows)) = other.desk.command(listing()).await else {
+            panic!("rows were due");
+        };
+        assert_eq!(rows[0].details.description, "imported");
     });
 }

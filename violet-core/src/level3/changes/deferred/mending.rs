@@ -1,6 +1,6 @@
 //! Finding what a transaction that cannot be applied is in dispute over, and revising it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
@@ -89,6 +89,14 @@ impl Deferred {
             }
         }
         Ok(first.map(|(_, dispute)| dispute))
+    }
+
+    /// Has the time that it newly takes be free in these calendars too.
+    pub(crate) fn require_free(&mut self, names: &BTreeSet<Name>) {
+        for part in self.0.iter_mut().flat_map(Change::parts_mut) {
+            let all: BTreeSet<_> = part.free_in.iter().chain(names).cloned().collect();
+            part.free_in = all.into_iter().collect();
+        }
     }
 
     /// Has what went to the calendar `from` go to `to`.

@@ -8,6 +8,7 @@ mod mending;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::mending::Dispute;
@@ -139,12 +140,42 @@ impl Deferred {
         self.0.iter().flat_map(Change::touched).cloned().collect()
     }
 
-    /// Whether it books time through `{…}`.
-    pub(crate) fn is_booking(&self) -> bool {
+    /// The calendars in which its times must be free.
+    pub(crate) fn free_in(&self) -> impl Iterator<Item = &Name> {
         self.0
             .iter()
             .flat_map(Change::parts)
-            .any(|part| !part.free_in.is_empty())
+            .flat_map(|part| &part.free_in)
+    }
+
+    /// Whether it books time through `{…}`.
+    pub(crate) fn is_booking(&self) -> bool {
+        self.free_in().next().is_some()
+    }
+
+    /// Applies it, and bases each imported event that replaces another on that other. So an import
+    /// merges or conflicts with later edits as any edit does, and does not undo them.
+    pub(crate) async fn grounded(self, calendars: &mut Calendars) -> Result<Self, Fault> {
+        let mut grounded = Vec::new();
+        for change in self.0 {
+            let parts = match change {
+                Change::Import { calendar, events } => {
+                    split_import(calendars, calendar, &events).await?
+                }
+                other => vec![other],
+            };
+            for part in parts {
+                part.apply(calendars).await?;
+                grounded.push(part);
+            }
+        }
+        Ok(Self(grounded))
+    }
+
+    pub(crate) fn has_import(&self) -> bool {
+        self.0
+            .iter()
+            .any(|change| matches!(change, Change::Import { .. }))
     }
 
     /// The part that writes the wanted calendars, without its conditions.
@@ -209,6 +240,42 @@ impl Deferred {
             .await?;
         Ok(())
     }
+}
+
+/// An import as edits of the events that it changes, and an import of those that are new.
+async fn split_import(
+    calendars: &mut Calendars,
+    calendar: Name,
+    events: &[Event],
+) -> Result<Vec<Change>, Fault> {
+    calendars.lock(&[], std::slice::from_ref(&calendar)).await?;
+    let name = calendars.require(&calendar, Right::Write).await?;
+    let (mut stored, mut changes, mut new) =
+        (calendars.calendar(&name).await?, Vec::new(), Vec::new());
+    for event in events {
+        match stored.find(event.uid()).await? {
+            None => new.push(event.clone()),
+            Some(base) if base == *event => {}
+            base => changes.push(EventChange {
+                calendar: name.clone(),
+                uid: event.uid().into(),
+                base,
+                new: Some(event.clone()),
+            }),
+        }
+    }
+    let edits = (!changes.is_empty()).then(|| {
+        Change::Events(EventChanges {
+            changes,
+            free_in: Vec::new(),
+            through: None,
+        })
+    });
+    let import = (!new.is_empty()).then(|| Change::Import {
+        calendar: name,
+        events: new.into(),
+    });
+    Ok(edits.into_iter().chain(import).collect())
 }
 
 /// Two people who have deleted the same event do not disagree.

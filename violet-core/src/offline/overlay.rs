@@ -1,0 +1,110 @@
+//! Laying the pending edits over a calendar, in a transaction's private buffers.
+//!
+//! The pages that result are remembered, so that a command pays only for the edits made since the
+//! last, however long the log is.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use dfs_server::protocol::{FileName, Page, PageNo, Version};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+
+use super::log::{Contents, Record};
+use super::marks::{Accounts, Mark};
+use crate::level1::lock;
+use crate::level2::Pages;
+use crate::level3::calendars::{Calendars, Name, Overlay};
+use crate::level3::changes::Deferred;
+use crate::level3::error::Fault;
+
+/// The pages that some records make of one version of a calendar.
+struct Laid {
+    version: Version,
+    ids: Vec<u64>,
+    pages: Vec<(PageNo, Page)>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Overlays(Arc<Mutex<BTreeMap<FileName, Arc<Laid>>>>);
+
+impl Overlays {
+    /// `None` if nothing is pending.
+    pub(super) fn of(&self, log: &Arc<Contents>) -> Option<Arc<dyn Overlay>> {
+        if log.pending().next().is_none() {
+            lock(&self.0).clear();
+            return None;
+        }
+        Some(Arc::new(PendingEdits {
+            log: log.clone(),
+            known: self.clone(),
+        }))
+    }
+}
+
+struct PendingEdits {
+    log: Arc<Contents>,
+    known: Overlays,
+}
+
+impl PendingEdits {
+    fn to<'a>(&'a self, name: &'a Name) -> impl Iterator<Item = (u64, &'a Record, &'a Mark)> {
+        self.log.pending().filter_map(move |(id, record)| {
+            Some((
+                id,
+                &**record,
+                record.marks.iter().find(|mark| mark.calendar == *name)?,
+            ))
+        })
+    }
+
+    async fn write(&self, calendars: &mut Calendars, name: &Name) -> Result<(), Fault> {
+        let (file, records) = (name.file(), Vec::from_iter(self.to(name)));
+        let version = calendars
+            .workspace
+            .txn()
+            .stat(file)
+            .map(|stat| stat.header.version)
+            .unwrap_or_default();
+        let ids: Vec<_> = records.iter().map(|(id, ..)| *id).collect();
+        let known = lock(&self.known.0).get(file).cloned();
+        let known = known.filter(|laid| laid.version == version && ids.starts_with(&laid.ids));
+        for (number, page) in known.iter().flat_map(|laid| &laid.pages) {
+            calendars.workspace.file(file).write(*number, page.clone());
+        }
+        let (mut accounts, mut unapplied) = (Accounts::default(), Vec::new());
+        for (_, record, mark) in records
+            .into_iter()
+            .skip(known.map_or(0, |laid| laid.ids.len()))
+        {
+            if accounts.has(calendars, mark).await? != Some(true) {
+                unapplied.push(&record.work);
+            }
+        }
+        Deferred::show(&unapplied, name, &mut calendars.calendar(name).await?).await?;
+        let pages = calendars.workspace.written_pages(file);
+        lock(&self.known.0).insert(
+            file.clone(),
+            Arc::new(Laid {
+                version,
+                ids,
+                pages,
+            }),
+        );
+        Ok(())
+    }
+}
+
+impl Overlay for PendingEdits {
+    fn covers(&self, name: &Name) -> bool {
+        self.to(name).next().is_some()
+    }
+
+    fn lay<'a>(
+        &'a self,
+        calendars: &'a mut Calendars,
+        name: &'a Name,
+    ) -> BoxFuture<'a, Result<(), Fault>> {
+        self.write(calendars, name).boxed()
+    }
+}

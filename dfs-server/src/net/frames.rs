@@ -4,7 +4,7 @@
 //! message is postcard, or a little-endian `u32` length and postcard of that length as an LZ4 block.
 
 use std::io;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -26,6 +26,11 @@ const RECEIPTS: u8 = 1 << 5;
 
 /// A shorter message is not worth compressing.
 const MIN_PACKED_BYTES: usize = 256;
+
+/// An interactive message of up to this size waits for no turn, if its lane has rested so long.
+/// That is the usual question or answer, and too little to upset the shares.
+const BRIEF_BYTES: usize = 256;
+const REST: Duration = Duration::from_millis(250);
 
 pub(super) fn garbled() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, "a frame makes no sense")
@@ -65,6 +70,8 @@ pub(super) struct Scheduler {
     lanes: [Option<Leaving>; 4],
     /// The last winner, and the bytes left of its turn, so that short messages get their share.
     turn: (Lane, usize),
+    /// When the interactive lane will have rested.
+    rested_at: Instant,
 }
 
 impl Scheduler {
@@ -74,6 +81,7 @@ impl Scheduler {
             pace: Pace::new(now),
             lanes: Default::default(),
             turn: (Lane::Interactive, 0),
+            rested_at: now,
         }
     }
 
@@ -114,7 +122,10 @@ impl Scheduler {
         out.extend_from_slice(body);
         message.sent += body.len();
         if lane == self.turn.0 {
-            self.turn.1 -= body.len();
+            self.turn.1 = self.turn.1.saturating_sub(body.len());
+        }
+        if lane == Lane::Interactive {
+            self.rested_at = now + REST;
         }
         if is_last {
             self.lanes[lane as usize] = None;
@@ -126,6 +137,10 @@ impl Scheduler {
         let (has_room, bytes) = (self.pace.has_room(now), self.pace.turn_bytes());
         if !self.is_free(Lane::Urgent) {
             return Some((Lane::Urgent, bytes));
+        }
+        let waiting = self.lanes[Lane::Interactive as usize].as_ref();
+        if now >= self.rested_at && waiting.is_some_and(|it| it.bytes.len() <= BRIEF_BYTES) {
+            return Some((Lane::Interactive, bytes));
         }
         if !has_room {
             return None;
@@ -215,7 +230,6 @@ impl Assembler {
 #[cfg(test)]
 mod tests {
     use std::collections::VecDeque;
-    use std::time::Duration;
 
     use fastrand::Rng;
     use serde_bytes::ByteBuf;
@@ -332,16 +346,16 @@ mod tests {
     }
 
     #[test]
-    fn an_urgent_message_passes_a_full_window_and_an_interactive_one_a_long_replay() {
+    fn urgent_and_brief_messages_pass_a_full_window_and_interactive_ones_a_long_replay() {
         let mut ends = Ends::new(3);
         ends.queue_noise(Lane::Replay, 100_000);
         let (_, asked) = ends.send();
         assert!(ends.wire_bytes < 3000);
-        ends.queue_noise(Lane::Interactive, 100);
+        (0..2).for_each(|_| ends.queue_noise(Lane::Interactive, 100));
         ends.queue_noise(Lane::Urgent, 20);
         let lanes = |messages: Vec<Message>| Vec::from_iter(messages.iter().map(|sent| sent.0));
         let (messages, more) = ends.send();
-        assert_eq!(lanes(messages), [Lane::Urgent]);
+        assert_eq!(lanes(messages), [Lane::Urgent, Lane::Interactive]);
         (0..asked + more).for_each(|_| assert!(ends.scheduler.pace.receive(ends.now)));
         assert_eq!(lanes(ends.round_trip()), [Lane::Interactive]);
     }

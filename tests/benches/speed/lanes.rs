@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use dfs_server::Connection;
 use dfs_server::net::{Caller, Key, Pulse};
 use dfs_server::protocol::{
-    FileName, Lane, Page, PageKind, Reply, Request, ServerId, ToClient, ToServer, TxnId,
+    FileName, Lane, PAGE_BYTES, Page, PageKind, PageNo, Reply, Request, ServerId, ToClient,
+    ToServer, TxnId,
 };
 use futures_util::StreamExt;
 use futures_util::future::{join, join_all};
@@ -43,13 +44,18 @@ fn file() -> FileName {
     FileName::new("csl", "noise")
 }
 
+fn noise(bytes: usize) -> Page {
+    let noise: Vec<_> = (0..bytes).map(|_| fastrand::u8(..)).collect();
+    Page::new(PageKind::Detail, &noise).expect("a page")
+}
+
+fn stage(pages: Vec<(PageNo, Page)>) -> Request {
+    let (txn, file) = (TxnId(fastrand::u128(..).to_le_bytes()), file());
+    Request::Write { txn, file, pages }
+}
+
 fn write() -> Request {
-    let noise: Vec<_> = (0..NOISE_BYTES).map(|_| fastrand::u8(..)).collect();
-    Request::Write {
-        txn: TxnId(fastrand::u128(..).to_le_bytes()),
-        file: file(),
-        pages: vec![(0, Page::new(PageKind::Detail, &noise).expect("a page"))],
-    }
+    stage(vec![(0, noise(NOISE_BYTES))])
 }
 
 impl Site {
@@ -245,12 +251,49 @@ pub fn shares(_: &Options, table: &mut Table) {
     ));
 }
 
+/// Bulk over a fast and long link, beside what the link could carry.
+pub fn throughput(_: &Options, table: &mut Table) {
+    const LONG: Quality = Quality {
+        bits_per_second: 20_000_000,
+        delay: Duration::from_millis(50),
+    };
+    const REQUESTS: usize = 40;
+    const PAGES: usize = 64;
+    let site = Site::new();
+    let bulk = || {
+        let pages = (0..PAGES as u32).map(|number| (number, noise(PAGE_BYTES)));
+        stage(pages.collect())
+    };
+    let measure = async {
+        let [mut client] = site.connect(LONG).await;
+        let (requests, start) = ([(); REQUESTS].map(|()| bulk()), Instant::now());
+        for request in requests {
+            client.send(Lane::Replay, request);
+        }
+        for _ in 0..REQUESTS {
+            client.reply().await;
+        }
+        start.elapsed()
+    };
+    let taken = Runtime::new().expect("a runtime").block_on(measure);
+    let bits = (REQUESTS * PAGES * PAGE_BYTES * 8) as f64;
+    let least = Duration::from_secs_f64(bits / LONG.bits_per_second as f64) + LONG.delay * 2;
+    table.compare(
+        "send 10 MiB on a new connection, at 20 Mbit/s and 50 ms".into(),
+        Some(taken),
+        ("the link's limit", Some(least)),
+    );
+}
+
 /// Replay fills three connections over one line, as a commit to three servers does.
 pub fn delay(_: &Options, table: &mut Table) {
     let site = Site::new();
     let measure = async {
         let [mut idle] = site.connect(Quality::WEAK).await;
         let mut busy: [_; 3] = site.connect(Quality::WEAK).await;
+        // A replay opens its calendars before it sends pages.
+        let peek = || Request::Peek { files: Vec::new() };
+        join_all(busy.iter_mut().map(|client| client.call(peek()))).await;
         busy.iter_mut()
             .for_each(|client| client.fill(&[Lane::Replay], &write));
         let [asking, others @ ..] = &mut busy;

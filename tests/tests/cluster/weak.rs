@@ -36,14 +36,19 @@ fn a_client_on_a_weak_link_joins_and_commits_and_another_reads_each_page_once() 
     let line = weaken(&cluster);
     far.ok(&["join", &invitation]);
     far.does("mode connected");
-    far.commits(&talks()).ok();
-    assert_eq!(near.titles("Taylor.CSL").len(), EVENTS);
+    std::thread::scope(|scope| {
+        scope.spawn(|| far.commits(&talks()).ok());
+        wait_until("the pages are under way", || line.bytes_up() > PAYLOAD);
+        near.adds("Taylor.CSL", "Meanwhile", 11);
+    });
+    eprintln!("UP {}", line.bytes_up());
+    assert_eq!(near.titles("Taylor.CSL").len(), EVENTS + 1);
     assert!(line.bytes_up() > PAYLOAD * 2, "the line was not used");
 
     reader.does("mode fetch-only");
     reader.does("agent stop");
     let line = weaken(&cluster);
-    assert_eq!(reader.titles("Taylor.CSL").len(), EVENTS);
+    assert_eq!(reader.titles("Taylor.CSL").len(), EVENTS + 1);
     let read = line.bytes_down();
     assert!((PAYLOAD..PAYLOAD * 2).contains(&read), "{read} bytes");
 }

@@ -205,11 +205,17 @@ impl Host {
         self.connect_in_order(principal, true).await
     }
 
-    /// The same, for a transport that schedules the lanes.
-    pub(crate) async fn connect_in_lanes(&self, principal: Principal) -> Result<Lanes, StoreError> {
+    /// The same, for a transport that schedules the lanes, and whose handshake took this long.
+    pub(crate) async fn connect_in_lanes(
+        &self,
+        principal: Principal,
+        handshake: Duration,
+    ) -> Result<Lanes, StoreError> {
         let queues = Lane::ALL.map(|_| mpsc::channel(limits::UNREAD_MESSAGES));
         let outbox = Outbox(queues.each_ref().map(|(sender, _)| sender.clone()));
         let attachment = self.attach(principal, outbox, true).await?;
+        self.0
+            .with(|server| server.allow_for(attachment.client, handshake));
         Ok(Lanes {
             outgoing: Box::new(move |message| attachment.deliver(message)),
             incoming: queues.map(|(_, queue)| self.messages(queue)),

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 /// How long the holder of an intention-write lock may be silent while another waits.
 pub const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
+/// The most that is added to that for a client on a slow link, whose signs of life come unevenly.
+pub const LINK_ALLOWANCE: Duration = Duration::from_secs(2);
 /// How long a holder that keeps saying it is at work may make another wait.
 pub const BUSY_CAP: Duration = Duration::from_secs(60);
 /// The same for one that may not write the file, and queued only to read it in peace.

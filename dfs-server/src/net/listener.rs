@@ -11,7 +11,7 @@ use tokio::io::AsyncReadExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
@@ -126,6 +126,7 @@ impl Listener {
     /// `None` if the conversation is over with the verdict.
     async fn handshake(&self, tcp: TcpStream) -> io::Result<Option<Admitted<'_>>> {
         socket::tune(&tcp)?;
+        let began = Instant::now();
         let mut stream = self.acceptor.accept(tcp).await?;
         let certificate = stream
             .get_ref()
@@ -142,7 +143,7 @@ impl Listener {
                 Greeting::Application(application) => {
                     (self.gate.consider(key, application).await, None)
                 }
-                Greeting::Session => match self.admit(key).await {
+                Greeting::Session => match self.admit(key, began.elapsed()).await {
                     Ok((news, session)) => (Ok(news), Some(session)),
                     Err(denial) => (Err(denial), None),
                 },
@@ -155,6 +156,7 @@ impl Listener {
     async fn admit(
         &self,
         key: Fingerprint,
+        handshake: Duration,
     ) -> Result<(Vec<u8>, (Principal, Lanes, Seat<'_>)), Denial> {
         let (principal, news) = self.gate.admit(key).await?;
         let seat = {
@@ -171,7 +173,10 @@ impl Listener {
             *seats.entry(key).or_default() += 1;
             Seat(self, key)
         };
-        let connection = self.host.connect_in_lanes(principal.clone()).await;
+        let connection = self
+            .host
+            .connect_in_lanes(principal.clone(), handshake)
+            .await;
         Ok((
             news,
             (

@@ -306,7 +306,7 @@ impl Server {
         let prepared = records::prepare(&mut self.journal, ticket, plan);
         self.journal
             .durably(Effect::Reply(caller, Ok(Reply::Prepared(seal))));
-        self.await_decision(prepared, limits::LOCK_TIMEOUT);
+        self.await_decision(prepared, self.patience_with(caller.client));
     }
 
     /// Aborts those who hold a file that is about to have the version `number`. None is committing.

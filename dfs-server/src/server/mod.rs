@@ -45,6 +45,7 @@ pub(crate) use self::records::papers_key;
 use self::registers::Registers;
 pub use self::seals::Identity;
 use self::settling::Learner;
+use crate::limits;
 use crate::protocol::{
     Body, FileName, Header, Placement, Principal, Refusal, Reply, Request, ServerId, Stamp, Ticket,
     ToClient, ToServer, TxnId, Version,
@@ -117,6 +118,8 @@ struct Client {
     buffered_pages: usize,
     /// How far `Survey` has told it of changes.
     surveyed: u64,
+    /// What its link adds to the lock time-out.
+    allowance: Duration,
 }
 
 /// `None` means that the reply comes later.
@@ -188,8 +191,22 @@ impl Server {
             locks: 0,
             buffered_pages: 0,
             surveyed: 0,
+            allowance: Duration::ZERO,
         };
         self.clients.insert(client, state);
+    }
+
+    /// Says how long a client's handshake took, which shows both how long and how slow its link is.
+    pub(crate) fn allow_for(&mut self, client: ClientId, handshake: Duration) {
+        if let Some(state) = self.clients.get_mut(&client) {
+            state.allowance = limits::LINK_ALLOWANCE.min(handshake * 2);
+        }
+    }
+
+    /// How long a client's transaction may be silent.
+    fn patience_with(&self, client: ClientId) -> Duration {
+        let allowance = self.clients.get(&client).map(|state| state.allowance);
+        limits::LOCK_TIMEOUT + allowance.unwrap_or_default()
     }
 
     pub(crate) fn disconnect(&mut self, client: ClientId) {

@@ -207,8 +207,9 @@ impl Server {
         if signal == Signal::End {
             return self.end(txn);
         }
+        let patience = self.patience_with(client);
         if let Some(committing) = self.committing.get_mut(&txn) {
-            committing.hear(self.now);
+            committing.hear(self.now, patience);
         }
         let Some(active) = self.active.get_mut(&txn) else {
             return;
@@ -374,7 +375,8 @@ impl Server {
             .held
             .get(file)
             .map_or(Duration::ZERO, |&(_, granted)| granted);
-        let silent = holder.opens.is_empty() && self.now >= holder.heard + limits::LOCK_TIMEOUT;
+        let silent =
+            holder.opens.is_empty() && self.now >= holder.heard + self.patience_with(holder.client);
         if holder.stalled && (waiter.age, txn) < (holder.age, holder_id) {
             Obstacle::Holder(holder_id, AbortReason::Deadlock)
         } else if silent || waited_since(granted) >= cap {

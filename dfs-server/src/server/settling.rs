@@ -35,12 +35,12 @@ pub(super) struct Learner {
 
 impl Committing {
     /// Its client is still collecting votes.
-    pub(super) fn hear(&mut self, now: Duration) {
+    pub(super) fn hear(&mut self, now: Duration, patience: Duration) {
         let patient = |undecided: &&mut Undecided| {
             undecided.in_doubt_since.is_none() && now < undecided.since + limits::BUSY_CAP
         };
         if let Some(undecided) = self.undecided.as_mut().filter(patient) {
-            undecided.next_chore = now + limits::LOCK_TIMEOUT;
+            undecided.next_chore = now + patience;
         }
     }
 

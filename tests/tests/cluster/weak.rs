@@ -41,7 +41,6 @@ fn a_client_on_a_weak_link_joins_and_commits_and_another_reads_each_page_once() 
         wait_until("the pages are under way", || line.bytes_up() > PAYLOAD);
         near.adds("Taylor.CSL", "Meanwhile", 11);
     });
-    eprintln!("UP {}", line.bytes_up());
     assert_eq!(near.titles("Taylor.CSL").len(), EVENTS + 1);
     assert!(line.bytes_up() > PAYLOAD * 2, "the line was not used");
 

@@ -133,6 +133,24 @@ fn a_silent_holder_is_timed_out_for_one_that_waits() {
 }
 
 #[test]
+fn a_holder_on_a_slow_link_may_be_silent_for_longer_but_not_for_long() {
+    for (handshake, allowance) in [
+        (MOMENT * 20, MOMENT * 40),
+        (limits::HANDSHAKE, limits::LINK_ALLOWANCE),
+    ] {
+        let mut rig = Rig::new();
+        let holder = rig.holder("gifford", &a(), IntentionWrite);
+        rig.server.allow_for(holder.client, handshake);
+        let waiter = rig.begin("taylor");
+        let queued = rig.open(waiter, &a(), IntentionWrite);
+        rig.pass(limits::LOCK_TIMEOUT + allowance - MOMENT);
+        assert!(rig.waits(queued));
+        rig.pass(MOMENT);
+        assert!(rig.succeeded(queued));
+    }
+}
+
+#[test]
 fn a_busy_holder_is_timed_out_only_at_the_cap() {
     let mut rig = Rig::new();
     let waiter = rig.begin("taylor");

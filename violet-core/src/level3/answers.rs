@@ -58,10 +58,10 @@ pub struct SavedView {
     pub view: String,
 }
 
-/// What verifying one calendar  found.
+/// What verifying one calendar found.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CheckReport {
-    /// The calendar's name, or a phrase that names the saved views.
+    /// The calendar's name, or a phrase that names the replay log.
     pub name: String,
     /// Its size in pages.
     pub pages: u32,

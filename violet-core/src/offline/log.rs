@@ -131,11 +131,7 @@ impl Log {
     /// Reads the file. If that fails, [`Contents::fault`] says why.
     pub(super) async fn load(&self) {
         if let Err(fault) = self.edit().await {
-            let error = Error::from(fault);
-            let message = format!("the replay log cannot be read: {error}");
-            let hint =
-                "it is left as it is; until it can be read, shared calendars need their servers";
-            let fault = Some(Error::new(ErrorKind::Failed, message).hint(hint));
+            let fault = Some(fault.into());
             self.publish(Contents {
                 fault,
                 ..Contents::default()
@@ -156,7 +152,7 @@ impl Log {
                 .unwrap_or_default();
             let known = self.contents();
             if version != known.version || known.fault.is_some() {
-                self.publish(read(&mut workspace, version).await?);
+                self.publish(read(&mut workspace, version).await.map_err(unreadable)?);
             }
             Ok(workspace)
         };
@@ -173,13 +169,24 @@ impl Log {
     }
 }
 
+fn unreadable(fault: Fault) -> Fault {
+    match fault {
+        Fault::Final(error) => Fault::failed(
+            format!("the replay log cannot be read: {error}"),
+            "it is left as it is; until it can be read, shared calendars need their servers",
+        ),
+        aborted @ Fault::Aborted(_) => aborted,
+    }
+}
+
 async fn read(workspace: &mut Workspace, version: Version) -> Result<Contents, Fault> {
     let mut store = TupleStore::open(workspace.file(&file())).await?;
     let head = store.get::<Head>(&()).await?;
     if let Some(Head { format, .. }) = head.filter(|head| head.format > FORMAT) {
-        let message =
-            format!("it is in format {format}, but this Violet reads only up to {FORMAT}");
-        return Err(Fault::failed(message, "upgrade it"));
+        let message = format!(
+            "it is in format {format}, but this Violet reads only up to {FORMAT}: upgrade it"
+        );
+        return Err(Error::new(ErrorKind::Failed, message).into());
     }
     let records = store.all::<Record>().await?.into_iter();
     Ok(Contents {
@@ -282,5 +289,87 @@ impl Editor<'_> {
             Err(_) => {}
         }
         Ok(result?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dfs_server::protocol::Placement;
+    use dfs_server::store::MemoryStore;
+
+    use super::*;
+    use crate::level1::Machine;
+    use crate::level1::containers::Location;
+    use crate::level2::Buffers;
+    use crate::offline::settings::Mode;
+
+    /// The settings and the records that a client left: a booking whose slot was taken, an edit
+    /// that builds on it, and a pending import.
+    const STORED: &[u8] = include_bytes!("format-1.log");
+
+    #[test]
+    fn a_log_in_format_1_is_read_whole() {
+        let stored: (Settings, Vec<Record>) = postcard::from_bytes(STORED).unwrap();
+        assert_eq!(postcard::to_stdvec(&stored).unwrap(), STORED);
+        let (settings, records) = stored;
+        assert_eq!(
+            (settings.mode, settings.hoard.len()),
+            (Mode::Disconnected, 1)
+        );
+        let kinds = records
+            .iter()
+            .map(|record| Some(record.parked.as_ref()?.kind));
+        assert!(kinds.eq([
+            Some(ConflictKind::Taken),
+            Some(ConflictKind::Dependent),
+            None
+        ]));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_newer_log_is_refused_and_left_alone() {
+        let platform = Arc::new(Machine::new(tokio::runtime::Handle::current()).unwrap());
+        let store = Arc::new(MemoryStore::default());
+        let node = Node::embedded(store, platform, Buffers::default())
+            .await
+            .unwrap();
+        let placement = Placement::single(node.id());
+        node.transactions
+            .containers
+            .learn(LOCAL, Location::planned(placement.clone()));
+        for (name, placement) in [(file().root(), Some(placement)), (file(), None)] {
+            let mut workspace = node.workspace(node.transactions.age());
+            workspace.open(&[(name.clone(), Lock::Read)]).await.unwrap();
+            workspace.set_body(
+                &name,
+                Some(Body {
+                    placement,
+                    ..Body::default()
+                }),
+            );
+            let mut store = TupleStore::open(workspace.file(&name)).await.unwrap();
+            store
+                .set(
+                    (),
+                    Some(Head {
+                        format: FORMAT + 1,
+                        last_id: 0,
+                    }),
+                )
+                .await
+                .unwrap();
+            workspace.commit(&|_| Ok(())).await.unwrap();
+        }
+        let log = Log::new(node, Arc::default());
+        log.load().await;
+        assert!(
+            log.contents()
+                .fault
+                .as_ref()
+                .unwrap()
+                .message
+                .ends_with("upgrade it")
+        );
+        assert!(log.edit().await.is_err());
     }
 }

@@ -45,7 +45,7 @@ use self::protocol::{Notice, Presence, Reply, Request, SessionKind};
 use self::transacting::Intent;
 use self::watching::Watch;
 use crate::level1::Retry;
-use crate::level3::answers::State;
+use crate::level3::answers::{CheckReport, State};
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::changes::Change;
 use crate::level3::error::{Error, Fault};
@@ -263,6 +263,15 @@ impl Session {
         )
         .await?;
         let (offline, is_at_shell) = (&self.backend.offline, self.kind.is_at_shell());
+        if let (Request::Check { calendar: None }, Reply::Checked(reports), Some(fault)) =
+            (request, &mut reply, offline.fault())
+        {
+            reports.push(CheckReport {
+                name: "the replay log".into(),
+                pages: 0,
+                faults: vec![fault.message],
+            });
+        }
         let warning = match (&mut reply, &self.footing) {
             (Reply::Calendars(list), Some(footing)) => (offline.complete_list(footing, list)
                 && is_at_shell)

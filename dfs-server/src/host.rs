@@ -4,6 +4,7 @@
 //! connection, loads the store again, and serves what it finds; clients ask for their outcomes.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -47,6 +48,8 @@ struct Shared {
     first_mark: Stamp,
     store: Arc<dyn Store>,
     state: Mutex<State>,
+    /// Counts the times that all connections were closed.
+    halts: Arc<AtomicU64>,
     chores: mpsc::Sender<Chore>,
     batch_ready: Notify,
     timer_needed: Notify,
@@ -162,6 +165,7 @@ impl Host {
             first_mark,
             store,
             state,
+            halts: Arc::default(),
             chores,
             batch_ready,
             timer_needed,
@@ -265,15 +269,25 @@ impl Host {
     }
 
     fn messages(&self, inbox: mpsc::Receiver<Outgoing>) -> BoxStream<'static, ToClient> {
-        let incoming = stream::unfold((inbox, self.0.store.clone()), |(mut inbox, store)| async {
-            let message = match inbox.recv().await? {
-                Outgoing::Message(message) => message,
-                Outgoing::Query(request, query) => {
-                    ToClient::Reply(request, query.run(&*store).await)
-                }
-            };
-            Some((message, (inbox, store)))
-        });
+        let (store, halts) = (self.0.store.clone(), self.0.halts.clone());
+        let first = halts.load(Ordering::SeqCst);
+        let incoming = stream::unfold(
+            (inbox, store, halts),
+            move |(mut inbox, store, halts)| async move {
+                let message = loop {
+                    let (request, query) = match inbox.recv().await? {
+                        Outgoing::Message(message) => break message,
+                        Outgoing::Query(request, query) => (request, query),
+                    };
+                    let reply = query.run(&*store).await;
+                    // A store that was loaded again may lack the version that the query was admitted for.
+                    if halts.load(Ordering::SeqCst) == first {
+                        break ToClient::Reply(request, reply);
+                    }
+                };
+                Some((message, (inbox, store, halts)))
+            },
+        );
         incoming.boxed()
     }
 }
@@ -392,6 +406,7 @@ impl Shared {
     fn halt(&self, phase: Phase, reason: &str) {
         let mut state = self.state();
         state.phase = phase;
+        self.halts.fetch_add(1, Ordering::SeqCst);
         for peer in std::mem::take(&mut state.peers).into_values() {
             peer.outbox
                 .post(Outgoing::Message(ToClient::Closing(reason.into())));

@@ -71,6 +71,19 @@ enum Obstacle {
 impl Server {
     /// The client's transaction `txn`, begun now if it is new.
     pub(super) fn begin(&mut self, client: ClientId, txn: TxnId) -> Result<&mut Active, Refusal> {
+        let principal = |client| self.clients.get(&client).map(|state| &state.principal);
+        if let Some(owner) = self
+            .active
+            .get(&txn)
+            .map(|active| active.client)
+            .filter(|&owner| owner != client)
+        {
+            // Its own user may come back on a new connection before the old one is seen to be dead.
+            return Err(match principal(owner) == principal(client) {
+                true => Refusal::Aborted(AbortReason::Unknown),
+                false => Refusal::NotPermitted,
+            });
+        }
         let state = self.clients.get_mut(&client).ok_or(Refusal::NotPermitted)?;
         if self.committing.contains_key(&txn) {
             return Err(Refusal::Invalid("the transaction is committing".into()));
@@ -92,9 +105,6 @@ impl Server {
             counted_locks: 0,
             counted_pages: 0,
         });
-        if active.client != client {
-            return Err(Refusal::NotPermitted);
-        }
         state.txns.insert(txn);
         active.heard = self.now;
         Ok(active)

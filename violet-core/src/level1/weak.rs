@@ -59,6 +59,8 @@ pub(crate) struct WeakStore {
 struct State {
     store: Option<Arc<dyn Store>>,
     stats: Stats,
+    /// Counts the times that the store was let go of. Loaded again, it may lack unflushed versions.
+    era: u64,
 }
 
 /// One suite's next state in the cache.
@@ -163,7 +165,11 @@ impl WeakStore {
     }
 
     fn publish(&self, store: Option<Arc<dyn Store>>, stats: Stats) {
-        *lock(&self.state) = State { store, stats };
+        {
+            let mut state = lock(&self.state);
+            let era = state.era + u64::from(store.is_none());
+            *state = State { store, stats, era };
+        }
         (self.on_change)();
     }
 
@@ -261,6 +267,7 @@ impl WeakStore {
         let State {
             store: Some(store),
             mut stats,
+            ..
         } = state
         else {
             return Ok(());
@@ -292,6 +299,7 @@ impl WeakStore {
             Ok(()) if has_changed => self.publish(Some(store), stats),
             Ok(()) => {}
             Err(error) => {
+                lock(&self.state).era += 1;
                 self.reopen(store).await;
                 return Err(failed(&error));
             }
@@ -340,7 +348,11 @@ impl Copies {
             return Err(Error::NotCached(vec![file.clone()]));
         };
         let is_right = |page: &Stored| page.written <= stat.header.version.number;
-        let why = match store.read(key_of(file), numbers).await {
+        let found = store.read(key_of(file), numbers).await;
+        if lock(&self.owner.state).era != self.state.era {
+            return Err(Error::Aborted("the cache was opened again".into()));
+        }
+        let why = match found {
             Ok(pages) if pages.len() == numbers.len() && pages.iter().all(is_right) => {
                 return Ok(pages);
             }

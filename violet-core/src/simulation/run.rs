@@ -54,10 +54,17 @@ pub(super) async fn run(seed: u64) -> Tally {
         usual_millis,
         spike_odds: None,
     };
+    // Containers that share no server have no common point to order their commits.
+    let (all, split) = (&SERVERS[..servers], 1 + chance.below(servers - 1));
+    let homes = if chance.one_in(3) {
+        all.split_at(split).into()
+    } else {
+        [all; 2]
+    };
     let layout = Layout {
         servers,
         clients: 3 + chance.below(CLIENTS.len() - 2),
-        votes: [(); 2].map(|()| any_votes(&chance, &SERVERS[..servers])),
+        votes: homes.map(|home| any_votes(&chance, home)),
         delay: calm.clone(),
         slowest_disk_millis: chance.pick(&[0, 2, 10, 80]),
     };
@@ -86,6 +93,7 @@ pub(super) async fn run(seed: u64) -> Tally {
         };
         run.desks[0].command(create).await.unwrap();
     }
+    run.duel().await;
     for machine in cluster.machines() {
         tokio::spawn(run.clone().supervise(machine.clone()));
     }
@@ -129,6 +137,33 @@ pub(super) async fn run(seed: u64) -> Tally {
 }
 
 impl Run {
+    /// Has two clients book one slot at once, each in the container that the other only reads.
+    /// Write skew needs their commits to cross, so each is near to some servers and far from others.
+    async fn duel(&self) {
+        let Cluster {
+            chance,
+            network,
+            servers,
+            ..
+        } = &*self.cluster;
+        for slot in 25_000..25_002 {
+            for server in servers {
+                let far = &chance.pick(&self.desks[..2]).machine.name;
+                network.slow_down(far, &server.name, Duration::from_millis(100));
+            }
+            let book = async |index: usize| {
+                let wish = Wish {
+                    into: &SHARED[1 + index..][..1],
+                    free_in: &SHARED[1..],
+                    slot,
+                };
+                self.desks[index].add(SessionKind::Command, &[], wish).await
+            };
+            join_all([0, 1].map(book)).await;
+            network.heal();
+        }
+    }
+
     /// Keeps a machine at work, and starts it again when it dies.
     async fn supervise(self: Arc<Self>, machine: Arc<Machine>) {
         let chance = &self.cluster.chance;

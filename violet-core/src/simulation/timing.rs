@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use dfs_server::protocol::{self, FileName, Principal, ToClient, ToServer};
+use futures_util::StreamExt;
 use tokio::time::{Instant, sleep};
 
 use super::cluster::{CONTAINERS, Cluster, Layout, SERVERS, votes};
@@ -155,5 +157,35 @@ fn a_move_to_servers_that_have_died_is_called_off_without_them() {
         assert_eq!(add(&other).await.unwrap_err().kind, ErrorKind::Unavailable);
         set(&[1, 1, 1]).await.unwrap();
         add(&other).await.unwrap();
+    });
+}
+
+#[test]
+fn a_read_that_waits_while_a_store_is_loaded_again_gets_no_answer() {
+    with_two_clients(async |cluster, _| {
+        let (server, node) = (&cluster.servers[0], cluster.servers[0].node());
+        let connection = node
+            .host()
+            .connect(Principal::Server(server.id()))
+            .await
+            .unwrap();
+        let (file, pages) = (FileName::new("x", "a"), vec![0]);
+        let read = protocol::Request::Read {
+            file,
+            version: 3,
+            pages,
+        };
+        server.disk.set_failing(true);
+        for (number, request) in [(0, read), (4, protocol::Request::RaiseFloor)] {
+            (connection.outgoing)(ToServer::Request(number, request));
+        }
+        sleep(ROUND_TRIP).await;
+        let heard: Vec<_> = connection.incoming.collect().await;
+        assert!(
+            !heard
+                .iter()
+                .any(|message| matches!(message, ToClient::Reply(..))),
+            "{heard:?}"
+        );
     });
 }

@@ -4,11 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::TimeDelta;
+use dfs_server::protocol::Age;
 use tokio::time::{Instant, sleep};
 
 use super::run::{Journey, have, order};
 use super::traveller::Traveller;
-use crate::level1::lock;
+use crate::level1::{self, lock};
+use crate::level3::calendars::Name;
+use crate::offline::Source;
 use crate::simulation::cluster::{Layout, SERVERS, votes};
 use crate::simulation::desk::{LOCAL, SHARED, all_time};
 use crate::simulation::history::Verdict;
@@ -291,5 +294,24 @@ fn an_import_made_offline_does_not_undo_later_edits() {
             panic!("rows were due");
         };
         assert_eq!(rows[0].details.description, "imported");
+    });
+}
+
+#[test]
+fn a_cache_that_is_opened_again_is_not_read_as_it_was_before() {
+    with_two_travellers(async |_, [away, _]| {
+        create(&away, &[SHARED[0]]).await;
+        let (machine, name) = (&away.desk.machine, Name::parse(SHARED[0]).unwrap());
+        let offline = &machine.backend().offline;
+        let (mut calendars, _) = offline.begin(Age::default(), &Zone::utc(), Source::Cache);
+        calendars
+            .lock(std::slice::from_ref(&name), &[])
+            .await
+            .unwrap();
+        // The commit is not flushed yet, so this may take it out of the cache.
+        machine.cache.set_failing(true);
+        offline.walk(&|_, _| ()).await.unwrap_err();
+        let read = calendars.workspace.txn().read(name.file(), &[1]).await;
+        assert!(matches!(read, Err(level1::Error::Aborted(_))), "{read:?}");
     });
 }

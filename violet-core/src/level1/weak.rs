@@ -61,6 +61,8 @@ struct State {
     stats: Stats,
     /// Counts the times that the store was let go of. Loaded again, it may lack unflushed versions.
     era: u64,
+    /// The versions that this run last fetched. Any later ones are its own commits.
+    fetched: Arc<BTreeMap<FileName, u64>>,
 }
 
 /// One suite's next state in the cache.
@@ -167,8 +169,8 @@ impl WeakStore {
     fn publish(&self, store: Option<Arc<dyn Store>>, stats: Stats) {
         {
             let mut state = lock(&self.state);
-            let era = state.era + u64::from(store.is_none());
-            *state = State { store, stats, era };
+            state.era += u64::from(store.is_none());
+            (state.store, state.stats) = (store, stats);
         }
         (self.on_change)();
     }
@@ -210,6 +212,10 @@ impl WeakStore {
             .all(|install| install.follows(state.stats.get(&install.file)))
         {
             return Err(Error::Aborted("the cache has changed".into()));
+        }
+        for Install { file, stat, .. } in &installs {
+            Arc::make_mut(&mut lock(&self.state).fetched)
+                .insert(file.clone(), stat.header.version.number);
         }
         let notes = Operation::Record(Vec::new(), Some([&[FORMAT], notes].concat()));
         let batch = Batch {
@@ -318,6 +324,17 @@ pub(crate) struct Copies {
 impl Copies {
     pub(crate) fn stats(&self) -> &BTreeMap<FileName, Stat> {
         &self.state.stats
+    }
+
+    /// A number that stays the same while only this client changes a copy.
+    pub(super) fn foreign_version(&self, file: &FileName) -> u64 {
+        let fetched = self.state.fetched.get(file).copied().unwrap_or(0);
+        // It is noted just before the copy is written.
+        fetched.min(
+            self.stats()
+                .get(file)
+                .map_or(0, |stat| stat.header.version.number),
+        )
     }
 
     /// Whether none of these files has changed, come or gone since.

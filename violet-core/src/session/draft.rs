@@ -38,11 +38,28 @@ pub(super) struct Draft {
     /// Tells what became of the items in doubt.
     receipt: Option<Receipt>,
     /// Once a batch has shown results: the versions that it has seen, which must still hold.
-    seen: Option<BTreeMap<FileName, Version>>,
+    seen: Option<BTreeMap<FileName, Seen>>,
     /// Whether some of those results came from the cache.
     has_shown_cache: bool,
     /// Why a batch's transaction cannot go on.
     doom: Option<Error>,
+}
+
+/// A file as a batch saw it.
+struct Seen {
+    version: Version,
+    /// For a cached copy, which the replay of the batch's own earlier commits moves on.
+    foreign: Option<u64>,
+}
+
+impl Seen {
+    fn holds(&self, file: &FileName, txn: &Transaction) -> bool {
+        txn.stat(file)
+            .is_some_and(|stat| stat.header.version == self.version)
+            || self
+                .foreign
+                .is_some_and(|foreign| txn.foreign_version(file) == Some(foreign))
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -225,12 +242,8 @@ impl Draft {
                 )
                 .await?;
             let txn = calendars.workspace.txn();
-            let has_changed = |(file, version): &(&FileName, &Version)| {
-                !file.is_root()
-                    && txn
-                        .stat(file)
-                        .is_none_or(|stat| stat.header.version != **version)
-            };
+            let has_changed =
+                |(file, seen): &(&FileName, &Seen)| !file.is_root() && !seen.holds(file, txn);
             if let Some((file, _)) = seen.iter().find(has_changed) {
                 let name = calendars
                     .workspace
@@ -285,12 +298,9 @@ impl Draft {
     pub(super) fn note_versions(&mut self, txn: &Transaction) {
         if let Some(seen) = &mut self.seen {
             for (file, stat) in txn.opened() {
-                // Nothing is promised of those, and this client's own replay moves them on.
-                if txn.is_cached(file.container()) {
-                    self.has_shown_cache = true;
-                } else {
-                    seen.insert(file.clone(), stat.header.version);
-                }
+                let (version, foreign) = (stat.header.version, txn.foreign_version(file));
+                self.has_shown_cache |= foreign.is_some();
+                seen.insert(file.clone(), Seen { version, foreign });
             }
         }
     }

@@ -60,6 +60,16 @@ impl Transaction {
         self.standing_in(container).is_some()
     }
 
+    /// For a file that is read from its copy, a number that stays the same while only this client
+    /// changes it.
+    pub(crate) fn foreign_version(&self, file: &FileName) -> Option<u64> {
+        Some(
+            self.standing_in(file.container())?
+                .copies
+                .foreign_version(file),
+        )
+    }
+
     /// Whether some servers are not to be waited for.
     pub(crate) fn is_offline(&self) -> bool {
         self.cached

@@ -19,6 +19,7 @@ use crate::simulation::simulate;
 use crate::simulation::world::{Chance, Death, Step, Weather};
 use crate::{
     Choice, ConflictKind, ImportFile, Mode, OfflineRequest, Reply, Request, SessionKind, State,
+    Zone,
 };
 
 /// Runs a story about two clients of three equal servers, and then checks their diary.
@@ -213,15 +214,18 @@ fn a_copy_is_as_old_as_the_last_word_from_its_servers_even_after_a_sleep() {
 }
 
 #[test]
-fn a_script_in_partial_is_not_aborted_by_the_replay_of_its_own_commits() {
-    with_two_travellers(async |_, [away, _]| {
+fn a_script_in_partial_is_aborted_by_others_commits_and_not_by_the_replay_of_its_own() {
+    with_two_travellers(async |_, [away, other]| {
         set_mode(&away, Mode::Partial).await;
         create(&away, &[SHARED[0]]).await;
         let (mut session, _) = away.desk.session(SessionKind::Batch);
-        for request in [listing(), listing(), Request::Commit] {
+        for request in [listing(), listing()] {
             session.handle(request).await.unwrap();
             sleep(Duration::from_secs(1)).await;
         }
+        create(&other, &[SHARED[0]]).await;
+        sleep(Duration::from_secs(1)).await;
+        session.handle(Request::Commit).await.unwrap_err();
     });
 }
 
@@ -310,7 +314,7 @@ fn a_cache_that_is_opened_again_is_not_read_as_it_was_before() {
             .unwrap();
         // The commit is not flushed yet, so this may take it out of the cache.
         machine.cache.set_failing(true);
-        offline.walk(&|_, _| ()).await.unwrap_err();
+        drop(offline.walk(&|_, _| ()).await);
         let read = calendars.workspace.txn().read(name.file(), &[1]).await;
         assert!(matches!(read, Err(level1::Error::Aborted(_))), "{read:?}");
     });

@@ -3,7 +3,7 @@
 //! The pages that result are remembered, so that a command pays only for the edits made since the
 //! last, however long the log is.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use dfs_server::protocol::{FileName, Page, PageNo, Version};
@@ -26,13 +26,25 @@ struct Laid {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Overlays(Arc<Mutex<BTreeMap<FileName, Arc<Laid>>>>);
+pub(super) struct Overlays(Arc<Mutex<Known>>);
+
+#[derive(Default)]
+struct Known {
+    laid: BTreeMap<FileName, Arc<Laid>>,
+    /// The pending records that a calendar was seen to have had.
+    applied: BTreeSet<u64>,
+}
 
 impl Overlays {
+    /// Whether a record is known to be applied, perhaps by another copy of this home.
+    pub(super) fn has_seen_applied(&self, id: u64) -> bool {
+        lock(&self.0).applied.contains(&id)
+    }
+
     /// `None` if nothing is pending.
     pub(super) fn of(&self, log: &Arc<Contents>) -> Option<Arc<dyn Overlay>> {
         if log.pending().next().is_none() {
-            lock(&self.0).clear();
+            *lock(&self.0) = Known::default();
             return None;
         }
         Some(Arc::new(PendingEdits {
@@ -67,23 +79,25 @@ impl PendingEdits {
             .map(|stat| stat.header.version)
             .unwrap_or_default();
         let ids: Vec<_> = records.iter().map(|(id, ..)| *id).collect();
-        let known = lock(&self.known.0).get(file).cloned();
+        let known = lock(&self.known.0).laid.get(file).cloned();
         let known = known.filter(|laid| laid.version == version && ids.starts_with(&laid.ids));
         for (number, page) in known.iter().flat_map(|laid| &laid.pages) {
             calendars.workspace.file(file).write(*number, page.clone());
         }
         let (mut accounts, mut unapplied) = (Accounts::default(), Vec::new());
-        for (_, record, mark) in records
+        for (id, record, mark) in records
             .into_iter()
             .skip(known.map_or(0, |laid| laid.ids.len()))
         {
-            if accounts.has(calendars, mark).await? != Some(true) {
+            if accounts.has(calendars, mark).await? == Some(true) {
+                lock(&self.known.0).applied.insert(id);
+            } else {
                 unapplied.push(&record.work);
             }
         }
         Deferred::show(&unapplied, name, &mut calendars.calendar(name).await?).await?;
         let pages = calendars.workspace.written_pages(file);
-        lock(&self.known.0).insert(
+        lock(&self.known.0).laid.insert(
             file.clone(),
             Arc::new(Laid {
                 version,

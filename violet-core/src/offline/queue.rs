@@ -219,7 +219,8 @@ impl Offline {
             return false;
         };
         let is_own = earlier.marks.iter().all(|mark| self.numbering.is_own(mark));
-        if !is_own || editor.flight.sending.contains(id) || editor.flight.sent.contains(id) {
+        let is_sent = editor.flight.sending.contains(id) || editor.flight.sent.contains(id);
+        if !is_own || is_sent || self.overlays.has_seen_applied(*id) {
             return false;
         }
         (record.touched, record.work) = (both.touched(), both);

@@ -319,3 +319,15 @@ fn a_cache_that_is_opened_again_is_not_read_as_it_was_before() {
         assert!(matches!(read, Err(level1::Error::Aborted(_))), "{read:?}");
     });
 }
+
+#[test]
+fn a_deletion_does_not_cancel_a_creation_that_a_copy_is_seen_to_have_sent() {
+    with_two_travellers(async |journey, [away, _]| {
+        set_mode(&away, Mode::FetchOnly).await;
+        create(&away, &[SHARED[0]]).await;
+        let copy = journey.adopt(away.desk.machine.copy()).await;
+        have("replay", &copy, async |it| it.sync().await).await;
+        order(&away, OfflineRequest::Walk).await;
+        clear(&away).await;
+    });
+}

@@ -15,8 +15,9 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::limits;
 use crate::protocol::{Lane, Principal, ServerId, Stamp, ToClient, ToServer};
-use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Roster, Server, papers_key};
-use crate::store::{Batch, Contents, Operation, Store, StoreError};
+use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Roster, Server};
+use crate::store::{Store, StoreError};
+use crate::volume::Volume;
 
 /// The precision of the time-outs.
 const TICK: Duration = Duration::from_millis(25);
@@ -95,48 +96,6 @@ impl Outbox {
             Outgoing::Query(request, _) => Lane::of(*request),
         };
         self.0[lane as usize].try_send(outgoing).is_ok()
-    }
-}
-
-/// A store that is loaded but not yet served.
-pub struct Volume {
-    store: Arc<dyn Store>,
-    contents: Contents,
-}
-
-impl Volume {
-    /// Loads a store, recovering it if need be.
-    pub async fn load(store: Arc<dyn Store>) -> Result<Self, StoreError> {
-        Ok(Self {
-            contents: store.load().await?,
-            store,
-        })
-    }
-
-    /// What the server's process noted about who it is. Kept with the data, an identity cannot
-    /// outlive it: a server that has lost its pages cannot vote as its old self.
-    pub fn papers(&self) -> Option<&[u8]> {
-        let key = papers_key();
-        self.contents
-            .records
-            .iter()
-            .find(|record| record.0 == key)
-            .map(|record| &record.1[..])
-    }
-
-    /// Replaces the papers, durably.
-    pub async fn set_papers(&mut self, papers: Vec<u8>) -> Result<(), StoreError> {
-        let key = papers_key();
-        let operations = vec![Operation::Record(key.clone(), Some(papers.clone()))];
-        self.store
-            .write(Batch {
-                operations,
-                durable: true,
-            })
-            .await?;
-        self.contents.records.retain(|record| record.0 != key);
-        self.contents.records.push((key, papers));
-        Ok(())
     }
 }
 

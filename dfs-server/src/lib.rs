@@ -15,6 +15,8 @@ pub mod net;
 pub mod protocol;
 mod server;
 pub mod store;
+mod volume;
 
-pub use host::{Connection, Host, Volume};
+pub use host::{Connection, Host};
 pub use server::{Chore, Gauges, Identity, Roster};
+pub use volume::Volume;

@@ -4,26 +4,19 @@
 //! the worthiest that fit under the limit, and always those that the log is about.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use dfs_server::protocol::{FileName, Lane, Lock, PAGE_BYTES, Right, Stat};
-use futures_util::future::join_all;
-use tokio::time::timeout;
 
 use super::Offline;
 use super::notes::Listed;
 use super::reports::{Hoard, Hoarded};
-use super::settings::{HoardEntry, Mode};
-use crate::level1::containers::Discovery;
+use super::settings::HoardEntry;
 use crate::level1::lock;
 use crate::level2::Workspace;
-use crate::level3::calendars::{Calendars, LOCAL, Name};
-use crate::level3::error::{Error, ErrorKind, Fault};
-use crate::level3::time::Zone;
-use crate::level3::views::Resolved;
+use crate::level3::calendars::Name;
+use crate::level3::error::Fault;
 
-pub(super) const WALK_INTERVAL: Duration = Duration::from_secs(600);
 /// What use at this moment is worth. It is worth half of that after a day, a third after two.
 const WORTH_OF_USE: i64 = 100;
 /// A calendar that was used this lately is not evicted for one that is wanted at once.
@@ -31,13 +24,12 @@ const IN_USE: TimeDelta = TimeDelta::minutes(1);
 const MAX_CALENDARS: usize = 10_000;
 /// Newcomers are installed when they come to this many pages, so that a lost link costs little.
 const PAGES_PER_INSTALL: usize = 1024;
-const DISCOVERY_LIMIT: Duration = Duration::from_secs(2);
 
 /// Told how many pages have been fetched, and of how many.
 pub(crate) type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
 
 /// A calendar that is or could be cached.
-struct Candidate {
+pub(super) struct Candidate {
     name: String,
     pages: u32,
     right: Right,
@@ -63,11 +55,11 @@ impl Candidate {
     }
 }
 
-type Candidates = BTreeMap<FileName, Candidate>;
+pub(super) type Candidates = BTreeMap<FileName, Candidate>;
 
 impl Offline {
     /// The cached calendars, and with `listed` those that the last walk found.
-    fn candidates(&self, listed: bool) -> Candidates {
+    pub(super) fn candidates(&self, listed: bool) -> Candidates {
         let candidate = |(file, Listed { info, pages, .. }): (&FileName, &Listed)| {
             (
                 file.clone(),
@@ -159,7 +151,7 @@ impl Offline {
     }
 
     /// Has the cache hold what it should of the candidates that are in reach.
-    async fn restock(
+    pub(super) async fn restock(
         &self,
         candidates: &Candidates,
         needed: &BTreeSet<FileName>,
@@ -262,128 +254,6 @@ impl Offline {
         lock(&self.wanted).retain(|file| !wanted.contains(file));
         self.bell.ring();
         fetched
-    }
-
-    /// Has the next walk begin as soon as it may.
-    pub(crate) fn call_for_walk(&self) {
-        {
-            let mut notes = lock(&self.notes);
-            (notes.walked, notes.calls) = (None, notes.calls + 1);
-        }
-        self.bell.ring();
-    }
-
-    /// Lists the calendars, and has the cache hold what it should. Returns why each container that
-    /// was out of reach was so.
-    pub(crate) async fn walk(&self, progress: Progress<'_>) -> Result<Vec<String>, Fault> {
-        if self.mode() == Mode::Disconnected {
-            let error = Error::new(
-                ErrorKind::Unavailable,
-                "a walk needs the servers, and the mode is `disconnected`",
-            );
-            return Err(error.hint("`violet mode auto` connects again").into());
-        }
-        if self.node.user().is_none() {
-            return Ok(Vec::new());
-        }
-        let (began, calls) = (self.node.platform().now(), lock(&self.notes).calls);
-        drop(timeout(DISCOVERY_LIMIT, self.node.refresh()).await);
-        let at_home = self.default_calendars().await?;
-        lock(&self.notes).at_home = at_home;
-        let containers = self.node.transactions.containers.all().into_keys();
-        let shared: Vec<_> = containers
-            .filter(|name| name != LOCAL && name != FileName::SYSTEM)
-            .collect();
-        let mut missed = Vec::new();
-        for listed in join_all(shared.iter().map(|container| self.list(container))).await {
-            match listed {
-                Err(Fault::Final(error)) if error.kind == ErrorKind::Unavailable => {
-                    missed.push(error.message)
-                }
-                other => other?,
-            }
-        }
-        self.restock(
-            &self.candidates(true),
-            &BTreeSet::new(),
-            Lane::Fetch,
-            progress,
-        )
-        .await?;
-        {
-            let (copies, notes) = (self.cache.copies(), &mut *lock(&self.notes));
-            notes
-                .used
-                .retain(|file, _| copies.stats().contains_key(file));
-            notes.stale_reads.retain(|file, reading| {
-                reading.has_changed.is_some() || copies.stats().contains_key(file)
-            });
-            notes.walked = (notes.calls == calls).then_some(began);
-        }
-        self.bell.ring();
-        self.flush().await?;
-        Ok(missed)
-    }
-
-    async fn default_calendars(&self) -> Result<BTreeSet<FileName>, Fault> {
-        let read = |workspace| async move {
-            let mut calendars = Calendars::new(workspace, Zone::utc());
-            calendars.workspace.txn().set_lane(Lane::Fetch);
-            Ok(Resolved::calendars_of(&mut calendars, None)
-                .await?
-                .iter()
-                .map(|name| name.file().clone())
-                .collect())
-        };
-        self.node.transact(read).await
-    }
-
-    /// Brings the catalogue of one container up to date.
-    async fn list(&self, container: &str) -> Result<(), Fault> {
-        let list = |_| async move {
-            let mut calendars = self.begin_bare(&Zone::utc());
-            calendars.workspace.txn().set_lane(Lane::Fetch);
-            let files = calendars.workspace.txn().list(container).await?;
-            let names: Vec<_> = files.iter().filter_map(Name::of_file).collect();
-            calendars.lock(&names, &[]).await?;
-            let mut found = BTreeSet::new();
-            for name in names {
-                let stat = calendars
-                    .workspace
-                    .txn()
-                    .stat(name.file())
-                    .filter(|stat| stat.right > Right::None)
-                    .cloned();
-                let Some((version, body)) =
-                    stat.and_then(|stat| Some((stat.header.version.number, stat.header.body?)))
-                else {
-                    continue;
-                };
-                let known = lock(&self.notes)
-                    .catalogue
-                    .get(name.file())
-                    .filter(|known| known.version == version)
-                    .cloned();
-                let listed = match known {
-                    Some(known) => known,
-                    None => Listed {
-                        info: calendars.describe(&name.respelt(&body.label)).await?,
-                        version,
-                        pages: body.size,
-                    },
-                };
-                // Kept at once, so that the walk goes on from here if this attempt is aborted.
-                lock(&self.notes)
-                    .catalogue
-                    .insert(name.file().clone(), listed);
-                found.insert(name.file().clone());
-            }
-            lock(&self.notes)
-                .catalogue
-                .retain(|file, _| file.container() != container || found.contains(file));
-            Ok(())
-        };
-        self.node.transact(list).await
     }
 
     /// Evicts what no longer fits, without asking any server.

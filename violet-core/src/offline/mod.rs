@@ -9,9 +9,9 @@
 //! |---|---|
 //! | `settings`, `reports` | what the person chooses, and is told |
 //! | `marks`, `log`, `queue` | numbering transactions, keeping them, adding and withdrawing them |
-//! | `notes`, `refreshing`, `hoarding` | what is cached, and keeping it fresh |
+//! | `notes`, `refreshing`, `hoarding`, `walking` | what is cached, and keeping it fresh |
 //! | `footing`, `overlay` | where one transaction reads from, and the pending edits that it sees |
-//! | `replay`, `conflicts` | getting the log to the servers |
+//! | `replay`, `verdicts`, `conflicts` | getting the log to the servers |
 //! | `upkeep` | the background tasks |
 
 mod conflicts;
@@ -27,6 +27,8 @@ mod replay;
 pub(crate) mod reports;
 pub(crate) mod settings;
 mod upkeep;
+mod verdicts;
+mod walking;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, Weak};

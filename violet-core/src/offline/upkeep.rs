@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::Offline;
-use super::hoarding::WALK_INTERVAL;
+use super::walking::WALK_INTERVAL;
 use crate::level1::{self, lock};
 use crate::level3::error::{Error, Fault};
 

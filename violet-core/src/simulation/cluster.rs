@@ -29,6 +29,22 @@ pub(super) struct Layout {
     pub(super) slowest_disk_millis: u64,
 }
 
+impl Layout {
+    /// Two clients of three equal servers, where a message takes 10 ms and nothing else any time.
+    pub(super) fn plain() -> Self {
+        Self {
+            servers: 3,
+            clients: 2,
+            votes: [(); 2].map(|()| votes(&SERVERS, &[1, 1, 1])),
+            delay: Weather {
+                usual_millis: 10..=10,
+                spike_odds: None,
+            },
+            slowest_disk_millis: 0,
+        }
+    }
+}
+
 pub(super) struct Cluster {
     pub(super) chance: Arc<Chance>,
     pub(super) network: Arc<Network>,

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 use super::cluster::{CONTAINERS, Cluster, Layout, SERVERS, votes};
 use super::desk::{Desk, SHARED, Wish};
 use super::simulate;
-use super::world::{Chance, Death, Step, Weather};
+use super::world::{Chance, Death, Step};
 use crate::{Error, ErrorKind, Management, Request, SessionKind};
 
 const ROUND_TRIP: Duration = Duration::from_millis(20);
@@ -18,17 +18,7 @@ const ROUND_TRIP: Duration = Duration::from_millis(20);
 /// Runs a story about two clients of three equal servers, once their connections are warm.
 fn with_two_clients(story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; 2])) {
     let run = async {
-        let layout = Layout {
-            servers: 3,
-            clients: 2,
-            votes: [(); 2].map(|()| votes(&SERVERS, &[1, 1, 1])),
-            delay: Weather {
-                usual_millis: 10..=10,
-                spike_odds: None,
-            },
-            slowest_disk_millis: 0,
-        };
-        let cluster = Cluster::new(Arc::new(Chance::new(1)), layout).await;
+        let cluster = Cluster::new(Arc::new(Chance::new(1)), Layout::plain()).await;
         let desks = [0, 1].map(|index| Desk::new(&cluster, &cluster.clients[index]));
         let create = Request::CreateCalendar {
             name: SHARED[0].into(),

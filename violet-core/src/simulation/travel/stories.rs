@@ -12,11 +12,11 @@ use super::traveller::Traveller;
 use crate::level1::{self, lock};
 use crate::level3::calendars::Name;
 use crate::offline::Source;
-use crate::simulation::cluster::{Layout, SERVERS, votes};
+use crate::simulation::cluster::{Layout, SERVERS};
 use crate::simulation::desk::{LOCAL, SHARED, all_time};
 use crate::simulation::history::Verdict;
 use crate::simulation::simulate;
-use crate::simulation::world::{Chance, Death, Step, Weather};
+use crate::simulation::world::{Chance, Death, Step};
 use crate::{
     Choice, ConflictKind, ImportFile, Mode, OfflineRequest, Reply, Request, SessionKind, State,
     Zone,
@@ -25,17 +25,7 @@ use crate::{
 /// Runs a story about two clients of three equal servers, and then checks their diary.
 fn with_two_travellers(story: impl AsyncFnOnce(&Journey, [Arc<Traveller>; 2])) {
     let run = async {
-        let layout = Layout {
-            servers: 3,
-            clients: 2,
-            votes: [(); 2].map(|()| votes(&SERVERS, &[1, 1, 1])),
-            delay: Weather {
-                usual_millis: 10..=10,
-                spike_odds: None,
-            },
-            slowest_disk_millis: 0,
-        };
-        let journey = Journey::new(Arc::new(Chance::new(1)), layout).await;
+        let journey = Journey::new(Arc::new(Chance::new(1)), Layout::plain()).await;
         story(&journey, journey.all().try_into().ok().unwrap()).await;
         journey.check().await;
         journey.shut_down();

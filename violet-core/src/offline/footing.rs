@@ -212,7 +212,7 @@ impl Offline {
             (_, source) => match outage {
                 Some(why) => Err(explain(why, hoard)),
                 None if source == Source::Usual => Ok(source),
-                None => Err(error.clone()),
+                None => Err(explain("the servers cannot supply it now", hoard)),
             },
         }
     }

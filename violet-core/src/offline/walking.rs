@@ -22,6 +22,11 @@ pub(super) const WALK_INTERVAL: Duration = Duration::from_secs(600);
 const DISCOVERY_LIMIT: Duration = Duration::from_secs(2);
 
 impl Offline {
+    #[cfg(test)]
+    pub(crate) fn last_walk(&self) -> Option<chrono::DateTime<chrono::Utc>> {
+        lock(&self.notes).walked
+    }
+
     /// Has the next walk begin as soon as it may.
     pub(crate) fn call_for_walk(&self) {
         {

@@ -321,3 +321,19 @@ fn a_deletion_does_not_cancel_a_creation_that_a_copy_is_seen_to_have_sent() {
         clear(&away).await;
     });
 }
+
+#[test]
+fn a_walk_comes_unasked_every_ten_minutes() {
+    with_two_travellers(async |_, [away, _]| {
+        let offline = &away.desk.machine.backend().offline;
+        sleep(Duration::from_secs(30)).await;
+        let mut last = offline.last_walk().unwrap();
+        for _ in 0..2 {
+            sleep(Duration::from_secs(610)).await;
+            let next = offline.last_walk().unwrap();
+            let gap = (next - last).num_seconds();
+            assert!((599..=601).contains(&gap), "{gap} s between walks");
+            last = next;
+        }
+    });
+}

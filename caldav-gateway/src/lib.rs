@@ -1,0 +1,1 @@
+//! Violet's calendars over CalDAV, for phones and desktop apps.

@@ -11,6 +11,7 @@
 
 mod binary;
 mod cluster;
+mod gateway;
 mod home;
 mod live;
 mod proxy;
@@ -20,6 +21,7 @@ mod server;
 
 pub use binary::binary;
 pub use cluster::Cluster;
+pub use gateway::{App, Gateway, Response};
 pub use home::Home;
 pub use live::Live;
 pub use proxy::{Line, Proxy, Quality};

@@ -30,7 +30,7 @@ mod simulation;
 pub use agent::client::Client;
 pub use agent::home::Home;
 pub use agent::waker::Waker;
-pub use cluster::{ContainerInfo, ReplicaInfo, ServerInfo, UserInfo};
+pub use cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
 pub use dfs_server::protocol::Right;
 pub use dfs_server::protocol::Shares;
 pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};

@@ -8,6 +8,7 @@ mod add;
 mod agent;
 mod backup;
 mod batch;
+mod caldav;
 mod calendar;
 mod changed;
 mod check;
@@ -26,6 +27,7 @@ mod list;
 mod man;
 mod offline;
 mod open;
+mod password;
 mod progress;
 mod remind;
 mod search;
@@ -34,6 +36,7 @@ mod status;
 mod step;
 #[cfg(test)]
 mod tests;
+mod tether;
 mod usage;
 mod utf16;
 mod values;
@@ -104,6 +107,12 @@ enum Command {
     Offline(offline::Command),
     /// Run a shared server, in the foreground
     Server(cluster::server::Args),
+    /// Serve the calendars to phones and desktop apps, in the foreground
+    Caldav(caldav::Args),
+    /// Make, list and revoke the passwords of your apps
+    #[command(after_help = "Examples:\n  violet password create phone\n  violet password list")]
+    #[command(subcommand)]
+    Password(password::Command),
     /// See or stop the background process that holds the calendars
     #[command(after_help = "Examples:\n  violet agent status\n  violet agent stop")]
     #[command(subcommand)]
@@ -163,6 +172,10 @@ fn run(cli: Cli) -> Result<(), Failure> {
         }
         Command::Demo(args) => args.run(output),
         Command::Server(args) => Ok(args.run(output)?),
+        Command::Caldav(args) => Ok(args.run(output)?),
+        Command::Password(command) => {
+            (command.run()?.print(&mut output())).map_err(Failure::Output)
+        }
         Command::Agent(command) => command.run(output),
         Command::Completions(args) => args
             .run(Cli::command(), &mut output())

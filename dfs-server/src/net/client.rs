@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
-use super::keys::{Key, SUBJECT};
+use super::keys::{Key, KeyError, Proof, SUBJECT};
 use super::socket::{self, Pulse, Watched};
 use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames};
 use crate::Connection;
@@ -56,13 +56,18 @@ impl From<io::Error> for DialError {
 }
 
 /// Calls servers with one key. Nothing here has a time limit: the caller has the pulse for that.
-#[derive(Clone, Debug)]
-pub struct Caller(Arc<Key>);
+#[derive(Clone)]
+pub struct Caller(Arc<Key>, Option<Proof>);
 
 impl Caller {
     /// A caller that shows this key.
     pub fn new(key: Key) -> Self {
-        Self(Arc::new(key))
+        Self(Arc::new(key), None)
+    }
+
+    /// A caller that connects as an app, with a key that no server knows.
+    pub fn with_proof(proof: Proof) -> Result<Self, KeyError> {
+        Ok(Self(Arc::new(Key::generate()?), Some(proof)))
     }
 
     /// Opens a connection to `server`, and returns it with what the server's gate had to say.
@@ -72,9 +77,8 @@ impl Caller {
         address: &str,
         pulse: &Pulse,
     ) -> Result<(Connection, Vec<u8>), DialError> {
-        let (stream, news) = self
-            .greet(server, address, &Greeting::Session, pulse)
-            .await?;
+        let greeting = self.1.clone().map_or(Greeting::Session, Greeting::App);
+        let (stream, news) = self.greet(server, address, &greeting, pulse).await?;
         let (reader, writer, hatch) = duplex::split(stream);
         let lanes = Lane::ALL.map(|_| mpsc::unbounded_channel::<ToServer>());
         let senders = lanes.each_ref().map(|(sender, _)| sender.clone());

@@ -15,7 +15,7 @@ use rustls::{
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::protocol::ServerId;
+use crate::protocol::{ServerId, User};
 
 /// The name in every certificate. Nothing depends on it.
 pub(super) const SUBJECT: &str = "violet";
@@ -35,6 +35,24 @@ impl From<Fingerprint> for ServerId {
     fn from(fingerprint: Fingerprint) -> Self {
         Self(fingerprint.0)
     }
+}
+
+/// Shows that a client has one of a user's passwords. It has no `Debug`, to stay out of logs.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Proof {
+    /// Whose password it is.
+    pub user: User,
+    /// What only the password gives.
+    pub secret: [u8; 32],
+}
+
+/// What a client asks to be let in on.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Credential {
+    /// The key of a device or a server.
+    Key(Fingerprint),
+    /// An app's password.
+    Password(Proof),
 }
 
 /// A private key and its certificate.

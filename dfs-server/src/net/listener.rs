@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-use super::keys::{Fingerprint, Key, KeyError};
+use super::keys::{Credential, Fingerprint, Key, KeyError};
 use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames, socket};
 use crate::host::Lanes;
 use crate::protocol::{Principal, Refusal, ToClient, ToServer};
@@ -26,11 +26,15 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 /// Decides who may connect.
 pub trait Gate: Send + Sync + 'static {
-    /// Who holds this key, and what to tell them.
-    fn admit(&self, key: Fingerprint) -> BoxFuture<'_, Result<(Principal, Vec<u8>), Denial>>;
+    /// Who holds this credential, and what to tell them.
+    fn admit(&self, credential: Credential) -> BoxFuture<'_, Result<(Principal, Vec<u8>), Denial>>;
 
-    /// Finishes when the key no longer belongs to `principal`.
-    fn revoked<'a>(&'a self, key: Fingerprint, principal: &'a Principal) -> BoxFuture<'a, ()>;
+    /// Finishes when the credential no longer belongs to `principal`.
+    fn revoked<'a>(
+        &'a self,
+        credential: &'a Credential,
+        principal: &'a Principal,
+    ) -> BoxFuture<'a, ()>;
 
     /// Answers an application from the holder of a key, who may be anyone.
     fn consider(
@@ -45,12 +49,12 @@ pub struct Listener {
     host: Host,
     gate: Arc<dyn Gate>,
     acceptor: TlsAcceptor,
-    /// The admitted connections of each device.
-    seats: Mutex<BTreeMap<Fingerprint, usize>>,
+    /// The admitted connections of each device and each password.
+    seats: Mutex<BTreeMap<Credential, usize>>,
 }
 
 /// One of a device's connections, counted for as long as it lives.
-struct Seat<'a>(&'a Listener, Fingerprint);
+struct Seat<'a>(&'a Listener, Credential);
 
 impl Drop for Seat<'_> {
     fn drop(&mut self) {
@@ -111,13 +115,13 @@ impl Listener {
             admitted = timeout(limits::HANDSHAKE, self.handshake(tcp)) => admitted??,
             _ = displaced => return Err(io::Error::other("displaced by newer handshakes")),
         };
-        let Some((stream, key, principal, connection, _seat)) = admitted else {
+        let Some((stream, principal, connection, seat)) = admitted else {
             return Ok(());
         };
         tokio::select! {
             ended = relay(stream, connection) => ended,
-            () = self.gate.revoked(key, &principal) => {
-                tracing::info!(?principal, "cut off a revoked key");
+            () = self.gate.revoked(&seat.1, &principal) => {
+                tracing::info!(?principal, "cut off a revoked key or password");
                 Ok(())
             }
         }
@@ -138,40 +142,42 @@ impl Listener {
         if stream.read_u32().await? != PROTOCOL {
             return socket::write(&mut stream, &answer).await.map(|()| None);
         }
+        let admit = async |credential| match self.admit(credential, began.elapsed()).await {
+            Ok((news, session)) => (Ok(news), Some(session)),
+            Err(denial) => (Err(denial), None),
+        };
         let (verdict, session): (Verdict, _) =
             match socket::read_whole(&mut stream, limits::GREETING_BYTES).await? {
                 Greeting::Application(application) => {
                     (self.gate.consider(key, application).await, None)
                 }
-                Greeting::Session => match self.admit(key, began.elapsed()).await {
-                    Ok((news, session)) => (Ok(news), Some(session)),
-                    Err(denial) => (Err(denial), None),
-                },
+                Greeting::Session => admit(Credential::Key(key)).await,
+                Greeting::App(proof) => admit(Credential::Password(proof)).await,
             };
         socket::put_whole(&verdict, &mut answer)?;
         socket::write(&mut stream, &answer).await?;
-        Ok(session.map(|(principal, connection, seat)| (stream, key, principal, connection, seat)))
+        Ok(session.map(|(principal, connection, seat)| (stream, principal, connection, seat)))
     }
 
     async fn admit(
         &self,
-        key: Fingerprint,
+        credential: Credential,
         handshake: Duration,
     ) -> Result<(Vec<u8>, (Principal, Lanes, Seat<'_>)), Denial> {
-        let (principal, news) = self.gate.admit(key).await?;
+        let (principal, news) = self.gate.admit(credential.clone()).await?;
         let seat = {
             let mut seats = self.seats();
             let is_full = seats.values().sum::<usize>() >= limits::CONNECTIONS
                 || seats
-                    .get(&key)
+                    .get(&credential)
                     .is_some_and(|&own| own >= limits::CONNECTIONS_PER_DEVICE);
-            if is_full && matches!(principal, Principal::User(_)) {
+            if is_full && !principal.is_server() {
                 return Err(Denial::Passing(
                     "its limit on connections is reached".into(),
                 ));
             }
-            *seats.entry(key).or_default() += 1;
-            Seat(self, key)
+            *seats.entry(credential.clone()).or_default() += 1;
+            Seat(self, credential)
         };
         let connection = self
             .host
@@ -187,18 +193,12 @@ impl Listener {
         ))
     }
 
-    fn seats(&self) -> MutexGuard<'_, BTreeMap<Fingerprint, usize>> {
+    fn seats(&self) -> MutexGuard<'_, BTreeMap<Credential, usize>> {
         self.seats.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-type Admitted<'a> = (
-    TlsStream<TcpStream>,
-    Fingerprint,
-    Principal,
-    Lanes,
-    Seat<'a>,
-);
+type Admitted<'a> = (TlsStream<TcpStream>, Principal, Lanes, Seat<'a>);
 
 /// Carries messages both ways until either way ends.
 async fn relay(

@@ -2,7 +2,8 @@
 //!
 //! Every server and every device has a key of its own, and is known by the [`Fingerprint`] of its
 //! self-signed certificate. There is no authority to trust or to lose: a client accepts only the
-//! fingerprint that it expects, and a server asks its [`Gate`] about the client's.
+//! fingerprint that it expects, and a server asks its [`Gate`] about the client's, or about the
+//! password that it proves instead.
 //!
 //! After the handshake each side sends the protocol's version as a big-endian `u32`. The client
 //! sends a greeting and the server its verdict, each a big-endian `u32` length and that many bytes
@@ -27,7 +28,7 @@ mod socket;
 use serde::{Deserialize, Serialize};
 
 pub use self::client::{Caller, DialError};
-pub use self::keys::{Fingerprint, Key, KeyError};
+pub use self::keys::{Credential, Fingerprint, Key, KeyError, Proof};
 pub use self::listener::{Gate, Listener};
 pub use self::socket::Pulse;
 
@@ -40,6 +41,8 @@ enum Greeting {
     Session,
     /// It is not, and this is for the gate.
     Application(Vec<u8>),
+    /// It wants to speak the page protocol on the strength of a password. Its key means nothing.
+    App(Proof),
 }
 
 /// Whatever the gate has to tell the client, or why it is turned away.

@@ -71,6 +71,8 @@ pub enum Principal {
     User(User),
     /// A server of the cluster, or the process that embeds this one. It has every right.
     Server(ServerId),
+    /// An app that has one of a person's passwords. It has their rights, but never administers.
+    App(User),
 }
 
 impl Principal {
@@ -79,7 +81,20 @@ impl Principal {
         match self {
             Self::User(user) => *user == User::admin(),
             Self::Server(_) => true,
+            Self::App(_) => false,
         }
+    }
+
+    /// In whose name it commits and is seen by others.
+    pub(crate) fn account(&self) -> Self {
+        match self {
+            Self::App(user) => Self::User(user.clone()),
+            other => other.clone(),
+        }
+    }
+
+    pub(crate) fn is_server(&self) -> bool {
+        matches!(self, Self::Server(_))
     }
 }
 

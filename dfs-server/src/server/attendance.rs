@@ -143,7 +143,7 @@ impl Server {
             let others = keys
                 .filter(|key| **key != own)
                 .filter_map(|key| holder(*key, file, Right::Write));
-            editors.extend(others.map(|principal| (principal.clone(), file.clone())));
+            editors.extend(others.map(|principal| (principal.account(), file.clone())));
         }
         editors
     }

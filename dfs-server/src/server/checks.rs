@@ -34,7 +34,7 @@ fn placement(placement: &Placement) -> Result<(), Refusal> {
 }
 
 pub(super) fn ticket(ticket: &Ticket, principal: &Principal) -> Result<(), Refusal> {
-    if matches!(principal, Principal::User(_)) && *principal != ticket.client {
+    if !principal.is_server() && principal.account() != ticket.client {
         return Err(Refusal::NotPermitted);
     }
     require(

@@ -40,8 +40,8 @@ impl Registers {
 
     /// Refuses a user who has too many decisions waiting to be collected.
     pub(super) fn check_room(&self, principal: &Principal) -> Result<(), Refusal> {
-        let used = self.bytes.get(principal).copied().unwrap_or(0);
-        if matches!(principal, Principal::User(_)) && used >= limits::DECISION_BYTES_PER_USER {
+        let used = self.bytes.get(&principal.account()).copied().unwrap_or(0);
+        if !principal.is_server() && used >= limits::DECISION_BYTES_PER_USER {
             return Err(Refusal::Limit("recent commits".into()));
         }
         Ok(())

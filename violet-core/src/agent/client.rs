@@ -11,8 +11,10 @@ use super::launch::{LOG, reach_or_start};
 use super::shelf::Claim;
 use super::waker::{Bell, Waker, Woken};
 use super::wire::{self, FromAgent, Opening, ToAgent};
+use crate::cluster::Login;
 use crate::level1::Receipt;
 use crate::level3::error::{Error, ErrorKind};
+use crate::level3::time::Zone;
 use crate::session::Person;
 use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
@@ -46,12 +48,37 @@ impl Client {
     /// Opens a session, starting the agent if none is running. The agent is this same program,
     /// run with the arguments `agent run`, which must lead to [`agent::run`](crate::agent::run).
     pub fn connect(home: &Home, kind: SessionKind, person: Person) -> Result<Self, Error> {
+        Self::open(home, kind, person, None)
+    }
+
+    /// Opens a session for an app, with the rights of the user whose password it has. Each request
+    /// is a transaction at the servers, whatever the home's mode. The container `local` is there
+    /// only for a password that was made in this home.
+    ///
+    /// The password is checked with the first request, and again by each [`Request::SignIn`].
+    pub fn for_app(home: &Home, login: Login, zone: Zone) -> Result<Self, Error> {
+        let name = login.user.clone();
+        Self::open(
+            home,
+            SessionKind::Companion,
+            Person { name, zone },
+            Some(login),
+        )
+    }
+
+    fn open(
+        home: &Home,
+        kind: SessionKind,
+        person: Person,
+        login: Option<Login>,
+    ) -> Result<Self, Error> {
         let stream = Some(reach_or_start(home)?);
         let is_interactive = kind == SessionKind::Interactive;
         let claim = is_interactive.then(|| Claim::take(home)).transpose()?;
         let opening = Opening {
             kind,
             person,
+            login,
             place: claim.as_ref().map(|claim| claim.place),
             resume: None,
             standing: Vec::new(),
@@ -164,7 +191,7 @@ impl Client {
                 ),
                 ..error
             })?;
-            let question = ToAgent::<()>::Recover(receipt.clone());
+            let question = ToAgent::<()>::Recover(receipt.clone(), self.opening.login.clone());
             if let Ok(FromAgent::Outcome(outcome)) =
                 wire::send(&stream, &question).and_then(|()| wire::receive(&stream))
             {

@@ -6,6 +6,7 @@
 
 pub(crate) mod client;
 mod control;
+mod guests;
 pub(crate) mod home;
 mod launch;
 mod process;

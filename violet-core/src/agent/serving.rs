@@ -13,10 +13,12 @@ use dfs_server::protocol::Outcome;
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, RwLock};
 
+use super::guests::{Guests, Visit};
 use super::home::{Anchor, Home};
 use super::shelf::Shelf;
 use super::waker::{Bell, Woken};
 use super::wire::{self, FromAgent, Opening, Release, ToAgent};
+use crate::cluster::Login;
 use crate::level1::{self, Receipt, lock};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
@@ -31,6 +33,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 pub(super) struct Agent {
     backend: Arc<Backend>,
+    guests: Guests,
     database: Anchor,
     started: Instant,
     home: Home,
@@ -59,6 +62,7 @@ impl Agent {
         let started = Instant::now();
         let (stop, requests, silent) = Default::default();
         Self {
+            guests: Guests::new(backend.clone()),
             backend,
             database,
             started,
@@ -93,6 +97,16 @@ impl Agent {
 
     pub(super) fn fall_silent(&self) {
         self.silent.store(true, Ordering::SeqCst);
+    }
+
+    async fn has_committed(&self, receipt: &Receipt, login: Option<Login>) -> Result<bool, Error> {
+        let unknown = |cause: Error| Fault::from(level1::Error::OutcomeUnknown(cause.message));
+        let backend = match login {
+            Some(login) => self.guests.admit(&login).await.map_err(unknown)?,
+            None => self.backend.clone(),
+        };
+        let outcome = receipt.outcome(&backend.node.transactions.network).await;
+        Ok(outcome.map_err(Fault::from)? == Outcome::Committed)
     }
 
     pub(super) fn serve(self: &Arc<Self>, stream: UnixStream) -> io::Result<()> {
@@ -144,18 +158,28 @@ impl FrontEnd {
             std::cmp::Ordering::Equal => {}
         }
         match wire::receive::<ToAgent<Request>>(&self.stream)? {
+            ToAgent::Open(Opening {
+                kind,
+                person,
+                login: Some(login),
+                ..
+            }) => {
+                let zone = person.zone.clone();
+                let mut visit = Visit::new(&self.agent.guests, login, kind, person, self.clone());
+                loop {
+                    self.answer(runtime, &zone, async |request| {
+                        (visit.handle(request).await, None)
+                    })?;
+                }
+            }
             ToAgent::Open(opening) => {
                 let zone = opening.person.zone.clone();
                 let session = self.open_session(runtime, opening)?;
                 self.run_session(runtime, session, &zone)
             }
-            ToAgent::Recover(receipt) => {
-                let outcome = runtime
-                    .block_on(receipt.outcome(&self.agent.backend.node.transactions.network));
-                let outcome = outcome.map(|outcome| outcome == Outcome::Committed);
-                self.send(&FromAgent::Outcome(
-                    outcome.map_err(|error| Fault::from(error).into()),
-                ))
+            ToAgent::Recover(receipt, login) => {
+                let outcome = runtime.block_on(self.agent.has_committed(&receipt, login));
+                self.send(&FromAgent::Outcome(outcome))
             }
             ToAgent::Status => {
                 let sessions = lock(&self.agent.connections).0 - 1;
@@ -185,6 +209,7 @@ impl FrontEnd {
             place,
             resume,
             standing,
+            ..
         } = opening;
         let zone = person.zone.clone();
         let mut session = Session::new(self.agent.backend.clone(), kind, person, self.clone());
@@ -284,28 +309,39 @@ impl FrontEnd {
                 }
                 continue;
             }
-            let ToAgent::<Request>::Request(request) = wire::receive(&self.stream)? else {
-                return Err(io::ErrorKind::InvalidData.into());
-            };
-            if !self.agent.is_at_home() {
-                self.stop_agent();
+            self.answer(runtime, zone, async |request| {
+                (session.handle(request).await, session.keepsake())
+            })?;
+        }
+    }
+
+    /// Waits for a request, and sends the result and the keepsake that `handle` gives for it.
+    fn answer(
+        &self,
+        runtime: &Handle,
+        zone: &Zone,
+        handle: impl AsyncFnOnce(Request) -> (Result<Reply, Error>, Option<Vec<u8>>),
+    ) -> io::Result<()> {
+        let ToAgent::<Request>::Request(request) = wire::receive(&self.stream)? else {
+            return Err(io::ErrorKind::InvalidData.into());
+        };
+        if !self.agent.is_at_home() {
+            self.stop_agent();
+        }
+        self.prepare_for(&request)?;
+        let _working = runtime.block_on(self.agent.requests.read());
+        let (result, keepsake) = runtime.block_on(async {
+            match self.agent.backend.furnish(zone).await {
+                Ok(()) => handle(request).await,
+                Err(error) => (Err(error), None),
             }
-            self.prepare_for(&request)?;
-            let _working = runtime.block_on(self.agent.requests.read());
-            let result = runtime.block_on(async {
-                self.agent.backend.furnish(zone).await?;
-                session.handle(request).await
-            });
-            let keepsake = session.keepsake().inspect(|keepsake| self.shelve(keepsake));
-            match self.send(&FromAgent::Reply(result, keepsake)) {
-                Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
-                    self.send(&FromAgent::Reply(
-                        Err(Error::new(ErrorKind::Failed, error.to_string())),
-                        None,
-                    ))?;
-                }
-                sent => sent?,
-            }
+        });
+        let keepsake = keepsake.inspect(|keepsake| self.shelve(keepsake));
+        match self.send(&FromAgent::Reply(result, keepsake)) {
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => self.send(
+                &FromAgent::Reply(Err(Error::new(ErrorKind::Failed, error.to_string())), None),
+            ),
+            sent => sent,
         }
     }
 

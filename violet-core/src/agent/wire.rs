@@ -10,6 +10,7 @@ use std::io::{self, Read, Write};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::cluster::Login;
 use crate::level1::Receipt;
 use crate::level3::error::Error;
 use crate::session::Person;
@@ -17,7 +18,7 @@ use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 const MAGIC: &[u8; 8] = b"violet\0\n";
 /// Raise it with every change to a message.
-const PROTOCOL: u32 = 4;
+const PROTOCOL: u32 = 5;
 /// Above the largest import and the largest answer.
 const MAX_MESSAGE: usize = 3 << 30;
 
@@ -69,6 +70,8 @@ impl fmt::Display for Release {
 pub(super) struct Opening {
     pub(super) kind: SessionKind,
     pub(super) person: Person,
+    /// For an app's session, in whose name it acts.
+    pub(super) login: Option<Login>,
     /// Where an interactive session's draft is kept.
     pub(super) place: Option<u32>,
     /// The last keepsake, which counts for more than what is in the place: that may hold an edit
@@ -85,8 +88,8 @@ pub(super) enum ToAgent<R> {
     /// Opens the connection's session, with no answer.
     Open(Opening),
     Request(R),
-    /// Asks for `Outcome`.
-    Recover(Receipt),
+    /// Asks for `Outcome`, in the name of the app that committed, if one did.
+    Recover(Receipt, Option<Login>),
     /// Asks for `Status`.
     Status,
 }

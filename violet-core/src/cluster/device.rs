@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::admission::apply;
 use super::directory::Invitee;
 use super::invitation::Invitation;
+use super::keyring::Keyring;
 use super::known::Known;
 use super::node::Node;
 use super::routes::Membership;
@@ -20,6 +21,7 @@ use crate::level3::error::{Error, ErrorKind, Fault};
 
 pub(crate) struct Device {
     file: SecretFile,
+    pub(crate) keyring: Keyring,
     saved: Mutex<Option<Saved>>,
     joining: tokio::sync::Mutex<()>,
 }
@@ -40,8 +42,10 @@ struct Standing {
 
 impl Device {
     pub(crate) fn open(path: PathBuf) -> Result<Arc<Self>, Error> {
+        let keyring = Keyring::beside(&path);
         let file = SecretFile(path);
         Ok(Arc::new(Self {
+            keyring,
             saved: Mutex::new(file.read()?),
             file,
             joining: tokio::sync::Mutex::default(),
@@ -162,6 +166,8 @@ impl Device {
             }),
         })?;
         self.enter(node);
+        // If this fails, it is done when a password is next used or listed.
+        drop(self.keyring.enrol(node).await);
         Ok(user)
     }
 }

@@ -1,6 +1,7 @@
 //! The directory's tables.
 //!
-//! Every user may read them, so they hold no secret: an invitation is there only as a digest.
+//! Every user may read them, so they hold no secret: invitations and passwords are there only as
+//! digests.
 
 use std::collections::BTreeSet;
 
@@ -9,6 +10,7 @@ use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{FileName, Lock, ServerId, User};
 use serde::{Deserialize, Serialize};
 
+use super::password::PasswordEntry;
 use crate::level1::Error;
 use crate::level1::containers::Location;
 use crate::level2::{OpenFile, Workspace};
@@ -47,6 +49,9 @@ postcard_tuple!(ServerEntry, table 0, Detail, key [u8; 16]);
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct UserEntry {
     pub(super) devices: BTreeSet<Fingerprint>,
+    pub(super) passwords: Vec<PasswordEntry>,
+    /// How often the passwords have changed.
+    pub(super) revision: u64,
 }
 postcard_tuple!(UserEntry, table 1, Detail, key String);
 

@@ -1,22 +1,24 @@
 //! What a process last saw of the directory.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{Principal, ServerId, User};
 use serde::{Deserialize, Serialize};
 
 use super::directory::{ContainerEntry, Directory, ServerEntry, UserEntry};
+use super::password::Digest;
 use crate::level1::Error;
 use crate::level1::containers::Location;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Known {
     pub(super) atlas: Atlas,
-    /// The version of the directory that `devices` is from.
+    /// The version of the directory that `devices` and `passwords` are from.
     pub(super) devices_version: u64,
     /// Only servers keep these.
     pub(super) devices: BTreeMap<Fingerprint, User>,
+    pub(super) passwords: BTreeSet<(User, Digest)>,
 }
 
 /// How to reach everything. A server tells this to each client that connects, so one that has been
@@ -47,10 +49,12 @@ impl Known {
             .into_iter()
             .map(|(name, entry)| (name, entry.0))
             .collect();
-        let mut devices = BTreeMap::new();
+        let (mut devices, mut passwords) = (BTreeMap::new(), BTreeSet::new());
         if with_devices {
             for (name, entry) in directory.all::<UserEntry>().await? {
-                devices.extend(entry.devices.into_iter().map(|key| (key, User::new(&name))));
+                let user = User::new(&name);
+                devices.extend(entry.devices.iter().map(|&key| (key, user.clone())));
+                passwords.extend(entry.passwords.iter().map(|one| (user.clone(), one.digest)));
             }
         }
         Ok(Self {
@@ -61,6 +65,7 @@ impl Known {
             },
             devices_version: version,
             devices,
+            passwords,
         })
     }
 
@@ -81,6 +86,7 @@ impl Known {
         if other.devices_version > self.devices_version {
             (self.devices_version, self.devices, changed) =
                 (other.devices_version, other.devices, true);
+            self.passwords = other.passwords;
         }
         for (name, location) in other.atlas.containers {
             if self

@@ -15,7 +15,7 @@ use tokio::time::{sleep, timeout};
 
 use super::directory;
 use super::known::Known;
-use super::routes::{Membership, Routes};
+use super::routes::{Membership, Routes, Tenure};
 use crate::level1::containers::Discovery;
 use crate::level1::keeper::Keeper;
 use crate::level1::network::{Network, SILENCE_LIMIT};
@@ -49,7 +49,13 @@ impl Node {
     ) -> Result<Arc<Self>, StoreError> {
         let (host, chores) = Host::new(identity, volume)?;
         let running = platform.spawn(host.clone().run().boxed());
-        let routes = Routes::new(host);
+        let mut node = Self::on(Routes::new(host, Tenure::Own), platform, buffers);
+        (node.chores, node.tasks) = (Mutex::new(Some(chores)), Mutex::new(vec![running]));
+        Ok(Arc::new(node))
+    }
+
+    /// A node that does nothing in the background.
+    pub(super) fn on(routes: Arc<Routes>, platform: Arc<dyn Platform>, buffers: Buffers) -> Self {
         let transactions = Transactions::new(Arc::new(Network::new(routes.clone(), platform)));
         routes
             .containers
@@ -69,15 +75,15 @@ impl Node {
             Arc::new(peers),
             routes.host.first_mark(),
         ));
-        let (chores, tasks) = (Mutex::new(Some(chores)), Mutex::new(vec![running]));
-        Ok(Arc::new(Self {
+        let (chores, tasks) = Default::default();
+        Self {
             transactions,
             buffers: Arc::new(buffers),
             keeper,
             routes,
             chores,
             tasks,
-        }))
+        }
     }
 
     /// Starts a client's node, whose server has a random identity that no other process knows.
@@ -153,7 +159,7 @@ impl Node {
     /// The user whose device this is, if it has joined a cluster.
     pub(crate) fn user(&self) -> Option<User> {
         match self.routes.membership()?.principal {
-            Principal::User(user) => Some(user),
+            Principal::User(user) | Principal::App(user) => Some(user),
             Principal::Server(_) => None,
         }
     }

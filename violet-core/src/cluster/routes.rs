@@ -67,9 +67,20 @@ pub(crate) struct Membership {
     pub(crate) remember: Arc<dyn Fn(&Known) + Send + Sync>,
 }
 
+/// What the page server in this process is to a node.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tenure {
+    Own,
+    /// Another node's, which this one may use.
+    Lent,
+    /// Another node's, which this one may not.
+    Barred,
+}
+
 pub(super) struct Routes {
     this: Weak<Self>,
     pub(super) host: Host,
+    tenure: Tenure,
     pub(super) containers: OnceLock<Arc<Containers>>,
     pub(super) membership: Mutex<Option<Membership>>,
     /// What is known, and how often that has changed.
@@ -77,11 +88,12 @@ pub(super) struct Routes {
 }
 
 impl Routes {
-    pub(super) fn new(host: Host) -> Arc<Self> {
+    pub(super) fn new(host: Host, tenure: Tenure) -> Arc<Self> {
         let (containers, membership, known) = Default::default();
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
             host,
+            tenure,
             containers,
             membership,
             known,
@@ -118,7 +130,9 @@ impl Routes {
                 false => roster.serving.insert(id),
             };
         }
-        self.host.set_roster(roster);
+        if self.tenure == Tenure::Own {
+            self.host.set_roster(roster);
+        }
         membership
             .as_ref()
             .inspect(|membership| (membership.remember)(&known));
@@ -151,6 +165,9 @@ impl Dialer for Routes {
             let this = this.ok_or(Loss::Broken("stopping".into()))?;
             if server != this.host.id() {
                 return this.call(server, &pulse).await;
+            }
+            if this.tenure == Tenure::Barred {
+                return Err(Loss::Rejected("it is another user's".into()));
             }
             this.host
                 .connect(Principal::Server(server))

@@ -250,7 +250,7 @@ impl Node {
     }
 }
 
-/// Removes a user, with all devices and invitations.
+/// Removes a user, with all devices, passwords and invitations.
 pub(super) async fn forget(
     directory: &mut directory::Directory<'_>,
     user: &User,

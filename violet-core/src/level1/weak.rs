@@ -28,7 +28,6 @@ pub(crate) trait Cellar: Send + Sync + 'static {
 }
 
 /// A cellar in memory.
-#[cfg(test)]
 impl Cellar for Mutex<Arc<dfs_server::store::MemoryStore>> {
     fn open(&self) -> Arc<dyn Store> {
         lock(self).clone()
@@ -39,7 +38,6 @@ impl Cellar for Mutex<Arc<dfs_server::store::MemoryStore>> {
     }
 }
 
-#[cfg(test)]
 pub(crate) fn cellar_in_memory() -> Box<dyn Cellar> {
     Box::<Mutex<Arc<dfs_server::store::MemoryStore>>>::default()
 }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::Bell;
 use super::marks::Mark;
 use super::reports::ConflictKind;
-use super::settings::Settings;
+use super::settings::{Mode, Settings};
 use crate::cluster::Node;
 use crate::level1::transactions::Announce;
 use crate::level1::{self, lock};
@@ -126,6 +126,13 @@ impl Log {
     fn publish(&self, contents: Contents) {
         *lock(&self.contents) = Arc::new(contents);
         self.bell.ring();
+    }
+
+    /// Stands for an empty log in the mode `connected`, in place of the file.
+    pub(super) fn forgo(&self) {
+        let mut contents = Contents::default();
+        contents.settings.mode = Mode::Connected;
+        self.publish(contents);
     }
 
     /// Reads the file. If that fails, [`Contents::fault`] says why.

@@ -48,7 +48,7 @@ use self::refreshing::Callbacks;
 use self::replay::Tally;
 use self::settings::{Mode, Settings};
 use crate::cluster::Node;
-use crate::level1::weak::{Cellar, WeakStore};
+use crate::level1::weak::{Cellar, WeakStore, cellar_in_memory};
 use crate::level1::{Task, lock};
 use crate::level3::calendars::LOCAL;
 use crate::level3::error::Fault;
@@ -159,6 +159,14 @@ impl Offline {
             node,
             bell,
         })
+    }
+
+    /// For a client that has neither cache nor log, and so is always in the mode `connected`. It
+    /// is never loaded, started or configured.
+    pub(crate) fn absent(node: Arc<Node>) -> Arc<Self> {
+        let offline = Self::new(node, cellar_in_memory());
+        offline.log.forgo();
+        offline
     }
 
     /// Reads the log, and the cache of a client that has joined. Call it before the node dials

@@ -6,7 +6,7 @@ use dfs_server::protocol::{Body, FileName, Lock, Placement};
 use tokio::sync::OnceCell;
 
 use super::Person;
-use crate::cluster::{Device, Node};
+use crate::cluster::{Device, Keyring, Node, Pass};
 use crate::level1::containers::Location;
 use crate::level1::weak::Cellar;
 use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name, saved_views_file};
@@ -21,6 +21,8 @@ pub(crate) struct Backend {
     pub(super) device: Option<Arc<Device>>,
     pub(crate) offline: Arc<Offline>,
     furnished: OnceCell<()>,
+    /// Whether it serves an app that has signed in with a password.
+    pub(super) is_guest: bool,
 }
 
 impl Backend {
@@ -38,7 +40,25 @@ impl Backend {
             node,
             device,
             furnished: OnceCell::new(),
+            is_guest: false,
         }
+    }
+
+    /// A backend for the holder of a pass, which shares no buffer, cache or log with this one.
+    pub(crate) fn guest(&self, pass: &Pass) -> Result<Self, Error> {
+        let node = self.node.guest(pass)?;
+        Ok(Self {
+            offline: Offline::absent(node.clone()),
+            node,
+            device: None,
+            furnished: OnceCell::new(),
+            is_guest: true,
+        })
+    }
+
+    pub(crate) fn keyring(&self) -> Result<&Keyring, Fault> {
+        let keyring = self.device.as_ref().map(|device| &device.keyring);
+        keyring.ok_or_else(|| Fault::failed("this client has no passwords", "use the agent"))
     }
 
     /// Makes what is there from the first run, unless it has been made: the container `local`, and

@@ -7,7 +7,7 @@ use futures_util::future::join;
 use tokio::time::timeout;
 
 use super::protocol::{Management, Notice, Progress, Reply, Stage, Status};
-use super::{Backend, Outbox};
+use super::{Backend, Outbox, Person};
 use crate::cluster::{Invitee, Issued};
 use crate::level3::calendars::Name;
 use crate::level3::error::Fault;
@@ -18,6 +18,7 @@ impl Backend {
     pub(super) async fn manage(
         &self,
         request: &Management,
+        person: &Person,
         outbox: &dyn Outbox,
     ) -> Result<Reply, Fault> {
         let node = &self.node;
@@ -58,6 +59,14 @@ impl Backend {
                 .remove_user(&User::new(name))
                 .await
                 .map(|()| Reply::Done)?,
+            Management::CreatePassword { label } => {
+                Reply::Password(self.keyring()?.create(node, label, &person.name).await?)
+            }
+            Management::Passwords => Reply::Passwords(self.keyring()?.list(node).await?),
+            Management::RevokePassword { label } => {
+                self.keyring()?.revoke(node, label).await?;
+                Reply::Done
+            }
             Management::Servers => {
                 // Only admin is told, and only if the directory answers at once.
                 let invited = timeout(INVITATIONS_LIMIT, node.invited_servers());

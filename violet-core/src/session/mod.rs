@@ -48,7 +48,7 @@ use crate::level1::Retry;
 use crate::level3::answers::{CheckReport, State};
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::changes::Change;
-use crate::level3::error::{Error, Fault};
+use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::refusal::Refusal;
 use crate::level3::time::Zone;
 use crate::offline::reports::Stale;
@@ -162,6 +162,10 @@ impl Session {
     }
 
     async fn dispatch(&mut self, mut request: Request) -> Result<Reply, Error> {
+        if self.backend.is_guest && !request.is_open_to_apps() {
+            let message = "an app's password opens calendars, and nothing else";
+            return Err(Error::new(ErrorKind::Forbidden, message));
+        }
         match &mut request {
             Request::Abort => {
                 if !self.draft.is_empty() {
@@ -171,6 +175,8 @@ impl Session {
                 self.work = None;
                 Ok(Reply::Done)
             }
+            // The agent has seen to it.
+            Request::SignIn => Ok(Reply::Done),
             Request::Commit => self.commit().await,
             Request::Undo => self.travel(Direction::Undo).await,
             Request::Redo => self.travel(Direction::Redo).await,
@@ -182,7 +188,8 @@ impl Session {
             Request::Status => Ok(Reply::Status(self.backend.status().await)),
             Request::Offline(request) => self.work_offline(request).await,
             Request::Manage(management) => {
-                Ok(self.backend.manage(management, &*self.outbox).await?)
+                let (person, outbox) = (&self.person, &*self.outbox);
+                Ok(self.backend.manage(management, person, outbox).await?)
             }
             Request::Restore(backup) => {
                 let change = backup::read(std::mem::take(backup), &*self.outbox)?;

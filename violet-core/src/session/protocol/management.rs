@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::level3::time::Length;
 
-/// A request about servers, users or containers. Only `admin` may change them.
+/// A request about servers, users or containers. Only `admin` may change them, but all users
+/// manage their own passwords.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
 pub enum Management {
@@ -18,8 +19,15 @@ pub enum Management {
     InviteServer { name: String, lasts: Option<Length> },
     /// Replies `Users`.
     Users,
-    /// Removes a user with all devices and invitations. Their calendars stay. Replies `Done`.
+    /// Removes a user with all devices, passwords and invitations. Their calendars stay. Replies
+    /// `Done`.
     RemoveUser { name: String },
+    /// Makes a password for the user's apps. Replies `Password`.
+    CreatePassword { label: String },
+    /// Replies `Passwords`.
+    Passwords,
+    /// Ends one of the user's passwords. Replies `Done`.
+    RevokePassword { label: String },
     /// Replies `Servers`.
     Servers,
     /// Shuts out a server that keeps no container but `system`, which is moved, and withdraws

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::Backup;
-use crate::cluster::{ContainerInfo, ReplicaInfo, ServerInfo, UserInfo};
+use crate::cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
 use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
 use crate::offline::reports::{Conflict, Hoard, Pending, SyncReport};
@@ -63,6 +63,10 @@ pub enum Reply {
         text: String,
         expires: DateTime<Utc>,
     },
+    /// A new password, which cannot be shown again.
+    Password(Login),
+    /// The user's passwords, oldest first.
+    Passwords(Vec<PasswordInfo>),
     /// The users, by name.
     Users(Vec<UserInfo>),
     /// The servers that are not retired, by name.

@@ -139,6 +139,8 @@ pub enum Request {
     Manage(Management),
     /// Something about the mode, the cache or the replay log.
     Offline(OfflineRequest),
+    /// Checks an app's password afresh; `Forbidden` if it is wrong or revoked. Replies `Done`.
+    SignIn,
     /// Replies `Status`.
     Status,
     /// Commits the session's changes. Replies `Committed`.
@@ -164,6 +166,17 @@ pub enum Request {
     /// Does again what was last undone, on the same terms, unless there was an edit since. Replies
     /// `Undone`.
     Redo,
+}
+
+impl Request {
+    /// Whether a session that has signed in with a password may ask it.
+    pub(crate) fn is_open_to_apps(&self) -> bool {
+        match self {
+            Self::Manage(management) => *management == Management::Containers,
+            Self::Offline(_) | Self::Alarms { .. } => false,
+            _ => true,
+        }
+    }
 }
 
 /// One file to import.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::net::{DialError, Fingerprint, Gate, Pulse};
+use dfs_server::net::{Credential, DialError, Fingerprint, Gate, Pulse};
 use dfs_server::protocol::{Reply, Request, ServerId, ToClient, ToServer};
 use dfs_server::{Connection, Host};
 use futures_util::future::{BoxFuture, pending, select};
@@ -273,7 +273,7 @@ impl Transport for Port {
                                host,
                                gate,
                            }| async move {
-            let (principal, news) = gate.admit(key).await?;
+            let (principal, news) = gate.admit(Credential::Key(key)).await?;
             let inner = host.connect_remote(principal).await;
             let inner = inner.map_err(|error| DialError::Unreachable(error.to_string()))?;
             let is_reset = Arc::default();

@@ -34,6 +34,7 @@ pub use cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, U
 pub use dfs_server::protocol::Right;
 pub use dfs_server::protocol::Shares;
 pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};
+pub use level3::calendars::Properties;
 pub use level3::error::{Error, ErrorKind};
 pub use level3::events::{Attendee, Details, End, Fields, Repeat, Scope};
 pub use level3::refusal::{Refusal, Taken};

@@ -4,23 +4,37 @@ use std::io::{self, IsTerminal, Write};
 
 use clap::Subcommand;
 use serde_json::json;
-use violet_core::{CalendarInfo, Error, Reply, Request, Right};
+use violet_core::{CalendarInfo, Error, Properties, Reply, Request, Right};
 
 use super::context::Context;
 use super::failure::{failed, misuse, offer_skipping, unexpected};
-use super::{sharing, values, view};
+use super::{properties, sharing, values, view};
 use crate::output::{Answer, Tone, phrase};
 
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Make an empty calendar
-    #[command(after_help = "Example:\n  violet calendar create Room-4.CSL --zone Europe/Oslo")]
+    #[command(
+        after_help = "Example:\n  violet calendar create Room-4.CSL --exclusive --zone Europe/Oslo"
+    )]
     Create {
         /// Letters, digits, - and _, such as Work or Room-4
         name: String,
         /// The zone in which its all-day events are busy [default: the local zone]
         #[arg(long)]
         zone: Option<String>,
+        #[command(flatten)]
+        flags: properties::Flags,
+    },
+    /// Make a calendar a room, or change its colour or description
+    #[command(
+        after_help = "Examples:\n  violet calendar set Room-4.CSL --exclusive\n  violet calendar set Work --colour teal"
+    )]
+    Set {
+        /// The calendar
+        name: String,
+        #[command(flatten)]
+        flags: properties::Flags,
     },
     /// Delete a calendar and all its events
     #[command(after_help = "Example:\n  violet calendar delete Work --yes")]
@@ -70,12 +84,33 @@ pub(super) enum Command {
 impl Command {
     pub(super) fn run(self, context: &mut Context) -> Result<Answer, Error> {
         match self {
-            Self::Create { name, zone } => {
+            Self::Create { name, zone, flags } => {
                 let name = values::calendar(name)?;
                 let zone = zone.as_deref().map(values::zone).transpose()?;
                 let zone = zone.map(|zone| zone.name().to_owned());
-                let info = change(&Request::CreateCalendar { name, zone }, context)?;
-                let sentence = format!("Created {} ({})", info.name, info.zone);
+                let properties = flags.read()?;
+                let info = change(
+                    &Request::CreateCalendar {
+                        name,
+                        zone,
+                        properties,
+                    },
+                    context,
+                )?;
+                let remarks = properties::remarks(&info).map(|remarks| format!(", {remarks}"));
+                let remarks = remarks.unwrap_or_default();
+                let sentence = format!("Created {} ({}{remarks})", info.name, info.zone);
+                Ok(Answer::sentence(json!(info), sentence))
+            }
+            Self::Set { name, flags } => {
+                let (name, properties) = (values::calendar(name)?, flags.read()?);
+                if properties == Properties::default() {
+                    let hint = "give --exclusive, --no-exclusive, --colour, --display-name or --description";
+                    return Err(misuse("there is nothing to set").hint(hint));
+                }
+                let info = change(&Request::SetProperties { name, properties }, context)?;
+                let remarks = properties::remarks(&info).unwrap_or("not exclusive".into());
+                let sentence = format!("Set {} ({remarks})", info.name);
                 Ok(Answer::sentence(json!(info), sentence))
             }
             Self::Delete { name, yes } => {
@@ -128,12 +163,14 @@ fn listing(calendars: &[CalendarInfo]) -> Answer {
         return Answer::sentence(json!([]), sentence);
     }
     let rows = calendars.iter().map(|info| {
-        vec![
+        let mut row = vec![
             (Tone::Strong, info.name.clone()),
             (Tone::Plain, info.right.to_string()),
             (Tone::Plain, phrase::count(info.events, "event")),
             (Tone::Faint, info.zone.clone()),
-        ]
+        ];
+        row.extend(properties::remarks(info).map(|remarks| (Tone::Plain, remarks)));
+        row
     });
     Answer::table(json!(calendars), rows.collect())
 }

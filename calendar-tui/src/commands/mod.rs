@@ -29,6 +29,7 @@ mod offline;
 mod open;
 mod password;
 mod progress;
+mod properties;
 mod remind;
 mod search;
 mod sharing;

@@ -26,7 +26,7 @@ pub(super) enum Step {
     Import(import::Args),
     /// Write a view as iCalendar
     Export(export::Args),
-    /// Create, share, rename, delete and list calendars
+    /// Create, set, share, rename, delete and list calendars
     #[command(after_help = "Examples:\n  violet calendar create Work\n  violet calendar list")]
     #[command(subcommand)]
     Calendar(calendar::Command),

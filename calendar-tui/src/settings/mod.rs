@@ -5,6 +5,7 @@
 
 mod commands;
 mod file;
+mod hues;
 mod keys;
 mod read;
 #[cfg(test)]
@@ -15,6 +16,7 @@ use chrono::{NaiveTime, Weekday, WeekdaySet};
 use violet_core::{Error, Zone};
 
 pub(crate) use self::commands::{BUTTONS, Command, TABLE};
+pub(crate) use self::hues::{HUES, hue_code, nearest_hue};
 pub(crate) use self::keys::{Key, Keymap};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,11 +55,6 @@ pub(crate) enum Dial {
     Twelve,
     TwentyFour,
 }
-
-/// The names of the colours that a calendar can have, in the order that they are given out.
-pub(crate) const HUES: [&str; 10] = [
-    "blue", "green", "rose", "amber", "teal", "plum", "brick", "olive", "indigo", "slate",
-];
 
 impl Layout {
     pub const ALL: [(&str, Self); 5] = [

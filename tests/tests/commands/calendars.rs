@@ -8,7 +8,9 @@ use crate::user::{User, WEEK, brief, column};
 fn a_personal_calendar_is_there_from_the_first_run() {
     assert_eq!(
         User::with(&[]).json("calendar list"),
-        json!([{"name": "Personal.local", "zone": "UTC", "events": 0, "right": "owner"}])
+        json!([{"name": "Personal.local", "zone": "UTC", "events": 0, "right": "owner",
+            "exclusive": false, "subscribed": false,
+            "colour": null, "display_name": null, "description": null}])
     );
 }
 

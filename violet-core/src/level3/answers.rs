@@ -47,6 +47,23 @@ pub struct CalendarInfo {
     pub events: u64,
     /// What this user may do with it.
     pub right: Right,
+    /// Whether it is a room, in which busy events may not overlap.
+    pub exclusive: bool,
+    /// Whether it mirrors a feed, which makes it read-only for everyone.
+    pub subscribed: bool,
+    /// `#RGB`, `#RRGGBB`, `#RRGGBBAA`, or a colour's name.
+    pub colour: Option<String>,
+    /// What other apps call it. Seeing it takes the right `read`.
+    pub display_name: Option<String>,
+    /// What it is for. Seeing it takes the right `read`.
+    pub description: Option<String>,
+}
+
+impl CalendarInfo {
+    /// Whether this user may change its events.
+    pub fn may_write(&self) -> bool {
+        self.right >= Right::Write && !self.subscribed
+    }
 }
 
 /// A view with a name.

@@ -174,6 +174,7 @@ impl Offline {
             work,
             summary: old.summary.clone(),
             zone: old.zone.clone(),
+            is_in_room: false,
         });
         footing.check_log(&log, &record.touched)?;
         record.marks = self.numbering.take(record.work.written());

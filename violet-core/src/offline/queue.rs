@@ -24,6 +24,8 @@ pub(crate) struct Entry {
     pub(crate) work: Deferred,
     pub(crate) summary: String,
     pub(crate) zone: Zone,
+    /// Whether it writes an exclusive calendar.
+    pub(crate) is_in_room: bool,
 }
 
 /// How a transaction comes to be logged.
@@ -165,11 +167,12 @@ impl Offline {
                 "nothing was changed; run `violet sync`",
             ));
         }
+        let is_in_room = entry.is_in_room;
         let mut record = self.record(entry);
         match origin {
             Origin::Checked(footing) => {
                 footing.check_log(&editor.old, &record.touched)?;
-                while self.absorb(&mut editor, &mut record) {}
+                while self.absorb(&mut editor, &mut record, is_in_room) {}
                 if !record.work.is_empty() {
                     record.marks = self.numbering.take(record.work.written());
                     editor.push(record);
@@ -189,6 +192,7 @@ impl Offline {
             work,
             summary,
             zone,
+            ..
         }: Entry,
     ) -> Record {
         Record {
@@ -205,15 +209,21 @@ impl Offline {
 
     /// Has a new record stand for one that it overwrites. That one must be of this run, since an
     /// earlier run, or the home that this one was copied from, may have sent any other.
-    fn absorb(&self, editor: &mut Editor<'_>, record: &mut Record) -> bool {
+    fn absorb(&self, editor: &mut Editor<'_>, record: &mut Record, is_in_room: bool) -> bool {
         let pending: Vec<_> = editor
             .pending()
             .map(|(id, earlier)| (id, earlier.clone()))
             .collect();
         let works: Vec<_> = pending.iter().map(|(_, earlier)| &earlier.work).collect();
+        // In a room, any edit in between may have taken the time that the earlier one gave up.
+        let is_passed = |index: usize| {
+            let mut between = pending.iter().skip(index + 1);
+            between.any(|(_, other)| !other.touched.is_disjoint(&record.touched))
+        };
         let folded = record
             .work
             .fold(&works)
+            .filter(|(index, _)| !(is_in_room && is_passed(*index)))
             .and_then(|(index, both)| Some((pending.get(index)?, both)));
         let Some(((id, earlier), both)) = folded else {
             return false;

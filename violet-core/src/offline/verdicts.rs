@@ -125,6 +125,10 @@ async fn apply<'a>(
         Err(Fault::Final(error)) if error.kind == ErrorKind::Refused => {
             park(record, calendars, None, &error).await
         }
+        // The calendar has been subscribed to a feed.
+        Err(Fault::Final(error)) if error.refusal.is_some() => {
+            park(record, calendars, Some(ConflictKind::Forbidden), &error).await
+        }
         Err(fault) => Err(fault),
     }
 }
@@ -168,9 +172,13 @@ async fn park<T>(
     kind: Option<ConflictKind>,
     error: &Error,
 ) -> Result<Result<T, Parked>, Fault> {
+    let taken = match error.refusal.as_deref() {
+        Some(Refusal::Taken(taken)) => Some(taken),
+        _ => None,
+    };
     let dispute = record
         .work
-        .dispute(calendars)
+        .dispute(calendars, taken)
         .await?
         .ok_or_else(|| error.clone())?;
     let (found, taken) = match (error.refusal.as_deref(), &dispute) {

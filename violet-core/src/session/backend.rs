@@ -9,7 +9,9 @@ use super::Person;
 use crate::cluster::{Device, Keyring, Node, Pass};
 use crate::level1::containers::Location;
 use crate::level1::weak::Cellar;
-use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name, saved_views_file};
+use crate::level3::calendars::{
+    Calendars, DEFAULT_CALENDAR, LOCAL, Name, Properties, saved_views_file,
+};
 use crate::level3::changes::Change;
 use crate::level3::error::{Error, Fault};
 use crate::level3::time::Zone;
@@ -82,6 +84,7 @@ impl Backend {
                 Change::CreateCalendar {
                     name: Name::parse(DEFAULT_CALENDAR)?,
                     zone: zone.clone(),
+                    properties: Properties::default(),
                 }
                 .apply(&mut calendars)
                 .await?;

@@ -46,6 +46,7 @@ pub(super) async fn take(
                 .into_iter()
                 .map(|(user, right)| (user.to_string(), right))
                 .collect(),
+            properties: calendar.properties().await?,
             ics: writer.finish().into_bytes(),
         });
     }
@@ -95,6 +96,7 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
         zone,
         everyone,
         users,
+        properties,
         ics,
     } in backup.calendars
     {
@@ -104,6 +106,10 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
                 format!("the backup has {name} twice"),
                 "nothing was restored",
             ));
+        }
+        if let Err(error) = properties.validate() {
+            let message = format!("in the backup of {name}, {error}");
+            return Err(Fault::failed(message, "nothing was restored"));
         }
         let zone = Zone::named(&zone).unwrap_or_else(|_| {
             outbox.notice(Notice::Warning(format!(
@@ -133,6 +139,7 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
             name,
             zone,
             rights: Rights { everyone, users },
+            properties,
             events,
         });
     }

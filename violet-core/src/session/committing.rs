@@ -15,7 +15,7 @@ use super::{Outbox, Person};
 use crate::level1::{self, Receipt, lock};
 use crate::level3::answers::State;
 use crate::level3::calendars::{Calendars, Name};
-use crate::level3::changes::{Change, Deferred};
+use crate::level3::changes::{Change, Deferred, settle_rooms};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::offline::settings::Mode;
 use crate::offline::{Entry, Footing, Offline, Origin, Source};
@@ -35,6 +35,8 @@ struct Attempt<'a> {
     person: &'a Person,
     footing: &'a Footing,
     work: &'a Work<'a>,
+    /// Whether it writes an exclusive calendar.
+    is_in_room: bool,
     /// The draft, if it must be saved before anything takes effect.
     draft: Option<Mutex<&'a mut Draft>>,
     /// The receipt that was last handed out.
@@ -44,6 +46,9 @@ struct Attempt<'a> {
 impl Session {
     pub(super) async fn commit_work(&mut self, work: Work<'_>) -> Result<Reply, Fault> {
         self.note_use();
+        if let Some(calendars) = &mut self.work {
+            settle_rooms(calendars).await?;
+        }
         let (Some(calendars), Some(footing)) = (self.work.take(), self.footing.clone()) else {
             return Ok(work.reply);
         };
@@ -68,6 +73,7 @@ impl Session {
             person: &self.person,
             footing: &footing,
             work: &work,
+            is_in_room: calendars.rooms.is_any_written(),
             draft: is_kept.then(|| Mutex::new(&mut self.draft)),
             receipt: Mutex::default(),
         };
@@ -168,11 +174,13 @@ impl Attempt<'_> {
             };
             self.announce(receipt, State::Pending)
         };
-        let is_booking = work.is_booking();
+        let takes_room = self.is_in_room && work.edits().any(|edit| edit.new.is_some());
+        let is_booking = work.is_booking() || takes_room;
         let entry = Entry {
             work,
             summary: self.work.summary.into(),
             zone: self.person.zone.clone(),
+            is_in_room: self.is_in_room,
         };
         self.offline.append(entry, origin, &announce).await?;
         if is_booking {

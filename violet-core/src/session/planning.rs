@@ -38,6 +38,7 @@ pub(super) fn needs_servers(request: &Request) -> bool {
     match request {
         Request::CreateCalendar { name, .. }
         | Request::DeleteCalendar { name }
+        | Request::SetProperties { name, .. }
         | Request::Share { name, .. } => is_shared(name),
         Request::RenameCalendar { old, new } => is_shared(old) || is_shared(new),
         Request::Backup { .. } | Request::Restore(_) => true,
@@ -201,13 +202,28 @@ fn plan_other(
             },
             format!("Share {name}"),
         ),
-        (Request::CreateCalendar { name, zone }, _) => {
+        (Request::SetProperties { name, properties }, _) => (
+            Change::SetProperties {
+                name: Name::parse(name)?,
+                properties: properties.clone(),
+            },
+            format!("Change the calendar {name}"),
+        ),
+        (
+            Request::CreateCalendar {
+                name,
+                zone,
+                properties,
+            },
+            _,
+        ) => {
             let zone = zone.as_deref().map_or(Ok(own_zone.clone()), Zone::named);
             let zone = zone.map_err(|error| Error::new(ErrorKind::Usage, error.to_string()))?;
             (
                 Change::CreateCalendar {
                     name: Name::parse(name)?,
                     zone,
+                    properties: properties.clone(),
                 },
                 format!("Create the calendar {name}"),
             )

@@ -54,6 +54,7 @@ impl Session {
         } else {
             Lock::Read
         };
+        calendars.rooms.lets_moves_wait = self.kind == SessionKind::Batch;
         calendars.workspace.set_insistent(retry.insists());
         calendars.workspace.txn().set_age(self.age);
     }

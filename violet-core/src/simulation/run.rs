@@ -90,6 +90,7 @@ pub(super) async fn run(seed: u64) -> Tally {
         let create = Request::CreateCalendar {
             name: name.into(),
             zone: None,
+            properties: Default::default(),
         };
         run.desks[0].command(create).await.unwrap();
     }

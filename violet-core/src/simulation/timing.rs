@@ -23,6 +23,7 @@ fn with_two_clients(story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; 2])) {
         let create = Request::CreateCalendar {
             name: SHARED[0].into(),
             zone: None,
+            properties: Default::default(),
         };
         desks[0].command(create).await.unwrap();
         for desk in &desks {

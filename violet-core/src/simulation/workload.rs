@@ -87,7 +87,11 @@ impl Desk {
         let (chance, name) = (&self.cluster.chance, SCRATCH.to_owned());
         let request = match chance.below(4) {
             0 => Request::DeleteCalendar { name },
-            1 => Request::CreateCalendar { name, zone: None },
+            1 => Request::CreateCalendar {
+                name,
+                zone: None,
+                properties: Default::default(),
+            },
             _ => {
                 let mut text = String::from("BEGIN:VCALENDAR\n");
                 let filler = format!("{:x}", u128::from_le_bytes(chance.bytes())).repeat(1500);

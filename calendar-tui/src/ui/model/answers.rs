@@ -50,6 +50,7 @@ impl Model {
     fn learn(&mut self, request: Request, reply: Reply) {
         match (request, reply) {
             (_, Reply::Calendars(calendars)) => {
+                self.colours.learn(&calendars);
                 self.catalogue.set_calendars(calendars);
                 let members = self.members();
                 let all = self.catalogue.calendars.iter().map(|it| &it.name);

@@ -55,7 +55,7 @@ impl Catalogue {
 
     /// A calendar that is not listed yet gets the benefit of the doubt.
     pub fn may_write(&self, name: &str) -> bool {
-        (self.calendars.iter()).all(|it| it.name != name || it.right >= Right::Write)
+        (self.calendars.iter()).all(|it| it.name != name || it.may_write())
     }
 
     pub fn is_own(&self, name: &str) -> bool {

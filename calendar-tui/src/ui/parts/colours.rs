@@ -1,12 +1,14 @@
 //! Which colour each calendar has.
 //!
-//! A calendar that is seen for the first time gets the colour that the fewest others have, and
-//! keeps it. Colours that followed from names would need no memory, but of five calendars two would
-//! usually look alike.
+//! The settings come first, and then the calendar's own colour. Any other calendar gets the colour
+//! that the fewest others have when it is first seen, and keeps it. Colours that followed from names
+//! would need no memory, but of five calendars two would usually look alike.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::settings::HUES;
+use violet_core::CalendarInfo;
+
+use crate::settings::{HUES, nearest_hue};
 
 /// Calendars' names in lower case, each with its place in [`HUES`].
 pub(crate) type Hues = BTreeMap<String, usize>;
@@ -14,6 +16,8 @@ pub(crate) type Hues = BTreeMap<String, usize>;
 pub(crate) struct Colours {
     /// By the settings.
     chosen: Hues,
+    /// By the calendars' owners.
+    own: Hues,
     pub given: Hues,
 }
 
@@ -21,13 +25,25 @@ impl Colours {
     pub fn new(chosen: &[(String, usize)]) -> Self {
         Self {
             chosen: chosen.iter().cloned().collect(),
+            own: Hues::new(),
             given: Hues::new(),
         }
     }
 
     pub fn of(&self, name: &str) -> Option<usize> {
         let name = name.to_lowercase();
-        self.chosen.get(&name).or(self.given.get(&name)).copied()
+        let sources = [&self.chosen, &self.own, &self.given];
+        sources.iter().find_map(|hues| hues.get(&name)).copied()
+    }
+
+    pub fn learn(&mut self, calendars: &[CalendarInfo]) {
+        let own = |info: &CalendarInfo| {
+            Some((
+                info.name.to_lowercase(),
+                nearest_hue(info.colour.as_ref()?)?,
+            ))
+        };
+        self.own = calendars.iter().filter_map(own).collect();
     }
 
     /// Gives colours to those of `names` that have none, in order. False if all had one.
@@ -39,7 +55,10 @@ impl Colours {
         for hue in names.iter().filter_map(|name| self.of(name)) {
             uses[hue].0 += 1;
         }
-        for hue in self.chosen.values().chain(self.given.values()) {
+        for hue in [&self.chosen, &self.own, &self.given]
+            .into_iter()
+            .flat_map(Hues::values)
+        {
             uses[*hue].1 += 1;
         }
         let before = self.given.len();

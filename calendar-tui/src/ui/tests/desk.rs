@@ -367,6 +367,11 @@ fn calendars() -> Reply {
                 } else {
                     Right::Owner
                 },
+                exclusive: false,
+                subscribed: false,
+                colour: None,
+                display_name: None,
+                description: None,
             })
             .into(),
     )

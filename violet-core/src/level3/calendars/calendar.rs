@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use super::claims::Claims;
 use super::index::{Definition, Digest, EventKey, Location, Summary, Text, digest};
 use crate::level1::Error;
 use crate::level2::Pages;
@@ -14,6 +15,8 @@ use crate::level3::tuples::TupleStore;
 pub(crate) struct Calendar<P> {
     pub(super) store: TupleStore<P>,
     pub(super) summary: Summary,
+    /// Where a room notes the events that are stored in it.
+    pub(super) claims: Option<Claims>,
 }
 
 /// What storing some events did.
@@ -61,7 +64,11 @@ impl<P: Pages> Calendar<P> {
             next_serial: 0,
         };
         store.set((), Some(summary.clone())).await?;
-        Ok(Self { store, summary })
+        Ok(Self {
+            store,
+            summary,
+            claims: None,
+        })
     }
 
     pub(super) async fn open(pages: P) -> Result<Self, Error> {
@@ -69,7 +76,11 @@ impl<P: Pages> Calendar<P> {
         let is_sound = |summary: &Summary| summary.next_serial < u64::MAX / 2;
         let summary = store.get(&()).await?.filter(is_sound);
         let summary = summary.ok_or_else(|| store.damaged("it is not a calendar"))?;
-        Ok(Self { store, summary })
+        Ok(Self {
+            store,
+            summary,
+            claims: None,
+        })
     }
 
     /// The zone in which its floating and all-day events are busy.
@@ -237,6 +248,9 @@ impl<P: Pages> Calendar<P> {
         };
         if count == 0 {
             return Ok(stored);
+        }
+        if let Some(claims) = &self.claims {
+            claims.note(written.iter().map(|(_, uid, _)| *uid));
         }
 
         let schedules = written

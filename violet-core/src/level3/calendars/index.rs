@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use super::ledger::{Horizon, Numbers};
+use super::properties::{Labels, Marks};
 use crate::level3::events::{Schedule, Span};
 use crate::level3::time::{Window, Zone};
 use crate::level3::tuples::{Key, Tuple, postcard_tuple};
@@ -22,7 +23,7 @@ const LAST_CLASS: u8 = 7;
 const ZONE_SLACK: i64 = DAY + 7200;
 
 /// The kind of page of each table, by number.
-pub(super) const TABLE_KINDS: [PageKind; 7] = [
+pub(super) const TABLE_KINDS: [PageKind; 9] = [
     Summary::KIND,
     Schedule::KIND,
     Text::KIND,
@@ -30,6 +31,8 @@ pub(super) const TABLE_KINDS: [PageKind; 7] = [
     Definition::KIND,
     Numbers::KIND,
     Horizon::KIND,
+    Marks::KIND,
+    Labels::KIND,
 ];
 
 /// The one tuple that describes the calendar.

@@ -2,10 +2,12 @@
 
 mod calendar;
 mod check;
+mod claims;
 mod fired;
 mod index;
 mod ledger;
 mod name;
+mod properties;
 mod saved;
 mod suggest;
 #[cfg(test)]
@@ -21,10 +23,14 @@ use futures_util::future::{BoxFuture, join_all};
 use tokio::time::timeout;
 
 pub(crate) use self::calendar::{Calendar, Stored};
+pub(crate) use self::claims::Claims;
+use self::claims::Rooms;
 pub(crate) use self::fired::RingId;
 pub(crate) use self::index::EventKey;
 pub(crate) use self::ledger::{Account, Stream};
 pub(crate) use self::name::{LOCAL, Name, fold};
+pub use self::properties::Properties;
+use self::properties::{Labels, Marks};
 pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};
 use super::answers::{CalendarInfo, State};
 use super::error::{Error, ErrorKind, Fault};
@@ -65,6 +71,7 @@ pub(crate) struct Calendars {
     first_pending: BTreeMap<FileName, u64>,
     /// The calendars whose events have been asked for, as opposed to only listed.
     pub(crate) used: BTreeSet<Name>,
+    pub(crate) rooms: Rooms,
 }
 
 impl Calendars {
@@ -78,6 +85,7 @@ impl Calendars {
             overlay: None,
             first_pending: BTreeMap::new(),
             used: BTreeSet::new(),
+            rooms: Rooms::default(),
         }
     }
 
@@ -156,6 +164,7 @@ impl Calendars {
     }
 
     /// A locked calendar's name as its owner spells it, if it exists and the user has this right.
+    /// `Write` stands for changing events, which no one may do in a subscribed calendar.
     pub(crate) async fn require(&mut self, name: &Name, needed: Right) -> Result<Name, Fault> {
         let Some(body) = self.workspace.body(name.file()) else {
             return Err(self.missing(name).await);
@@ -163,6 +172,9 @@ impl Calendars {
         let name = name.respelt(&body.label);
         let right = self.right(&name);
         if right >= needed {
+            if needed == Right::Write && self.calendar(&name).await?.marks().await?.subscribed {
+                return Err(mirrored(&name).into());
+            }
             return Ok(name);
         }
         let message = format!("you have the right `{right}` on {name}, and this needs `{needed}`");
@@ -177,18 +189,22 @@ impl Calendars {
             let spelt = self.require(name, Right::None).await?.to_string();
             match self.require(name, Right::Write).await {
                 Ok(_) => rest.push(spelt),
-                Err(Fault::Final(error)) => {
+                Err(Fault::Final(error)) if error.kind == ErrorKind::Forbidden => {
                     calendars.push(spelt);
                     first.get_or_insert(error);
                 }
-                Err(aborted) => return Err(aborted),
+                Err(fault) => return Err(fault),
             }
         }
         let Some(mut error) = first else {
             return Ok(());
         };
         if calendars.len() > 1 {
-            error.message = format!("this needs the right `write` on {}", calendars.join(", "));
+            let names = calendars.join(", ");
+            error.message = match error.refusal {
+                Some(_) => format!("{names} are read-only"),
+                None => format!("this needs the right `write` on {names}"),
+            };
         }
         Err(error.because(Refusal::ReadOnly { calendars, rest }).into())
     }
@@ -210,7 +226,10 @@ impl Calendars {
         &mut self,
         name: &Name,
     ) -> Result<Calendar<OpenFile<'_>>, Fault> {
-        let calendar = Calendar::open(self.workspace.file(name.file())).await?;
+        let mut calendar = Calendar::open(self.workspace.file(name.file())).await?;
+        if calendar.marks().await?.exclusive {
+            calendar.claims = Some(self.rooms.enter(name));
+        }
         let first = self
             .first_drafts
             .entry(name.file().clone())
@@ -321,9 +340,20 @@ impl Calendars {
     /// listed and deleted.
     pub(crate) async fn describe(&mut self, name: &Name) -> Result<CalendarInfo, Fault> {
         let right = self.right(name);
-        let (zone, events) = match Calendar::open(self.workspace.file(name.file())).await {
-            Ok(calendar) => (calendar.zone().name().to_owned(), calendar.len()),
-            Err(level1::Error::Damaged(..) | level1::Error::Failed(_)) => ("unknown".into(), 0),
+        let found = async {
+            let mut calendar = Calendar::open(self.workspace.file(name.file())).await?;
+            let labels = match right >= Right::Read {
+                true => calendar.labels().await?,
+                false => Labels::default(),
+            };
+            let zone = calendar.zone().name().to_owned();
+            Ok((zone, calendar.len(), calendar.marks().await?, labels))
+        };
+        let (zone, events, marks, labels) = match found.await {
+            Ok(found) => found,
+            Err(level1::Error::Damaged(..) | level1::Error::Failed(_)) => {
+                ("unknown".into(), 0, Marks::default(), Labels::default())
+            }
             Err(error) => return Err(error.into()),
         };
         Ok(CalendarInfo {
@@ -331,6 +361,11 @@ impl Calendars {
             zone,
             events,
             right,
+            exclusive: marks.exclusive,
+            subscribed: marks.subscribed,
+            colour: marks.colour,
+            display_name: labels.display_name,
+            description: labels.description,
         })
     }
 
@@ -349,6 +384,16 @@ impl Calendars {
             .copied()
             .unwrap_or(u64::MAX);
         self.first_drafts.insert(to.file().clone(), first);
+        self.rooms.follow_copy(from, to);
         Ok(())
     }
+}
+
+fn mirrored(name: &Name) -> Error {
+    let message = format!("{name} is read-only, since it is subscribed to a feed");
+    let hint = format!("`violet unsubscribe {name}` makes it an ordinary calendar");
+    let (calendars, rest) = (vec![name.to_string()], Vec::new());
+    Error::new(ErrorKind::Forbidden, message)
+        .hint(hint)
+        .because(Refusal::ReadOnly { calendars, rest })
 }

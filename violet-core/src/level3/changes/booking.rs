@@ -10,7 +10,7 @@ use dfs_server::protocol::Right;
 
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
-use crate::level3::events::{Budget, Event};
+use crate::level3::events::{Budget, Event, Span};
 use crate::level3::refusal::{Refusal, Taken};
 use crate::level3::time::{Window, Zone};
 use crate::level3::views::busy_times;
@@ -122,22 +122,22 @@ struct Clash {
 
 /// The stretch that holds the occurrences to check.
 fn horizon(bookings: &[Booking], now: DateTime<Utc>) -> Option<Window> {
-    let spans = bookings
-        .iter()
-        .filter_map(|booking| booking.after.as_ref())
-        .map(|event| event.schedule().span());
-    let ends = spans.clone().map(|span| {
-        let present = span.last_listed.max(now.timestamp());
-        let far = |years: i64| present.saturating_add(years * YEAR_SECONDS);
-        span.last
-            .map_or(far(ENDLESS_YEARS), |last| last.min(far(FINITE_YEARS)))
-    });
+    let events = bookings.iter().filter_map(|booking| booking.after.as_ref());
+    let reaches = events.filter_map(|event| reach(event.schedule().span(), now));
+    reaches.reduce(Window::hull)
+}
+
+/// The same for one event.
+pub(super) fn reach(span: Span, now: DateTime<Utc>) -> Option<Window> {
+    let present = span.last_listed.max(now.timestamp());
+    let far = |years: i64| present.saturating_add(years * YEAR_SECONDS);
+    let end = (span.last).map_or(far(ENDLESS_YEARS), |last| last.min(far(FINITE_YEARS)));
     let instant = |seconds: i64, days| {
         DateTime::from_timestamp(seconds, 0)?.checked_add_signed(TimeDelta::days(days))
     };
     Some(Window {
-        from: instant(spans.map(|span| span.first).min()?, -2)?,
-        to: instant(ends.max()?, 2)?,
+        from: instant(span.first, -2)?,
+        to: instant(end, 2)?,
     })
 }
 
@@ -251,7 +251,7 @@ async fn first_clash(
     Ok(None)
 }
 
-fn describe(time: Window, zone: &Zone) -> String {
+pub(super) fn describe(time: Window, zone: &Zone) -> String {
     let (from, to) = (zone.wall(time.from), zone.wall(time.to));
     let minute =
         |wall: chrono::NaiveDateTime| wall.time().to_string().chars().take(5).collect::<String>();

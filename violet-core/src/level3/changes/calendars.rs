@@ -1,12 +1,13 @@
-//! Creating, deleting, renaming and sharing calendars.
+//! Creating, deleting, renaming and sharing calendars, and setting their properties.
 
 use std::slice::from_ref;
 
 use dfs_server::protocol::{Body, FileName, Principal, Right, Rights, User};
 
+use super::rooms;
 use crate::level1;
 use crate::level3::answers::CalendarInfo;
-use crate::level3::calendars::{Calendar, Calendars, LOCAL, Name};
+use crate::level3::calendars::{Calendar, Calendars, LOCAL, Name, Properties};
 use crate::level3::error::Fault;
 use crate::level3::time::Zone;
 
@@ -55,15 +56,29 @@ fn body(name: &Name, rights: Rights) -> Option<Body> {
     })
 }
 
-pub(super) async fn create(
-    all: &mut Calendars,
-    name: &Name,
-    zone: &Zone,
-) -> Result<CalendarInfo, Fault> {
+pub(super) async fn create(all: &mut Calendars, name: &Name, zone: &Zone) -> Result<(), Fault> {
     all.lock(&[], from_ref(name)).await?;
     let (name, rights) = vacancy(all, name)?;
     all.workspace.set_body(name.file(), body(&name, rights));
     Calendar::create(all.workspace.file(name.file()), zone.clone()).await?;
+    Ok(())
+}
+
+pub(super) async fn set(
+    all: &mut Calendars,
+    name: &Name,
+    properties: &Properties,
+) -> Result<CalendarInfo, Fault> {
+    properties.validate()?;
+    all.lock(&[], from_ref(name)).await?;
+    let name = all.require(name, Right::Owner).await?;
+    if properties.exclusive == Some(true) {
+        rooms::require_no_overlaps(all, &name).await?;
+    }
+    all.calendar(&name)
+        .await?
+        .set_properties(properties)
+        .await?;
     all.describe(&name).await
 }
 

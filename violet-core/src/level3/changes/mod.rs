@@ -10,8 +10,10 @@ mod calendars;
 mod deferred;
 mod effect;
 mod events;
+mod overlaps;
 mod planning;
 mod restoring;
+mod rooms;
 mod saved;
 
 use std::sync::Arc;
@@ -22,11 +24,13 @@ use serde::{Deserialize, Serialize};
 use self::booking::Copies;
 pub(crate) use self::deferred::{Deferred, Dispute, Edit};
 pub(crate) use self::effect::{Booked, Effect};
+use self::events::EventChange;
 pub(crate) use self::events::EventChanges;
 pub(crate) use self::planning::{Planned, Planner};
 pub(crate) use self::restoring::Archived;
+pub(crate) use self::rooms::settle_rooms;
 use super::answers::{CalendarInfo, SavedView};
-use super::calendars::{Calendars, Name, Stored};
+use super::calendars::{Calendars, Name, Properties, Stored};
 use super::error::Fault;
 use super::events::{Editor, Event};
 use super::refusal::Taken;
@@ -44,6 +48,7 @@ pub(crate) enum Change {
     CreateCalendar {
         name: Name,
         zone: Zone,
+        properties: Properties,
     },
     DeleteCalendar {
         name: Name,
@@ -73,6 +78,10 @@ pub(crate) enum Change {
     },
     /// An undo or redo: changes to different events, whose conditions are checked once all of them are made.
     Together(Vec<EventChanges>),
+    SetProperties {
+        name: Name,
+        properties: Properties,
+    },
 }
 
 /// What applying a change did.
@@ -98,15 +107,35 @@ impl Applied {
     }
 }
 
+/// Keeps what was attempted if the rooms allow it, and otherwise takes all of it back.
+async fn conclude<T>(calendars: &mut Calendars, attempt: Result<T, Fault>) -> Result<T, Fault> {
+    let result = match attempt {
+        Ok(value) => rooms::check(calendars).await.map(|()| value),
+        Err(fault) => Err(fault),
+    };
+    match result {
+        Ok(_) => calendars.workspace.checkpoint(),
+        Err(_) => {
+            calendars.rooms.take_fresh();
+            calendars.workspace.roll_back();
+        }
+    }
+    result
+}
+
 impl Change {
     /// Applies the change to the transaction's buffers, whole or not at all.
     pub(crate) async fn apply(&self, calendars: &mut Calendars) -> Result<Applied, Fault> {
         let applied = self.attempt(calendars).await;
-        match applied {
-            Ok(_) => calendars.workspace.checkpoint(),
-            Err(_) => calendars.workspace.roll_back(),
+        if calendars.rooms.lets_moves_wait && self.only_moves() {
+            calendars.rooms.put_off();
         }
-        applied
+        conclude(calendars, applied).await
+    }
+
+    fn only_moves(&self) -> bool {
+        let is_new = |one: &EventChange| one.base.is_none() && one.new.is_some();
+        matches!(self, Self::Events(part) if !part.changes.iter().any(is_new))
     }
 
     async fn attempt(&self, all: &mut Calendars) -> Result<Applied, Fault> {
@@ -124,8 +153,16 @@ impl Change {
                 let stored = all.calendar_to_write(&name).await?.put(events).await?;
                 Applied::Imported(name, stored)
             }
-            Self::CreateCalendar { name, zone } => {
-                Applied::Calendar(calendars::create(all, name, zone).await?)
+            Self::CreateCalendar {
+                name,
+                zone,
+                properties,
+            } => {
+                calendars::create(all, name, zone).await?;
+                Applied::Calendar(calendars::set(all, name, properties).await?)
+            }
+            Self::SetProperties { name, properties } => {
+                Applied::Calendar(calendars::set(all, name, properties).await?)
             }
             Self::DeleteCalendar { name } => Applied::Calendar(calendars::delete(all, name).await?),
             Self::RenameCalendar { old, new } => {

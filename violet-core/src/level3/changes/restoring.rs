@@ -5,9 +5,9 @@ use std::sync::Arc;
 use dfs_server::protocol::{Body, Principal, Right, Rights};
 use serde::{Deserialize, Serialize};
 
-use super::calendars::create;
+use super::calendars::{create, set};
 use crate::level3::answers::{CalendarInfo, SavedView};
-use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name};
+use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name, Properties};
 use crate::level3::error::Fault;
 use crate::level3::events::Event;
 use crate::level3::time::Zone;
@@ -18,6 +18,7 @@ pub(crate) struct Archived {
     pub(crate) name: Name,
     pub(crate) zone: Zone,
     pub(crate) rights: Rights,
+    pub(crate) properties: Properties,
     pub(crate) events: Arc<[Event]>,
 }
 
@@ -40,6 +41,7 @@ pub(super) async fn restore(
         name,
         zone,
         rights,
+        properties,
         events,
     } in archive
     {
@@ -48,6 +50,7 @@ pub(super) async fn restore(
         } else if events.is_empty()
             || all.right(name) < Right::Owner
             || all.calendar(name).await?.len() > 0
+            || all.calendar(name).await?.marks().await?.subscribed
         {
             kept.push(name.to_string());
             continue;
@@ -66,7 +69,7 @@ pub(super) async fn restore(
             all.workspace.set_body(name.file(), Some(body));
         }
         all.calendar_to_write(name).await?.put(events).await?;
-        restored.push(all.describe(name).await?);
+        restored.push(set(all, name, properties).await?);
     }
     for SavedView { name, view } in views {
         let is_set =

@@ -3,6 +3,7 @@
 mod alarms;
 mod keeping;
 mod refusals;
+mod rooms;
 mod undo;
 
 use std::sync::{Arc, Mutex};
@@ -78,6 +79,7 @@ impl Office {
                 .run(Request::CreateCalendar {
                     name: name.into(),
                     zone: None,
+                    properties: Default::default(),
                 })
                 .await;
         }

@@ -6,6 +6,7 @@ use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
 use crate::level3::answers::SavedView;
+use crate::level3::calendars::Properties;
 
 /// All that one user could read at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +28,8 @@ pub struct BackupCalendar {
     pub everyone: Right,
     /// The rights of named users.
     pub users: BTreeMap<String, Right>,
+    /// Those of its properties that are set.
+    pub properties: Properties,
     /// Its events, as iCalendar.
     #[serde(with = "serde_bytes")]
     pub ics: Vec<u8>,

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Backup, Listener, Management, OfflineRequest};
 use crate::level3::answers::FreeQuery;
+use crate::level3::calendars::Properties;
 use crate::level3::events::{Fields, Scope};
 use crate::level3::time::{Moment, Window};
 
@@ -40,7 +41,17 @@ impl SessionKind {
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
 pub enum Request {
     /// Makes an empty calendar, whose own zone is `zone` or else the person's. Replies `Calendar`.
-    CreateCalendar { name: String, zone: Option<String> },
+    CreateCalendar {
+        name: String,
+        zone: Option<String>,
+        properties: Properties,
+    },
+    /// Changes a calendar's properties, for its owner. One whose events overlap is refused the mark
+    /// `exclusive`. Replies `Calendar`.
+    SetProperties {
+        name: String,
+        properties: Properties,
+    },
     /// Deletes a calendar and its events. Replies `Calendar`.
     DeleteCalendar { name: String },
     /// Renames a calendar, in saved views too. Replies `Calendar`.

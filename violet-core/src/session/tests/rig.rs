@@ -42,7 +42,11 @@ impl Office {
         for name in ["Gifford", "Taylor"] {
             let name = name.into();
             office
-                .run(Request::CreateCalendar { name, zone: None })
+                .run(Request::CreateCalendar {
+                    name,
+                    zone: None,
+                    properties: Default::default(),
+                })
                 .await;
         }
         office

@@ -140,6 +140,7 @@ impl Journey {
             let create = Request::CreateCalendar {
                 name: name.into(),
                 zone: None,
+                properties: Default::default(),
             };
             travellers[0].desk.command(create).await.unwrap();
         }

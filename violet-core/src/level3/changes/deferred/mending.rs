@@ -11,9 +11,9 @@ use crate::level3::changes::Change;
 use crate::level3::changes::events::EventChange;
 use crate::level3::changes::planning::fresh_uid;
 use crate::level3::error::Fault;
-use crate::level3::events::{Editor, Event, merge_over};
+use crate::level3::events::{Budget, Editor, Event, merge_over};
 use crate::level3::refusal::Taken;
-use crate::level3::time::Moment;
+use crate::level3::time::{Moment, Zone};
 
 /// The event that a conflict is about, in its three versions.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,12 +52,19 @@ impl Scratch {
     }
 }
 
+fn wants(event: &Event, taken: &Taken, zone: &Zone) -> bool {
+    let (mut found, budget) = (Vec::new(), &mut Budget::new());
+    let expanded = (event.schedule()).occurrences(taken.wanted, zone, budget, &mut found);
+    expanded.is_ok() && found.iter().any(|one| one.busy)
+}
+
 impl Deferred {
-    /// The first edit that cannot be made in these locked calendars, or else the first that books
-    /// time, or else the first of all.
+    /// The first edit that cannot be made in these locked calendars, or else the first that wants
+    /// the time that is `taken`, or else the first that books time, or else the first of all.
     pub(crate) async fn dispute(
         &self,
         calendars: &mut Calendars,
+        taken: Option<&Taken>,
     ) -> Result<Option<Dispute>, Fault> {
         let dispute = |edit: &Edit<'_>, theirs| Dispute {
             calendar: edit.calendar.clone(),
@@ -82,8 +89,10 @@ impl Deferred {
                 let (true, Ok(next)) = (is_open, next) else {
                     return Ok(Some(dispute(&edit, theirs)));
                 };
-                if first.as_ref().is_none_or(|(booked, _)| books && !booked) {
-                    first = Some((books, dispute(&edit, theirs)));
+                let wants = |(taken, event)| wants(event, taken, &calendars.zone);
+                let rank = (taken.zip(edit.new).is_some_and(wants), books);
+                if first.as_ref().is_none_or(|(best, _)| rank > *best) {
+                    first = Some((rank, dispute(&edit, theirs)));
                 }
                 scratch.set(edit.calendar, edit.uid, next);
             }

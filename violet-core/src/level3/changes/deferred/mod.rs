@@ -12,8 +12,8 @@ use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::mending::Dispute;
-use super::Change;
 use super::events::{EventChange, EventChanges};
+use super::{Change, conclude};
 use crate::level2::Pages;
 use crate::level3::calendars::{Calendar, Calendars, Name};
 use crate::level3::error::Fault;
@@ -89,6 +89,7 @@ impl Change {
             Self::Import { calendar: name, .. }
             | Self::CreateCalendar { name, .. }
             | Self::DeleteCalendar { name }
+            | Self::SetProperties { name, .. }
             | Self::Share { name, .. } => vec![name],
             Self::RenameCalendar { old, new } => vec![old, new],
             Self::Restore { calendars, .. } => calendars.iter().map(|one| &one.name).collect(),
@@ -165,11 +166,11 @@ impl Deferred {
                 other => vec![other],
             };
             for part in parts {
-                part.apply(calendars).await?;
+                part.attempt(calendars).await?;
                 grounded.push(part);
             }
         }
-        Ok(Self(grounded))
+        conclude(calendars, Ok(Self(grounded))).await
     }
 
     pub(crate) fn has_import(&self) -> bool {
@@ -201,11 +202,7 @@ impl Deferred {
             Ok(())
         };
         let applied = applied.await;
-        match applied {
-            Ok(()) => calendars.workspace.checkpoint(),
-            Err(_) => calendars.workspace.roll_back(),
-        }
-        applied
+        conclude(calendars, applied).await
     }
 
     /// Writes what some transactions do to one calendar, in one pass and whatever their conditions.

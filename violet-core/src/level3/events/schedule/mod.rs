@@ -140,6 +140,11 @@ impl Schedule {
         )
     }
 
+    /// Whether it can have more than one occurrence.
+    pub(crate) fn is_series(&self) -> bool {
+        self.series.is_some()
+    }
+
     pub(super) fn overrides(&self) -> &[Override] {
         self.series.as_ref().map_or(&[], |series| &series.overrides)
     }

@@ -36,8 +36,13 @@ pub use dfs_server::protocol::Shares;
 pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};
 pub use level3::calendars::Properties;
 pub use level3::error::{Error, ErrorKind};
-pub use level3::events::{Attendee, Details, End, Fields, Repeat, Scope};
+pub use level3::events::{
+    Attendee, Collation, Details, End, Fields, Filter, Repeat, Scope, TextMatch, Unfit,
+};
 pub use level3::refusal::{Refusal, Taken};
+pub use level3::resources::{
+    Collection, Condition, Content, Listing, Objection, Resource, Selection, Settings, Tags,
+};
 pub use level3::time::{Length, Moment, When, Window, Zone, ZoneError};
 pub use offline::reports::{
     Choice, Conflict, ConflictKind, Hoard, Hoarded, Pending, PendingEdit, Stale, StaleRead,

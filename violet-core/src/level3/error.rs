@@ -161,10 +161,10 @@ impl From<level1::Error> for Fault {
 
 impl From<TooMany> for Fault {
     fn from(error: TooMany) -> Self {
-        Self::failed(
-            error.to_string(),
-            "ask for a shorter stretch of time, or change the event that repeats so often",
-        )
+        Error::new(ErrorKind::Failed, error.to_string())
+            .hint("ask for a shorter stretch of time, or change the event that repeats so often")
+            .because(Refusal::TooMany)
+            .into()
     }
 }
 

@@ -21,6 +21,8 @@ pub enum Refusal {
         /// The calendar in which they did.
         calendar: String,
     },
+    /// There are more occurrences, or more work on rules, than one answer may take.
+    TooMany,
 }
 
 /// A slot that is taken.

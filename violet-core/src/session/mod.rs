@@ -21,6 +21,7 @@ mod planning;
 mod presence;
 pub(crate) mod protocol;
 mod questions;
+mod resources;
 #[cfg(test)]
 mod tests;
 mod transacting;
@@ -252,6 +253,7 @@ impl Session {
                     let remedy = Remedy::Reschedule(start, self.editor());
                     self.mend(item, &remedy, &retry).await
                 }
+                Request::Resources(request) => self.serve(request, &retry).await,
                 request if questions::is_question(request) => self.ask(request, &retry).await,
                 request => self.change(request, parsed, &retry).await,
             };

@@ -32,7 +32,7 @@ pub(super) struct Done {
     pub(super) reply: Reply,
 }
 
-/// Whether a request is about shared calendars themselves, and so is for their servers alone.
+/// Whether a request is for the servers alone, as those about shared calendars themselves are.
 pub(super) fn needs_servers(request: &Request) -> bool {
     let is_shared = |name: &String| Name::parse(name).is_ok_and(|name| !name.is_local());
     match request {
@@ -41,7 +41,7 @@ pub(super) fn needs_servers(request: &Request) -> bool {
         | Request::SetProperties { name, .. }
         | Request::Share { name, .. } => is_shared(name),
         Request::RenameCalendar { old, new } => is_shared(old) || is_shared(new),
-        Request::Backup { .. } | Request::Restore(_) => true,
+        Request::Backup { .. } | Request::Restore(_) | Request::Resources(_) => true,
         _ => false,
     }
 }
@@ -119,7 +119,7 @@ pub(super) async fn carry_out(
             })
         }
         Applied::Restored { restored, kept } => Reply::Restored { restored, kept },
-        Applied::Events(_) => Reply::Done,
+        Applied::Events(_) | Applied::Filed(_) => Reply::Done,
     };
     Ok(Done {
         change,

@@ -4,7 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::claims::Claims;
+use super::filing::Alias;
 use super::index::{Definition, Digest, EventKey, Location, Summary, Text, digest};
+use super::journal::Journal;
+use super::original::Original;
 use crate::level1::Error;
 use crate::level2::Pages;
 use crate::level3::error::Fault;
@@ -55,13 +58,15 @@ impl Digests {
 }
 
 impl<P: Pages> Calendar<P> {
-    /// Makes a calendar of an empty file.
-    pub(crate) async fn create(pages: P, zone: Zone) -> Result<Self, Error> {
+    /// Makes a calendar of an empty file. `identity` is to be random.
+    pub(crate) async fn create(pages: P, zone: Zone, identity: u64) -> Result<Self, Error> {
         let mut store = TupleStore::open(pages).await?;
         let summary = Summary {
             zone,
             events: 0,
             next_serial: 0,
+            journal: Journal::new(identity),
+            frames: 0,
         };
         store.set((), Some(summary.clone())).await?;
         Ok(Self {
@@ -162,15 +167,25 @@ impl<P: Pages> Calendar<P> {
         &mut self,
         mut visit: impl FnMut(EventKey, Event) -> Result<(), Fault> + Send,
     ) -> Result<(), Fault> {
-        let definitions = self.store.all::<Definition>().await?;
-        let definitions = definitions
-            .into_iter()
-            .map(|(key, text)| (key, text.0.into()))
-            .collect();
+        let definitions = self.definitions().await?;
         let lacking = self.store.damaged("a zone's definition is missing");
         self.store
             .scan_all(|key, text| visit(key, assemble(text, &definitions, &lacking)?))
             .await
+    }
+
+    pub(super) async fn definitions(&mut self) -> Result<BTreeMap<Digest, Arc<str>>, Error> {
+        let all = self.store.all::<Definition>().await?.into_iter();
+        Ok(all.map(|(key, text)| (key, text.0.into())).collect())
+    }
+
+    pub(super) async fn text_of(&mut self, uid: &str) -> Result<Option<(EventKey, Text)>, Error> {
+        let Some(key) = self.key_of(uid).await? else {
+            return Ok(None);
+        };
+        let text = self.store.get(&key).await?;
+        let text = text.ok_or_else(|| self.store.damaged("a part of an event is missing"))?;
+        Ok(Some((key, text)))
     }
 
     pub(crate) async fn key_of(&mut self, uid: &str) -> Result<Option<EventKey>, Error> {
@@ -182,11 +197,10 @@ impl<P: Pages> Calendar<P> {
     }
 
     pub(crate) async fn find(&mut self, uid: &str) -> Result<Option<Event>, Fault> {
-        let Some(key) = self.key_of(uid).await? else {
+        let Some((_, text)) = self.text_of(uid).await? else {
             return Ok(None);
         };
         let lacking = self.store.damaged("a part of an event is missing");
-        let text: Text = self.store.get(&key).await?.ok_or_else(|| lacking.clone())?;
         let mut definitions = BTreeMap::new();
         let keep = |key, text: Definition| {
             definitions.insert(key, text.0.into());
@@ -214,12 +228,15 @@ impl<P: Pages> Calendar<P> {
             .filter_map(|(event, uid)| Some((*old_keys.get(uid)?, event)))
             .collect();
         let keys: Vec<_> = changed.keys().copied().collect();
+        let mut names = BTreeMap::new();
         let compare = |key, old: Text| {
             if changed
                 .get(&key)
                 .is_some_and(|new| old.text == new.text() && old.definitions == digests.of(new))
             {
                 changed.remove(&key);
+            } else if let Some((name, new)) = old.name.zip(changed.get(&key)) {
+                names.insert(digest(new.uid()), name);
             }
             Ok::<_, Error>(())
         };
@@ -253,19 +270,25 @@ impl<P: Pages> Calendar<P> {
             claims.note(written.iter().map(|(_, uid, _)| *uid));
         }
 
+        let new = written.iter().filter(|one| !old_keys.contains_key(&one.1));
+        let new = new.map(|(_, uid, event)| (*uid, event.uid())).collect();
+        names.append(&mut self.christen(new).await?);
+
         let schedules = written
             .iter()
             .map(|(key, _, event)| (*key, Some(event.schedule().clone())));
         self.store
             .apply(changed.keys().map(|key| (*key, None)).chain(schedules))
             .await?;
-        let text = |event: &Event, digests: &mut Digests| Text {
+        let mut text = |event: &Event, uid| Text {
             definitions: digests.of(event),
             text: event.text().into(),
+            name: names.remove(uid),
+            original: None,
         };
         let texts = written
             .iter()
-            .map(|(key, _, event)| (*key, Some(text(event, &mut digests))));
+            .map(|(key, uid, event)| (*key, Some(text(event, uid))));
         self.store
             .apply(changed.keys().map(|key| (*key, None)).chain(texts))
             .await?;
@@ -279,6 +302,11 @@ impl<P: Pages> Calendar<P> {
         self.add_definitions(digests).await?;
         self.summary.events = self.summary.events.saturating_add(stored.added);
         self.summary.next_serial += count;
+        let old: Vec<_> = changed.into_keys().collect();
+        let originals = old.iter().map(|key| (*key, None::<Original>));
+        self.store.apply(Vec::from_iter(originals)).await?;
+        let new: Vec<_> = written.iter().map(|(key, ..)| *key).collect();
+        self.note_writes(&old, &new).await?;
         self.store.set((), Some(self.summary.clone())).await?;
         Ok(stored)
     }
@@ -305,18 +333,23 @@ impl<P: Pages> Calendar<P> {
     }
 
     pub(crate) async fn remove(&mut self, uid: &str) -> Result<(), Error> {
-        let Some(key) = self.key_of(uid).await? else {
+        let Some((key, text)) = self.text_of(uid).await? else {
             return Ok(());
         };
         self.store.set::<Schedule>(key, None).await?;
         self.store.set::<Text>(key, None).await?;
         self.store.set::<Location>(digest(uid), None).await?;
+        self.store.set::<Original>(key, None).await?;
+        if let Some(name) = &text.name {
+            self.store.set::<Alias>(digest(name), None).await?;
+        }
         self.summary.events = self.summary.events.saturating_sub(1);
+        self.note_removal(key, text.file_name()).await?;
         self.store.set((), Some(self.summary.clone())).await
     }
 }
 
-fn assemble(
+pub(super) fn assemble(
     text: Text,
     definitions: &BTreeMap<Digest, Arc<str>>,
     lacking: &Error,

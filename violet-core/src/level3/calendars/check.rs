@@ -52,6 +52,7 @@ impl<P: Pages> Calendar<P> {
                 .damaged("its UID index disagrees with its events")
                 .into());
         }
-        Ok(())
+        self.check_journal().await?;
+        self.check_filing().await
     }
 }

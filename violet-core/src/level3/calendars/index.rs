@@ -10,7 +10,11 @@ use dfs_server::protocol::PageKind;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
+use super::filing::Alias;
+use super::journal::{Journal, Removed, Written};
 use super::ledger::{Horizon, Numbers};
+use super::notes::Notes;
+use super::original::{Frame, Original};
 use super::properties::{Labels, Marks};
 use crate::level3::events::{Schedule, Span};
 use crate::level3::time::{Window, Zone};
@@ -23,7 +27,7 @@ const LAST_CLASS: u8 = 7;
 const ZONE_SLACK: i64 = DAY + 7200;
 
 /// The kind of page of each table, by number.
-pub(super) const TABLE_KINDS: [PageKind; 9] = [
+pub(super) const TABLE_KINDS: [PageKind; 15] = [
     Summary::KIND,
     Schedule::KIND,
     Text::KIND,
@@ -33,6 +37,12 @@ pub(super) const TABLE_KINDS: [PageKind; 9] = [
     Horizon::KIND,
     Marks::KIND,
     Labels::KIND,
+    Written::KIND,
+    Removed::KIND,
+    Alias::KIND,
+    Original::KIND,
+    Notes::KIND,
+    Frame::KIND,
 ];
 
 /// The one tuple that describes the calendar.
@@ -41,8 +51,11 @@ pub(super) struct Summary {
     /// The zone in which its floating and all-day events are busy.
     pub(super) zone: Zone,
     pub(super) events: u64,
-    /// Every write of an event takes a new serial number.
+    /// Every write or removal of an event takes a new serial number.
     pub(super) next_serial: u64,
+    pub(super) journal: Journal,
+    /// How many frames of files are stored.
+    pub(super) frames: u32,
 }
 postcard_tuple!(Summary, table 0, Outline, key ());
 
@@ -66,6 +79,10 @@ impl Tuple for Schedule {
 pub(super) struct Text {
     pub(super) definitions: Vec<Digest>,
     pub(super) text: String,
+    /// Its name as a file, unless that is `UID.ics`.
+    pub(super) name: Option<String>,
+    /// The digest of the file that it was put as, unless it came another way or was edited since.
+    pub(super) original: Option<Digest>,
 }
 postcard_tuple!(Text, table 2, Detail, key EventKey);
 

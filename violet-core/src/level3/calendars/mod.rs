@@ -3,10 +3,14 @@
 mod calendar;
 mod check;
 mod claims;
+mod filing;
 mod fired;
 mod index;
+mod journal;
 mod ledger;
 mod name;
+mod notes;
+mod original;
 mod properties;
 mod saved;
 mod suggest;
@@ -25,8 +29,10 @@ use tokio::time::timeout;
 pub(crate) use self::calendar::{Calendar, Stored};
 pub(crate) use self::claims::Claims;
 use self::claims::Rooms;
+pub(crate) use self::filing::Filed;
 pub(crate) use self::fired::RingId;
 pub(crate) use self::index::EventKey;
+pub(crate) use self::journal::Token;
 pub(crate) use self::ledger::{Account, Stream};
 pub(crate) use self::name::{LOCAL, Name, fold};
 pub use self::properties::Properties;
@@ -290,7 +296,8 @@ impl Calendars {
         Ok(names)
     }
 
-    async fn discover(&mut self) {
+    /// Learns of new containers.
+    pub(crate) async fn discover(&mut self) {
         let txn = self.workspace.txn();
         if let Some(discovery) = txn
             .manager()

@@ -60,7 +60,9 @@ pub(super) async fn create(all: &mut Calendars, name: &Name, zone: &Zone) -> Res
     all.lock(&[], from_ref(name)).await?;
     let (name, rights) = vacancy(all, name)?;
     all.workspace.set_body(name.file(), body(&name, rights));
-    Calendar::create(all.workspace.file(name.file()), zone.clone()).await?;
+    let platform = all.workspace.txn().manager().network.platform();
+    let identity = platform.random_number();
+    Calendar::create(all.workspace.file(name.file()), zone.clone(), identity).await?;
     Ok(())
 }
 

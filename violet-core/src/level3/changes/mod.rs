@@ -12,6 +12,7 @@ mod effect;
 mod events;
 mod overlaps;
 mod planning;
+mod resources;
 mod restoring;
 mod rooms;
 mod saved;
@@ -27,6 +28,7 @@ pub(crate) use self::effect::{Booked, Effect};
 use self::events::EventChange;
 pub(crate) use self::events::EventChanges;
 pub(crate) use self::planning::{Planned, Planner};
+pub(crate) use self::resources::{Filing, Noting};
 pub(crate) use self::restoring::Archived;
 pub(crate) use self::rooms::settle_rooms;
 use super::answers::{CalendarInfo, SavedView};
@@ -82,6 +84,8 @@ pub(crate) enum Change {
         name: Name,
         properties: Properties,
     },
+    File(Filing),
+    Note(Noting),
 }
 
 /// What applying a change did.
@@ -91,6 +95,8 @@ pub(crate) enum Applied {
     Imported(Name, Stored),
     Calendar(CalendarInfo),
     View(SavedView),
+    /// With the tag of the file, if one was put.
+    Filed(Option<String>),
     Restored {
         restored: Vec<CalendarInfo>,
         kept: Vec<String>,
@@ -164,6 +170,8 @@ impl Change {
             Self::SetProperties { name, properties } => {
                 Applied::Calendar(calendars::set(all, name, properties).await?)
             }
+            Self::File(filing) => Applied::Filed(filing.apply(all).await?),
+            Self::Note(noting) => noting.apply(all).await.map(|()| Applied::Filed(None))?,
             Self::DeleteCalendar { name } => Applied::Calendar(calendars::delete(all, name).await?),
             Self::RenameCalendar { old, new } => {
                 let renamed = calendars::rename(all, old, new).await?;

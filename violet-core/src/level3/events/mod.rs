@@ -15,6 +15,7 @@
 //! | `timing`, `details`, `event`, `assemble` | from text to an event |
 //! | `alarms` | when alarms are due |
 //! | `read`, `write` | files |
+//! | `filter`, `instances` | the queries of other programs |
 //! | `draft`, `edit`, `merge` | changes |
 
 mod alarms;
@@ -25,6 +26,8 @@ mod edit;
 mod error;
 mod event;
 mod fields;
+mod filter;
+mod instances;
 mod merge;
 mod read;
 mod recur;
@@ -43,8 +46,10 @@ pub(crate) use edit::Editor;
 pub(crate) use error::EventError;
 pub(crate) use event::Event;
 pub use fields::{Attendee, Details, End, Fields, Repeat, Scope};
+pub use filter::{Collation, Filter, TextMatch};
 pub(crate) use merge::{merge, merge_over};
-pub(crate) use read::{ReadError, ReadOptions, read};
+pub use read::Unfit;
+pub(crate) use read::{ReadError, ReadOptions, read, read_single};
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};
-pub(crate) use write::Writer;
+pub(crate) use write::{SingleWriter, Writer};

@@ -1,16 +1,23 @@
-//! Writing events as one iCalendar file.
+//! Writing events as iCalendar files.
 //!
 //! Every zone that an event names is defined once, and every event keeps its meaning. Reading the
 //! file gives the same events again: a generated definition and a suffix to a zone's name are both
 //! marked, and the reader undoes them.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
+
+use chrono::Datelike;
 
 use super::event::Event;
 use super::syntax::{lines, text};
 use super::zones::{Definition, names, vtimezone};
 use crate::level3::time::Zone;
+use crate::level3::time::seconds::{DAY, to_date};
+
+/// The stored text with which every file begins, and that with which it ends.
+pub(super) const BEGINNING: &str = "BEGIN:VCALENDAR\nVERSION:2.0\nPRODID:-//Violet//Violet//EN\n";
+pub(super) const END: &str = "END:VCALENDAR\n";
 
 /// Collects events, and writes them when all their zones are known.
 pub(crate) struct Writer {
@@ -30,14 +37,8 @@ impl Writer {
     }
 
     pub(crate) fn push(&mut self, event: &Event) {
-        let (definitions, first) = (event.zones(), event.schedule().span().first);
-        for name in names::named_in(event.text()) {
-            if definitions
-                .iter()
-                .any(|definition| definition.key == names::key(name))
-            {
-                continue;
-            }
+        let first = event.schedule().span().first;
+        for name in undefined(event) {
             match self.undefined.get_mut(name) {
                 Some(since) => *since = first.min(*since),
                 None => _ = self.undefined.insert(name.to_owned(), first),
@@ -50,18 +51,9 @@ impl Writer {
         let size: usize = self.events.iter().map(|event| event.text().len()).sum();
         let mut out = String::with_capacity(size + size / 8);
         let name = text::escape(&self.name);
-        write(
-            &format!(
-                "BEGIN:VCALENDAR\nVERSION:2.0\nPRODID:-//Violet//Violet//EN\nX-WR-CALNAME:{name}\n"
-            ),
-            &mut out,
-        );
+        write(&format!("{BEGINNING}X-WR-CALNAME:{name}\n"), &mut out);
         for (name, &since) in &self.undefined {
-            let name = text::unescape(name);
-            if let Ok(zone) = Zone::named(&name) {
-                let definition = vtimezone(&zone, &text::escape(&name), since);
-                write(&marked(&definition, names::GENERATED, "TRUE"), &mut out);
-            }
+            out += &generated(name, since);
         }
         let suffixes = self.write_definitions(&mut out);
         for event in &self.events {
@@ -80,7 +72,7 @@ impl Writer {
             };
             write(&names::renamed(event.text(), rename), &mut out);
         }
-        write("END:VCALENDAR\n", &mut out);
+        write(END, &mut out);
         out
     }
 
@@ -123,11 +115,53 @@ impl Writer {
     }
 }
 
+/// Writes events each as a file of its own, which depends on nothing but that event.
+#[derive(Default)]
+pub(crate) struct SingleWriter {
+    /// By the zone's name and the first year, since making a definition takes far longer than the rest.
+    generated: HashMap<(String, i32), String>,
+}
+
+impl SingleWriter {
+    pub(crate) fn file(&mut self, event: &Event) -> String {
+        let (mut out, first) = (String::new(), event.schedule().span().first);
+        write(BEGINNING, &mut out);
+        for name in BTreeSet::from_iter(undefined(event)) {
+            let known = self
+                .generated
+                .entry((name.into(), to_date(first - DAY).year()));
+            out += known.or_insert_with(|| generated(name, first));
+        }
+        let definitions = event.definitions().iter().map(|text| &**text);
+        for stored in definitions.chain([event.text(), END]) {
+            write(stored, &mut out);
+        }
+        out
+    }
+}
+
+/// The zones that an event names and does not define, as spelt, with repeats.
+fn undefined(event: &Event) -> impl Iterator<Item = &str> {
+    let definitions = event.zones();
+    names::named_in(event.text())
+        .filter(move |name| definitions.iter().all(|one| one.key != names::key(name)))
+}
+
+/// The lines that define a zone of the database from `since` on; none if there is no such zone.
+fn generated(name: &str, since: i64) -> String {
+    let (name, mut out) = (text::unescape(name), String::new());
+    if let Ok(zone) = Zone::named(&name) {
+        let definition = vtimezone(&zone, &text::escape(&name), since);
+        write(&marked(&definition, names::GENERATED, "TRUE"), &mut out);
+    }
+    out
+}
+
 /// A definition with one more property, as its first.
 fn marked(definition: &str, name: &str, value: &str) -> String {
     definition.replacen('\n', &format!("\n{name}:{value}\n"), 1)
 }
 
-fn write(stored: &str, out: &mut String) {
+pub(super) fn write(stored: &str, out: &mut String) {
     lines(stored).for_each(|line| text::fold(line, out));
 }

@@ -113,6 +113,11 @@ impl<P: Pages> TupleStore<P> {
         Ok(store)
     }
 
+    /// Whether the table has ever held a tuple.
+    pub(crate) fn has<T: Tuple>(&self) -> bool {
+        self.head.root(T::TABLE).is_some()
+    }
+
     pub(crate) async fn get<T: Tuple>(&mut self, key: &T::Key) -> Result<Option<T>, Error> {
         let mut found = None;
         self.get_each::<T, Error>([key], |_, tuple| {
@@ -224,7 +229,7 @@ impl<P: Pages> TupleStore<P> {
         changes.reverse();
         changes.sort_by(|a, b| a.0.cmp(&b.0));
         changes.dedup_by(|a, b| a.0 == b.0);
-        if changes.is_empty() {
+        if changes.is_empty() || (!self.has::<T>() && changes.iter().all(|it| it.1.is_none())) {
             return Ok(());
         }
         let before = self.head.clone();

@@ -58,6 +58,17 @@ pub(crate) async fn busy_times(
         .collect())
 }
 
+/// One calendar's busy time within the window, in order and apart.
+pub(crate) async fn busy_blocks(
+    calendars: &mut Calendars,
+    name: &Name,
+    window: Window,
+) -> Result<Vec<Window>, Fault> {
+    let names = std::slice::from_ref(name);
+    let blocks = blocks(calendars, names, window, &mut Budget::new()).await?;
+    Ok(blocks.into_iter().map(|block| block.time).collect())
+}
+
 /// The calendars' busy time within the window, in order, with overlapping and touching times merged.
 pub(super) async fn blocks(
     calendars: &mut Calendars,

@@ -7,6 +7,7 @@ mod notice;
 mod offline;
 mod reply;
 mod request;
+mod resources;
 
 pub use backup::{Backup, BackupCalendar};
 pub use management::Management;
@@ -16,3 +17,4 @@ pub use notice::{
 pub use offline::OfflineRequest;
 pub use reply::{ImportReport, Reply, Status};
 pub use request::{ImportFile, Request, SessionKind};
+pub use resources::{ResourceReply, ResourceRequest};

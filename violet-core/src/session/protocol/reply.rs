@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::Backup;
+use super::{Backup, ResourceReply};
 use crate::cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
 use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
@@ -89,6 +89,8 @@ pub enum Reply {
     Synced(SyncReport),
     /// The parked transactions.
     Conflicts(Vec<Conflict>),
+    /// The answer about collections or their resources.
+    Resources(ResourceReply),
     /// How the client stands.
     Status(Status),
     /// The session's changes are in this state now.

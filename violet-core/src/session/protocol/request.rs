@@ -3,7 +3,7 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
-use super::{Backup, Listener, Management, OfflineRequest};
+use super::{Backup, Listener, Management, OfflineRequest, ResourceRequest};
 use crate::level3::answers::FreeQuery;
 use crate::level3::calendars::Properties;
 use crate::level3::events::{Fields, Scope};
@@ -152,6 +152,8 @@ pub enum Request {
     Offline(OfflineRequest),
     /// Checks an app's password afresh; `Forbidden` if it is wrong or revoked. Replies `Done`.
     SignIn,
+    /// Something about calendars as collections of files. Replies `Resources`.
+    Resources(ResourceRequest),
     /// Replies `Status`.
     Status,
     /// Commits the session's changes. Replies `Committed`.

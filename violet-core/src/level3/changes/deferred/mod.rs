@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::mending::Dispute;
 use super::events::{EventChange, EventChanges};
-use super::{Change, conclude};
+use super::{Change, Filing, Noting, conclude};
 use crate::level2::Pages;
 use crate::level3::calendars::{Calendar, Calendars, Name};
 use crate::level3::error::Fault;
@@ -90,6 +90,8 @@ impl Change {
             | Self::CreateCalendar { name, .. }
             | Self::DeleteCalendar { name }
             | Self::SetProperties { name, .. }
+            | Self::File(Filing { calendar: name, .. })
+            | Self::Note(Noting { calendar: name, .. })
             | Self::Share { name, .. } => vec![name],
             Self::RenameCalendar { old, new } => vec![old, new],
             Self::Restore { calendars, .. } => calendars.iter().map(|one| &one.name).collect(),

@@ -10,6 +10,7 @@
 mod report;
 mod scan;
 mod scope;
+mod single;
 mod sniff;
 mod unfold;
 
@@ -21,6 +22,8 @@ pub(crate) use report::ReadError;
 use report::{Report, event_name};
 use scan::{Found, Scanner};
 use scope::Scope;
+pub use single::Unfit;
+pub(crate) use single::read_single;
 use unfold::{Position, Unfolder};
 
 use super::assemble::Assembly;

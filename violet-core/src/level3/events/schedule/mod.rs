@@ -5,6 +5,7 @@
 //! later changes to its zone's rules. Any schedule, even from hostile bytes, expands within its
 //! [`Budget`] and without overflow.
 
+mod cancelled;
 mod expand;
 mod period;
 mod repeater;

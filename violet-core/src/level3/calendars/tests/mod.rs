@@ -1,5 +1,7 @@
 //! One calendar on a file in memory: what it finds, what that costs, and what outline pages show.
 
+mod syncing;
+
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, TimeDelta, Utc};
@@ -131,7 +133,7 @@ fn read(sketches: &[Sketch]) -> Vec<Event> {
 
 fn filled(sketches: &[Sketch]) -> MemoryFile {
     let mut file = MemoryFile::default();
-    let mut calendar = at_once(Calendar::create(&mut file, Zone::utc())).unwrap();
+    let mut calendar = at_once(Calendar::create(&mut file, Zone::utc(), 1)).unwrap();
     at_once(calendar.put(&read(sketches))).unwrap();
     file.forget();
     file

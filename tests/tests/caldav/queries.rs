@@ -192,8 +192,14 @@ fn free_busy_leaves_out_what_is_transparent_or_cancelled() {
 #[test]
 fn an_event_that_repeats_every_second_is_found_but_not_expanded_without_end() {
     let Site { phone, .. } = &mut Site::new();
-    let ticks = series("tick", &["DTSTART:20270301T000000Z RRULE:FREQ=SECONDLY"]);
-    phone.put("Work.local/tick", &ticks);
+    let ticks = "DTSTART:20270301T000000Z RRULE:FREQ=SECONDLY \
+        BEGIN:VALARM TRIGGER:-PT1M DURATION:PT1S REPEAT:3 END:VALARM";
+    phone.put("Work.local/tick", &series("tick", &[ticks]));
+    let due = range("time-range", "20300101T00 -");
+    let alarms = events(&format!(
+        "<c:comp-filter name='VALARM'>{due}</c:comp-filter>"
+    ));
+    assert_eq!(Multistatus::of(&ask(phone, "", &alarms)).names(), "tick");
     let open = events(&range("time-range", "20300101T00 -"));
     assert_eq!(Multistatus::of(&ask(phone, "", &open)).names(), "tick");
     let data = format!(

@@ -1,5 +1,7 @@
 //! `sync-collection` and the ctag, under every way to change a calendar.
 
+use tests::Pty;
+
 use crate::site::{Multistatus, Phone, Site, assert_refused, event};
 
 /// An app's place in one calendar's changes.
@@ -61,6 +63,24 @@ fn a_sync_tells_of_each_change_once_whoever_made_it() {
     work.path = "Job.local/";
     home.ok(&["delete", "Job", "v"]);
     assert_eq!(work.news(phone), "-own");
+}
+
+#[test]
+fn the_screen_and_a_phone_see_each_others_commits_and_undoing_but_no_draft() {
+    let Site { phone, home, .. } = &mut Site::new();
+    let mut work = Follower::of("Work.local/");
+    let mut pty = Pty::open(home, &["--date", "2027-03-01", "Work"]);
+    phone.put("Work.local/own", &event("u", 1, "Dentist"));
+    assert_eq!(work.news(phone), "own");
+    pty.sees("Dentist").click("Dentist");
+    pty.keys("e-now\r").sees("Draft: 1 change");
+    assert_eq!(work.news(phone), "");
+    pty.keys("c").sees("Committed.");
+    assert_eq!(work.news(phone), "own");
+    assert!(phone.get("Work.local/own").contains("SUMMARY:Dentist-now"));
+    pty.keys("u").sees("Undid");
+    assert_eq!(work.news(phone), "own");
+    assert!(phone.get("Work.local/own").contains("SUMMARY:Dentist\r"));
 }
 
 #[test]

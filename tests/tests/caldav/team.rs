@@ -163,6 +163,15 @@ fn without_a_majority_the_answer_is_503_and_other_containers_go_on() {
     assert_eq!(listed, "T.Alone T.CSL U.CSL chosen taylor");
     taylor.ok(&["list", "chosen.CSL"]);
 
+    // Another user's calendar at the same address, in a container that comes first.
+    let gifford = cluster.user("gifford");
+    let other = &mut Phone::new(&gateway, &gifford);
+    assert_eq!(other.status("MKCALENDAR chosen/", ""), 201);
+    gifford.ok(&["calendar", "share", "chosen.Alone", "taylor", "owner"]);
+    other.put("chosen/theirs", &event("theirs", 1, "Theirs"));
+    assert_eq!(phone.status("GET chosen/theirs", ""), 404);
+    assert_eq!(phone.status("GET chosen.Alone/theirs", ""), 200);
+
     cluster["c"].kill();
     phone.put("chosen/a", &event("a", 1, "Majority"));
     for (line, body) in [

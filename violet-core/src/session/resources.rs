@@ -9,7 +9,7 @@ use super::committing::Work;
 use super::protocol::{Reply, ResourceReply, ResourceRequest};
 use super::transacting::Intent;
 use crate::level1::Retry;
-use crate::level3::calendars::{Calendars, Name, Properties};
+use crate::level3::calendars::{Address, Calendars, Name, Properties};
 use crate::level3::changes::{Applied, Change, Filing, Noting};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::{Event, read_single};
@@ -159,7 +159,7 @@ impl Serving<'_> {
                     properties: Properties::default(),
                 })
                 .await?;
-                let made_at = resources::object_at(address).map(|_| &**address);
+                let made_at = resources::chosen(self.all, address);
                 self.set(&name, made_at, settings).await?
             }
             Asked::Set { address, settings } => {
@@ -231,7 +231,7 @@ impl Serving<'_> {
     async fn set(
         &mut self,
         name: &Name,
-        made_at: Option<&str>,
+        made_at: Option<Address>,
         Settings { properties, notes }: &Settings,
     ) -> Result<ResourceReply, Stop> {
         let known = (*properties != Properties::default()).then(|| Change::SetProperties {

@@ -35,6 +35,7 @@ pub(crate) use self::index::EventKey;
 pub(crate) use self::journal::Token;
 pub(crate) use self::ledger::{Account, Stream};
 pub(crate) use self::name::{LOCAL, Name, fold};
+pub(crate) use self::notes::Address;
 pub use self::properties::Properties;
 use self::properties::{Labels, Marks};
 pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use dfs_server::protocol::User;
 use serde::{Deserialize, Serialize};
 
 use super::calendar::Calendar;
@@ -12,10 +13,16 @@ use crate::level3::tuples::postcard_tuple;
 /// The most text in one calendar's notes, with their keys.
 const MAX_BYTES: usize = 128 << 10;
 
+/// Where a user's program made a calendar, if that is not its name. It counts until a rename.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Address {
+    pub(crate) text: String,
+    pub(crate) user: Option<User>,
+}
+
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Notes {
-    /// The address that a program made it at, if that is not its name. It counts until a rename.
-    pub(crate) made_at: Option<String>,
+    pub(crate) made_at: Option<Address>,
     pub(crate) texts: BTreeMap<String, String>,
 }
 postcard_tuple!(Notes, table 13, Detail, key ());

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Change;
 use super::booking::Copies;
 use super::events::{self, EventChange, EventChanges};
-use crate::level3::calendars::{Calendars, Name};
+use crate::level3::calendars::{Address, Calendars, Name};
 use crate::level3::error::Fault;
 use crate::level3::events::Event;
 use crate::level3::resources::{Condition, Objection, look_up};
@@ -90,7 +90,7 @@ impl Filing {
 pub(crate) struct Noting {
     pub(super) calendar: Name,
     /// Its address, if it is new and that is not its name.
-    made_at: Option<String>,
+    made_at: Option<Address>,
     texts: BTreeMap<String, Option<String>>,
 }
 
@@ -98,13 +98,13 @@ impl Noting {
     /// `None` if there is nothing to note.
     pub(crate) fn plan(
         calendar: &Name,
-        made_at: Option<&str>,
+        made_at: Option<Address>,
         texts: &BTreeMap<String, Option<String>>,
     ) -> Option<Change> {
         (made_at.is_some() || !texts.is_empty()).then(|| {
             Change::Note(Self {
                 calendar: calendar.clone(),
-                made_at: made_at.map(String::from),
+                made_at,
                 texts: texts.clone(),
             })
         })

@@ -1,5 +1,7 @@
 //! When an event's alarms are due.
 
+use std::collections::BTreeSet;
+
 use chrono::{DateTime, TimeDelta, Utc};
 
 use super::recur::{Budget, TooMany};
@@ -16,6 +18,8 @@ const LONGEST_LAG: i64 = 7 * DAY;
 const GRACE: i64 = 300;
 /// The repetitions of one alarm that are heeded.
 const MAX_REPEATS: i64 = 1000;
+/// How far past its exceptions an endless series is searched for any one alarm.
+const SEARCHED: i64 = 10 * 366 * DAY;
 
 /// One firing of an alarm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,6 +83,59 @@ impl Trigger {
         })
     }
 
+    /// Whether one of the firings that begin at `first` lies in `window`.
+    fn fires_in(&self, first: i64, window: Window) -> bool {
+        let (from, to) = (window.from.timestamp(), window.to.timestamp());
+        let mut times = (0..=self.repeats).map(|count| first + count * self.interval);
+        times.any(|time| (from..to).contains(&time))
+    }
+
+    /// Whether it is ever due in `window` for an occurrence of `part`, acknowledged or not.
+    fn is_due_in(
+        &self,
+        part: u32,
+        schedule: &Schedule,
+        window: Window,
+        zone: &Zone,
+        budget: &mut Budget,
+    ) -> Result<bool, TooMany> {
+        let (length, sign, from_end) = match self.time {
+            Time::Absolute(Stamp::Utc(instant)) => return Ok(self.fires_in(instant, window)),
+            Time::Absolute(wall) => {
+                return Ok(self.fires_in(zone.instant_of(wall.seconds()), window));
+            }
+            Time::Relative {
+                length,
+                sign,
+                from_end,
+            } => (length, sign, from_end),
+        };
+        let (offset, span) = (sign * nominal(length), schedule.span());
+        let near = widened(window, offset + self.repeats * self.interval, -offset);
+        let mut from = near.from.timestamp().max(span.first - DAY);
+        let end = (near.to.timestamp()).min(from.max(span.last_listed) + SEARCHED);
+        // In ever longer steps, since the window may be endless and the first firing is enough.
+        let mut step = DAY;
+        while from < end {
+            let (mut found, to) = (Vec::new(), end.min(from + step));
+            let stretch = Window {
+                from: to_instant(from),
+                to: to_instant(to),
+            };
+            schedule.occurrences(stretch, zone, budget, &mut found)?;
+            for occurrence in found.iter().filter(|one| one.part == part) {
+                budget.work(self.repeats as usize)?;
+                let bounds = zone.bounds(occurrence.when);
+                let anchor = if from_end { bounds.to } else { bounds.from };
+                if self.fires_in(shifted(anchor, length, sign, zone), window) {
+                    return Ok(true);
+                }
+            }
+            (from, step) = (to, step * 4);
+        }
+        Ok(false)
+    }
+
     /// The firings that begin at `first` and are of use at some time in `window`.
     fn rings(
         &self,
@@ -116,6 +173,23 @@ impl Alarms {
             alarms.filter_map(move |alarm| Some((index, Trigger::read(alarm)?)))
         });
         Some(Self(triggers.collect())).filter(|alarms| !alarms.0.is_empty())
+    }
+
+    /// The parts that have an alarm which is due in `window`.
+    pub(super) fn parts_due_in(
+        &self,
+        schedule: &Schedule,
+        window: Window,
+        zone: &Zone,
+        budget: &mut Budget,
+    ) -> Result<BTreeSet<u32>, TooMany> {
+        let mut parts = BTreeSet::new();
+        for (part, trigger) in &self.0 {
+            if !parts.contains(part) && trigger.is_due_in(*part, schedule, window, zone, budget)? {
+                parts.insert(*part);
+            }
+        }
+        Ok(parts)
     }
 
     /// The stretch that holds the occurrences whose alarms can matter in `window`.

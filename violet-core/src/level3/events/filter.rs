@@ -11,11 +11,8 @@ use super::syntax::text::unescape;
 use super::syntax::value::Stamp;
 use super::syntax::{Line, items, name_of, parts, properties};
 use super::write::BEGINNING;
-use crate::level3::time::seconds::{DAY, to_instant};
+use crate::level3::time::seconds::to_instant;
 use crate::level3::time::{Window, Zone};
-
-/// How far an endless series is searched for an alarm, beyond the range's start and its exceptions.
-const ALARM_SECONDS: i64 = 10 * 366 * DAY;
 
 /// A condition on the components, properties or parameters of one name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -118,7 +115,10 @@ impl Filter {
         }
         let alarms = self.components.iter().filter(|one| one.is("VALARM"));
         for window in alarms.filter_map(|one| one.during) {
-            fitting = &fitting & &ringing(event, window, zone)?;
+            let Some(own) = Alarms::of(event.text()) else {
+                return Ok(false);
+            };
+            fitting = &fitting & &own.parts_due_in(event.schedule(), window, zone, budget)?;
         }
         Ok(!fitting.is_empty())
     }
@@ -167,20 +167,4 @@ impl Filter {
             && self.during.is_none_or(lies_in)
             && self.fields.iter().all(has_parameter)
     }
-}
-
-/// The parts that have an alarm which is due in the window.
-fn ringing(event: &Event, window: Window, zone: &Zone) -> Result<BTreeSet<u32>, TooMany> {
-    let Some(alarms) = Alarms::of(event.text()) else {
-        return Ok(BTreeSet::new());
-    };
-    let settled = event.schedule().span().last_listed;
-    let horizon = to_instant(settled.max(window.from.timestamp()) + ALARM_SECONDS);
-    let searched = Window {
-        to: window.to.min(horizon),
-        ..window
-    };
-    let rings = alarms.rings(event.schedule(), searched, zone)?.into_iter();
-    let due = rings.filter(|ring| ring.due.from >= window.from);
-    Ok(due.map(|ring| ring.occurrence.part).collect())
 }

@@ -2,23 +2,25 @@
 //!
 //! A calendar's address is its name. But programs make calendars under addresses of their own
 //! choosing, which name no group and may have any character, and expect to find them there. Such a calendar is made in the
-//! user's usual group, and found by asking every container for it.
+//! user's usual group, and found by asking every container for it. The address holds for its maker
+//! alone, and for neither of two calendars that claim it, so that nobody else's calendar takes the
+//! place of one that a phone writes to.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use dfs_server::protocol::{FileName, Lock, Right};
+use dfs_server::protocol::{FileName, Lock, Principal, Right, User};
 use futures_util::future::join_all;
 
 use super::terms::{Collection, Objection};
 use crate::level1;
-use crate::level3::calendars::{Calendars, LOCAL, Name, fold};
+use crate::level3::calendars::{Address, Calendars, LOCAL, Name, fold};
 use crate::level3::error::{Error, ErrorKind, Fault};
 
 /// How much of an address that is no name is kept in the name that is made of it.
 const MAX_STEM_CHARS: usize = 60;
 
 /// What stands before the dot in the name of a calendar at this address, unless that is a full name.
-pub(crate) fn object_at(address: &str) -> Option<String> {
+fn object_at(address: &str) -> Option<String> {
     if address.trim() == address && Name::parse(address).is_ok() {
         return (!address.contains('.')).then(|| address.into());
     }
@@ -34,34 +36,64 @@ pub(crate) fn object_at(address: &str) -> Option<String> {
     Some(format!("{stem}-{sum:08x}"))
 }
 
+/// The record of an address at which this user makes a calendar, unless it is a full name.
+pub(crate) fn chosen(all: &mut Calendars, address: &str) -> Option<Address> {
+    object_at(address).map(|_| Address {
+        text: address.into(),
+        user: user(all),
+    })
+}
+
+fn user(all: &mut Calendars) -> Option<User> {
+    match all.workspace.txn().manager().network.dialer().principal() {
+        Principal::User(user) => Some(user),
+        _ => None,
+    }
+}
+
 /// The calendar at an address, locked, if the user has any right to it.
 pub(crate) async fn find(
     all: &mut Calendars,
     address: &str,
     is_written: bool,
 ) -> Result<Option<Name>, Fault> {
-    let object = object_at(address);
-    let (names, outage) = match &object {
-        None => (vec![Name::parse(address)?], None),
-        Some(object) => namesakes(all, object).await?,
+    let Some(object) = object_at(address) else {
+        return visible(all, &Name::parse(address)?, is_written).await;
     };
-    let mut found = None;
+    let ((names, outage), mut own, mut local) = (namesakes(all, &object).await?, Vec::new(), None);
     for name in names {
-        let files = [(name.file().clone(), lock_for(all, is_written))];
-        match all.workspace.open(&files).await {
-            Err(level1::Error::NoContainer(_)) => continue,
-            opened => opened?,
-        }
-        if all.workspace.body(name.file()).is_none() || all.right(&name) == Right::None {
+        let Some(name) = visible(all, &name, is_written).await? else {
             continue;
+        };
+        if fold(&describe(all, &name).await?.address) == fold(address) {
+            own.push(name);
+        } else if name.is_local() {
+            local = Some(name);
         }
-        let name = all.require(&name, Right::Busy).await?;
-        if object.is_none() || fold(&describe(all, &name).await?.address) == fold(address) {
-            return Ok(Some(name));
-        }
-        found.get_or_insert(name);
     }
-    outage.map_or(Ok(found), |outage| Err(outage.into()))
+    match (&own[..], outage) {
+        ([], Some(outage)) => Err(outage.into()),
+        // As at the shell.
+        ([], None) => Ok(local),
+        ([only], _) => Ok(Some(only.clone())),
+        _ => Ok(None),
+    }
+}
+
+async fn visible(
+    all: &mut Calendars,
+    name: &Name,
+    is_written: bool,
+) -> Result<Option<Name>, Fault> {
+    let files = [(name.file().clone(), lock_for(all, is_written))];
+    match all.workspace.open(&files).await {
+        Err(level1::Error::NoContainer(_)) => return Ok(None),
+        opened => opened?,
+    }
+    if all.workspace.body(name.file()).is_none() || all.right(name) == Right::None {
+        return Ok(None);
+    }
+    all.require(name, Right::Busy).await.map(Some)
 }
 
 fn lock_for(all: &Calendars, is_written: bool) -> Lock {
@@ -136,10 +168,10 @@ pub(crate) async fn vacant(
     if name.file().container() == FileName::SYSTEM {
         return bad("the container system holds no calendars");
     }
-    Ok(match all.workspace.body(name.file()) {
-        Some(_) => Err(Objection::Exists),
-        None => Ok(name),
-    })
+    match all.workspace.body(name.file()) {
+        Some(_) => bad(&format!("the name {name} is taken; choose another")),
+        None => Ok(Ok(name)),
+    }
 }
 
 /// `local` if the user has it, as at the shell. Else the group in which they own most calendars.
@@ -162,14 +194,18 @@ async fn usual_group(all: &mut Calendars) -> Result<Option<String>, Fault> {
 /// Describes a locked calendar that exists.
 pub(crate) async fn describe(all: &mut Calendars, name: &Name) -> Result<Collection, Fault> {
     let (info, may_read) = (all.describe(name).await?, all.right(name) >= Right::Read);
+    let user = user(all);
     let mut calendar = all.calendar(name).await?;
     let notes = match may_read {
         true => calendar.notes().await?,
         false => Default::default(),
     };
     let own = info.name.split('.').next().map(fold);
-    let leads_here = |address: &String| object_at(address).map(|object| fold(&object)) == own;
-    let address = notes.made_at.filter(leads_here);
+    let holds = |address: &Address| {
+        (name.is_local() || (address.user == user && info.right == Right::Owner))
+            && object_at(&address.text).map(|object| fold(&object)) == own
+    };
+    let address = notes.made_at.filter(holds).map(|address| address.text);
     Ok(Collection {
         address: address.unwrap_or_else(|| info.name.clone()),
         info,
@@ -181,12 +217,12 @@ pub(crate) async fn describe(all: &mut Calendars, name: &Name) -> Result<Collect
 /// Every calendar that the user may read. It fails unless all are in reach, since a program takes
 /// one that is missing for deleted.
 pub(crate) async fn describe_all(all: &mut Calendars) -> Result<Vec<Collection>, Fault> {
-    let (mut collections, mut addresses) = (Vec::new(), BTreeSet::new());
+    let (mut collections, mut addresses) = (Vec::new(), BTreeMap::<_, usize>::new());
     for name in all.all().await? {
         if all.right(&name) < Right::Read {
             continue;
         }
-        let mut collection = match describe(all, &name).await {
+        let collection = match describe(all, &name).await {
             // A damaged calendar must not hide the others.
             Err(Fault::Final(Error {
                 kind: ErrorKind::Failed,
@@ -199,10 +235,13 @@ pub(crate) async fn describe_all(all: &mut Calendars) -> Result<Vec<Collection>,
             },
             other => other?,
         };
-        if !addresses.insert(fold(&collection.address)) {
-            collection.address = name.to_string();
-        }
+        *addresses.entry(fold(&collection.address)).or_default() += 1;
         collections.push(collection);
+    }
+    for Collection { address, info, .. } in &mut collections {
+        if addresses.get(&fold(address)) != Some(&1) {
+            address.clone_from(&info.name);
+        }
     }
     Ok(collections)
 }

@@ -6,7 +6,7 @@ mod addresses;
 mod selecting;
 mod terms;
 
-pub(crate) use self::addresses::{describe, describe_all, find, object_at, vacant};
+pub(crate) use self::addresses::{chosen, describe, describe_all, find, vacant};
 pub(crate) use self::selecting::{look_up, select};
 pub use self::terms::{
     Collection, Condition, Content, Listing, Objection, Resource, Selection, Settings, Tags,

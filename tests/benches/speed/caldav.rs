@@ -43,7 +43,13 @@ impl<'a> Collection<'a> {
     }
 
     /// From sending a request until its answer is read, which must be a success.
-    fn time(&mut self, method: &str, name: &str, headers: &[(&str, &str)], body: &[u8]) -> (Duration, String) {
+    fn time(
+        &mut self,
+        method: &str,
+        name: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> (Duration, String) {
         let (path, start) = (format!("{}{name}", self.path), Instant::now());
         let response = self.app.send(method, &path, headers, body);
         let taken = start.elapsed();
@@ -53,7 +59,8 @@ impl<'a> Collection<'a> {
 
     /// The time, and the number of events in the answer.
     fn week(&mut self, from: NaiveDate) -> (Duration, usize) {
-        let [start, end] = [from, from + TimeDelta::days(7)].map(|day| day.to_string().replace('-', ""));
+        let [start, end] =
+            [from, from + TimeDelta::days(7)].map(|day| day.to_string().replace('-', ""));
         let query = format!(
             "<C:calendar-query {NAMESPACES}><D:prop><D:getetag/><C:calendar-data/></D:prop>\
              <C:filter><C:comp-filter name='VCALENDAR'><C:comp-filter name='VEVENT'>\
@@ -69,21 +76,27 @@ impl<'a> Collection<'a> {
         self.puts += 1;
         let first = NaiveDate::from_ymd_opt(2020, 1, 1).expect("a date");
         let day = first + TimeDelta::days((self.puts * 37 % 3653).into());
-        let (uid, day) = (format!("put-{}", self.puts), day.to_string().replace('-', ""));
+        let (uid, day) = (
+            format!("put-{}", self.puts),
+            day.to_string().replace('-', ""),
+        );
         let event = format!(
             "BEGIN:VCALENDAR\r\nVERSION:2.0\r\nPRODID:-//Violet//benchmark//EN\r\nBEGIN:VEVENT\r\n\
              UID:{uid}\r\nDTSTAMP:20191231T120000Z\r\nDTSTART:{day}T090000Z\r\n\
              DTEND:{day}T100000Z\r\nSUMMARY:Review\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n"
         );
         let headers = [ICALENDAR, ("If-None-Match", "*")];
-        self.time("PUT", &format!("{uid}.ics"), &headers, event.as_bytes()).0
+        self.time("PUT", &format!("{uid}.ics"), &headers, event.as_bytes())
+            .0
     }
 
     /// Takes a token, adds events, and times the report of them.
     fn sync_after(&mut self, changes: usize) -> Duration {
         let ask = format!("<D:propfind {NAMESPACES}><D:prop><D:sync-token/></D:prop></D:propfind>");
         let (_, answer) = self.time("PROPFIND", "", &[XML, ("Depth", "0")], ask.as_bytes());
-        let token = answer.split_once("sync-token>").and_then(|(_, rest)| rest.split('<').next());
+        let token = answer
+            .split_once("sync-token>")
+            .and_then(|(_, rest)| rest.split('<').next());
         let report = format!(
             "<D:sync-collection {NAMESPACES}><D:sync-token>{}</D:sync-token>\
              <D:sync-level>1</D:sync-level><D:prop><D:getetag/></D:prop></D:sync-collection>",
@@ -109,10 +122,14 @@ pub fn beside_radicale(options: &Options, table: &mut Table) {
     // So that all the work which is timed is the gateway's.
     taylor.ok(&["agent", "stop"]);
     let mut radicale = Radicale::start(table);
-    let mut peer = (radicale.as_mut()).map(|peer| Collection::in_radicale(&mut peer.app, &calendar));
+    let mut peer =
+        (radicale.as_mut()).map(|peer| Collection::in_radicale(&mut peer.app, &calendar));
 
     // Speed means nothing unless all have found the same.
-    let mut note = format!("The week's query finds {} events", local.week(options.week).1);
+    let mut note = format!(
+        "The week's query finds {} events",
+        local.week(options.week).1
+    );
     if let Some(peer) = &mut peer {
         note += &format!("; Radicale's finds {}", peer.week(options.week).1);
     }
@@ -126,13 +143,20 @@ pub fn beside_radicale(options: &Options, table: &mut Table) {
                 &mut || peer.as_mut().map(trial),
             ],
         );
-        let (work, peer) = (format!("CalDAV: {work}, among {}", calendar.label), (radicale::NAME, theirs));
+        let (work, peer) = (
+            format!("CalDAV: {work}, among {}", calendar.label),
+            (radicale::NAME, theirs),
+        );
         table.compare(work.clone(), local, peer);
         table.compare(work + " on three servers", shared, peer);
     };
-    compare("a week's query", &|collection| collection.week(options.week).0);
+    compare("a week's query", &|collection| {
+        collection.week(options.week).0
+    });
     compare("one PUT", &|collection| collection.put());
-    compare("a sync of one change", &|collection| collection.sync_after(1));
+    compare("a sync of one change", &|collection| {
+        collection.sync_after(1)
+    });
 }
 
 pub fn sync(_: &Options, table: &mut Table) {
@@ -143,7 +167,10 @@ pub fn sync(_: &Options, table: &mut Table) {
         let mut collection = Collection::in_violet(&mut app, &home, "Work.local", &calendar);
         for changes in [0, 1, 10, 100, 1000] {
             let [time] = medians(SYNC_ROUNDS, [&mut || Some(collection.sync_after(changes))]);
-            let work = format!("CalDAV: a sync, with {changes} changed among {}", calendar.label);
+            let work = format!(
+                "CalDAV: a sync, with {changes} changed among {}",
+                calendar.label
+            );
             table.measure(work, time);
         }
     }

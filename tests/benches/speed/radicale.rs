@@ -25,7 +25,9 @@ impl Radicale {
         let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).parent()?;
         let program = workspace.join("target/outside/python/bin/radicale");
         let Ok(version) = Command::new(&program).arg("--version").output() else {
-            table.note("Radicale is MISSING, so there are no ratios: `tests/outside/install`".into());
+            table.note(
+                "Radicale is MISSING, so there are no ratios: `tests/outside/install`".into(),
+            );
             return None;
         };
         let version = String::from_utf8_lossy(&version.stdout);
@@ -35,8 +37,19 @@ impl Radicale {
         fs::write(&users, "gifford:secret\n").expect("a writable file");
         let mut command = Command::new(program);
         command.args(["--config", "", "--logging-level", "warning"]);
-        command.args(["--hosts", &address.to_string(), "--storage-filesystem-folder"]).arg(place.data());
-        command.args(["--auth-type", "htpasswd", "--auth-htpasswd-encryption", "plain"]);
+        command
+            .args([
+                "--hosts",
+                &address.to_string(),
+                "--storage-filesystem-folder",
+            ])
+            .arg(place.data());
+        command.args([
+            "--auth-type",
+            "htpasswd",
+            "--auth-htpasswd-encryption",
+            "plain",
+        ]);
         command.arg("--auth-htpasswd-filename").arg(users);
         let process = Live::start(&mut command);
         wait_until("Radicale listens", || TcpStream::connect(address).is_ok());

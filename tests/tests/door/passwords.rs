@@ -124,6 +124,15 @@ fn a_password_from_before_the_home_joined_becomes_one_of_the_users() {
     laptop.ok(&["password", "revoke", "phone 2"]);
     assert_eq!([&mut phone, &mut moved].map(knock), [401, 401]);
     assert_eq!(labels(&home), ["phone"]);
+
+    home.ok(&["agent", "stop"]);
+    fs::remove_file(home.path().join("device")).unwrap();
+    assert_eq!(
+        knock(&mut phone),
+        401,
+        "leaving the cluster revives nothing"
+    );
+    assert_eq!(labels(&home), [""; 0]);
 }
 
 #[test]

@@ -125,7 +125,10 @@ impl Keyring {
     async fn valid(&self, node: &Node) -> Result<Vec<PasswordEntry>, Fault> {
         Ok(match node.user() {
             Some(user) => node.user_entry(&user).await?.passwords,
-            None => self.read()?.into_iter().map(|kept| kept.entry).collect(),
+            None => {
+                let own = self.read()?.into_iter().filter(|kept| !kept.is_enrolled);
+                own.map(|kept| kept.entry).collect()
+            }
         })
     }
 
@@ -162,8 +165,8 @@ impl Keyring {
         let kept = all.find(|kept| kept.entry.digest == digest && is_named(kept));
         let secret = password.proof();
         Ok(match (owner, kept) {
-            (None, None) => None,
-            (None, Some(_)) => Some(Pass::Local),
+            // One of a cluster that the home has left may have been revoked there.
+            (None, kept) => kept.filter(|kept| !kept.is_enrolled).map(|_| Pass::Local),
             (Some(_), None) => Some(Pass::Shared(Proof { user: name, secret })),
             (Some(user), Some(kept)) => {
                 if !kept.is_enrolled {

@@ -186,7 +186,7 @@ impl Request {
     pub(crate) fn is_open_to_apps(&self) -> bool {
         match self {
             Self::Manage(management) => *management == Management::Containers,
-            Self::Offline(_) | Self::Alarms { .. } => false,
+            Self::Offline(_) | Self::Alarms { .. } | Self::Watch { .. } => false,
             _ => true,
         }
     }

@@ -89,7 +89,8 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
         let element = update.element;
         match &*update.name.prefixed {
             "D:resourcetype" => is_calendar = xml::child(element, "C:calendar").is_some(),
-            "C:supported-calendar-component-set" => require_events(element)?,
+            // It holds events whatever is asked, and says so. Some clients give up at a refusal.
+            "C:supported-calendar-component-set" => {}
             name => {
                 if name == "C:calendar-timezone" {
                     zone = filter::zone(element);
@@ -109,15 +110,6 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
         settings,
     })?;
     Ok(respond(StatusCode::CREATED, XML, ""))
-}
-
-fn require_events(set: Node) -> Result<(), Failure> {
-    let names = Vec::from_iter(xml::elements(set).filter_map(|one| one.attribute("name")));
-    if names.is_empty() || names.iter().any(|it| it.eq_ignore_ascii_case("VEVENT")) {
-        return Ok(());
-    }
-    let why = "a calendar holds events, and neither tasks nor journals";
-    Err(Failure::forbidden("C:supported-calendar-component", why))
 }
 
 /// Sets all the properties or none. macOS sets some on everything that it sees and stops at a 403,

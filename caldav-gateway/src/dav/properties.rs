@@ -15,6 +15,7 @@ pub(super) const TOKEN_SCHEME: &str = "urn:violet:sync:";
 /// The most bytes in the names that one request asks for. They are repeated for every resource.
 const MAX_NAME_BYTES: usize = 16 << 10;
 const MAX_RESOURCE_BYTES: usize = 16 << 20;
+const EVENTS: &str = "<C:comp name=\"VEVENT\"/>";
 
 /// The properties that `allprop` stands for.
 const USUAL: [&str; 7] = [
@@ -27,7 +28,7 @@ const USUAL: [&str; 7] = [
     "C:calendar-description",
 ];
 /// Those that are given only when asked for by name.
-const NAMED: [&str; 13] = [
+const NAMED: [&str; 14] = [
     "D:current-user-principal",
     "D:current-user-privilege-set",
     "D:getcontentlength",
@@ -39,6 +40,7 @@ const NAMED: [&str; 13] = [
     "C:calendar-home-set",
     "C:max-resource-size",
     "C:supported-calendar-component-set",
+    "C:supported-calendar-component-sets",
     "C:supported-calendar-data",
     "C:supported-collation-set",
 ];
@@ -201,6 +203,10 @@ fn fixed_value(target: &Target, name: &str, user: &str) -> Option<String> {
             privileges(&[&READING[..], &["D:bind", "D:unbind"]].concat())
         }
         ("D:current-user-privilege-set", _) => privileges(&READING),
+        // The kinds of calendar that can be made here.
+        ("C:supported-calendar-component-sets", Target::Home) => {
+            Name::known("C:supported-calendar-component-set").around(EVENTS)
+        }
         ("D:supported-report-set", _) => reports(&["D:principal-property-search"]),
         _ => return None,
     })
@@ -228,7 +234,7 @@ fn calendar_value(collection: &Collection, name: &str) -> Option<String> {
             "D:sync-collection",
         ]),
         "C:max-resource-size" => MAX_RESOURCE_BYTES.to_string(),
-        "C:supported-calendar-component-set" => "<C:comp name=\"VEVENT\"/>".into(),
+        "C:supported-calendar-component-set" => EVENTS.into(),
         "C:supported-calendar-data" => {
             "<C:calendar-data content-type=\"text/calendar\" version=\"2.0\"/>".into()
         }

@@ -88,10 +88,11 @@ class Vdirsyncer(unittest.TestCase):
         trips, text = self.folder / "Trips.CSL", event("paris", "Paris", 9, "X-A;B=\"c:d\":e")
         trips.mkdir()
         (trips / "paris.ics").write_bytes(text)
-        (trips / "displayname").write_text("Trips & <visits>")
-        (trips / "color").write_text("#8800FF")
         for command in ["discover", "sync", "metasync"]:
             self.vdirsyncer(command)
+        (trips / "displayname").write_text("Trips & <visits>")
+        (trips / "color").write_text("#8800FF")
+        self.vdirsyncer("metasync")
         self.assertEqual(self.taylor.march("Trips.CSL"), [("2026-03-09T09:00:00Z", "Paris")])
 
         for name in ["calendars", "status"]:

@@ -46,6 +46,19 @@ fn an_app_finds_the_calendars_from_the_bare_address() {
 }
 
 #[test]
+fn a_calendar_that_is_asked_to_hold_tasks_holds_events_and_says_so() {
+    let Site { phone, .. } = &mut Site::new();
+    let offered = phone.property("", "c:supported-calendar-component-sets");
+    assert!(offered.ends_with("VEVENT"), "{offered}");
+    let tasks = "<c:supported-calendar-component-set><c:comp name='VTODO'/>\
+        </c:supported-calendar-component-set>";
+    let body = xml("c:mkcalendar", &set(tasks));
+    assert_eq!(phone.status("MKCALENDAR tasks/", &body), 201);
+    let held = phone.property("tasks/", "c:supported-calendar-component-set");
+    assert_eq!(held, "VEVENT");
+}
+
+#[test]
 fn a_calendar_is_made_at_the_address_that_the_app_chose() {
     let Site { phone, home, .. } = &mut Site::new();
     let properties = "<displayname>R&amp;D &lt;1&gt;</displayname><a:calendar-order>3</a:calendar-order>\
@@ -73,10 +86,6 @@ fn a_calendar_is_made_at_the_address_that_the_app_chose() {
     let listed = phone.find("", "1", "<displayname/>").names();
     assert!(listed.starts_with("5F0A-77B1 B%C3%BCro.local "), "{listed}");
 
-    let tasks = "<c:supported-calendar-component-set><c:comp name='VTODO'/>\
-        </c:supported-calendar-component-set>";
-    let tasks = phone.send("MKCALENDAR tasks/", &[], &xml("c:mkcalendar", &set(tasks)));
-    assert_refused(&tasks, 403, "supported-calendar-component");
     assert_refused(
         &phone.send("MKCOL plain/", &[], ""),
         403,

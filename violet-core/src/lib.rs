@@ -7,6 +7,7 @@
 //! |---|---|
 //! | [`agent`] | serves sessions on a Unix socket |
 //! | `session` | one person's transaction, draft and view |
+//! | `feeds` | subscriptions: fetching feeds, and mirroring them |
 //! | `offline` | the cache, the replay log, reintegration and conflicts |
 //! | [`server`] | runs a shared server |
 //! | `cluster` | the directory of servers, users and containers, and changing it |
@@ -16,6 +17,7 @@
 
 pub mod agent;
 mod cluster;
+mod feeds;
 mod level1;
 mod level2;
 mod level3;
@@ -33,8 +35,9 @@ pub use agent::waker::Waker;
 pub use cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
 pub use dfs_server::protocol::Right;
 pub use dfs_server::protocol::Shares;
+pub use feeds::reports::{Refreshed, Subscribed};
 pub use level3::answers::{CalendarInfo, CheckReport, FreeQuery, Row, SavedView, State};
-pub use level3::calendars::Properties;
+pub use level3::calendars::{BackupFeed, Properties};
 pub use level3::error::{Error, ErrorKind};
 pub use level3::events::{
     Attendee, Collation, Details, End, Fields, Filter, Repeat, Scope, TextMatch, Unfit,

@@ -35,6 +35,7 @@ mod search;
 mod sharing;
 mod status;
 mod step;
+mod subscriptions;
 #[cfg(test)]
 mod tests;
 mod tether;
@@ -52,7 +53,7 @@ use violet_core::SessionKind;
 use self::context::Context;
 use self::failure::Failure;
 use self::step::Step;
-use crate::output::Output;
+use crate::output::{Answer, Output};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -106,6 +107,8 @@ enum Command {
     Cluster(cluster::Command),
     #[command(flatten)]
     Offline(offline::Command),
+    #[command(flatten)]
+    Subscriptions(subscriptions::Command),
     /// Run a shared server, in the foreground
     Server(cluster::server::Args),
     /// Serve the calendars to phones and desktop apps, in the foreground
@@ -143,6 +146,12 @@ fn is_command(word: &str) -> bool {
     Command::has_subcommand(word)
 }
 
+/// Prints an answer, which may also say that the command has failed.
+fn deliver(answer: &Answer, output: &mut Output) -> Result<(), Failure> {
+    let printed = answer.print(output).map_err(Failure::Output);
+    (answer.failure()).map_or(printed, |error| Err(error.clone().into()))
+}
+
 fn run(cli: Cli) -> Result<(), Failure> {
     let Some(command) = cli.command else {
         return Ok(cli.open.run(Cli::command)?);
@@ -164,13 +173,8 @@ fn run(cli: Cli) -> Result<(), Failure> {
         Command::Remind(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
         Command::Cluster(command) => (command.run()?.print(&mut output())).map_err(Failure::Output),
-        Command::Offline(command) => {
-            let answer = command.run()?;
-            let printed = answer.print(&mut output()).map_err(Failure::Output);
-            answer
-                .failure()
-                .map_or(printed, |error| Err(error.clone().into()))
-        }
+        Command::Offline(command) => deliver(&command.run()?, &mut output()),
+        Command::Subscriptions(command) => deliver(&command.run()?, &mut output()),
         Command::Demo(args) => args.run(output),
         Command::Server(args) => Ok(args.run(output)?),
         Command::Caldav(args) => Ok(args.run(output)?),

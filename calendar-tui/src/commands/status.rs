@@ -6,6 +6,7 @@ use violet_core::{Error, Mode, Reply, Request, Status};
 use super::cluster::servers;
 use super::context::Context;
 use super::failure::unexpected;
+use super::subscriptions;
 use crate::output::{Answer, Tone};
 
 pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
@@ -32,7 +33,13 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     let row = |(label, value): (&str, _)| vec![(Tone::Faint, label.into()), (Tone::Plain, value)];
     let mut json = json!(status);
     json["servers"] = servers::to_json(&status.servers);
+    json["subscriptions"] = (status.subscriptions.iter().map(subscriptions::to_json)).collect();
     let mut rows: Vec<_> = user.into_iter().chain(facts).map(row).collect();
+    rows.extend(status.subscriptions.iter().map(|feed| {
+        let (tone, standing) = subscriptions::standing(feed, context.zone());
+        let standing = (tone, format!("{} {standing}", feed.calendar));
+        vec![(Tone::Faint, "feed".into()), standing]
+    }));
     rows.extend(next_steps(&status).map(|step| row(("next", step.into()))));
     Ok(Answer::table(json, rows))
 }
@@ -50,6 +57,10 @@ fn next_steps(status: &Status) -> impl Iterator<Item = &'static str> {
             "`violet conflicts` shows what awaits your decision",
         ),
         (status.pending > 0, pending),
+        (
+            status.subscriptions.iter().any(|feed| feed.error.is_some()),
+            "`violet refresh` tries the feeds again; their last good copies are kept",
+        ),
         (
             status.mode == Mode::Disconnected,
             "`violet mode auto` connects again",

@@ -39,7 +39,16 @@ pub(super) fn explain(
     if let Some(end) = text.find("\n\n").filter(|_| in_batch(root)) {
         text.truncate(end);
     }
-    misuse(text.trim_end())
+    misuse(without_urls(text.trim_end()))
+}
+
+/// A URL may hold a password, so the parser's quotations of one stop at its scheme.
+fn without_urls(text: &str) -> String {
+    let hide = |piece: &str| match piece.split_once("://") {
+        Some((scheme, _)) if !piece.contains('\n') => format!("{scheme}://…"),
+        _ => piece.to_owned(),
+    };
+    Vec::from_iter(text.split('\'').map(hide)).join("'")
 }
 
 /// The error for a word that is no command, but is close to one.

@@ -88,7 +88,8 @@ fn status_and_check_describe_a_fresh_home() {
     let user = User::with(&["Work"]);
     assert_eq!(
         user.json("status"),
-        json!({"mode": "auto", "servers": [], "pending": 0, "conflicts": 0, "user": null})
+        json!({"mode": "auto", "servers": [], "pending": 0, "conflicts": 0, "user": null,
+            "subscriptions": []})
     );
     let reports = user.json("check");
     let work = reports.as_array().unwrap().last().unwrap();

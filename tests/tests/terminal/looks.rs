@@ -61,6 +61,20 @@ fn a_calendar_keeps_its_colour_from_run_to_run() {
 }
 
 #[test]
+fn a_calendar_is_shown_in_the_colour_that_it_was_given() {
+    let home = Home::new();
+    home.ok(&["calendar", "create", "Work", "--colour", "#FF2D85"]);
+    add(&home, "Work", "Review", "13:00", &[]);
+    let mut pty = open(&home, "Work");
+    pty.keys("l").sees("no entries");
+    let (x, y) = pty.find("▐Review");
+    pty.until("it is rose", |pty| {
+        let cell = pty.cells().cell(y as u16 - 1, x as u16);
+        cell.unwrap().bgcolor() == Color::Idx(125)
+    });
+}
+
+#[test]
 fn no_color_sends_none_and_wide_characters_keep_the_lines_straight() {
     let home = Home::new();
     add(

@@ -10,6 +10,7 @@ mod guests;
 pub(crate) mod home;
 mod launch;
 mod process;
+mod refreshing;
 mod serving;
 mod shelf;
 mod socket;

@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::home::{Anchor, Home, variable};
 use super::launch::READY;
+use super::refreshing::keep_refreshing;
 use super::serving::Agent;
 use super::socket;
 use crate::cluster::{Device, Node};
@@ -153,6 +154,7 @@ async fn serve(home: &Home) -> Result<(), Error> {
     let agent = Arc::new(Agent::new(home, backend.clone(), database));
     // As a task it runs on the thread that hears of a connection, which spares every command a hop.
     let accepting = tokio::spawn(accept(listener, agent.clone()));
+    let refreshing = tokio::spawn(keep_refreshing(backend.clone()));
     let period = LOOK_INTERVAL.min(idle_limit);
     let mut look = tokio::time::interval_at(Instant::now() + period, period);
     loop {
@@ -171,6 +173,7 @@ async fn serve(home: &Home) -> Result<(), Error> {
     if address.holds() {
         drop(std::fs::remove_file(socket::path(home)));
     }
+    refreshing.abort();
     accepting.abort();
     drop(accepting.await);
     drop(timeout(STOP_GRACE, agent.drain()).await);

@@ -29,7 +29,7 @@ use crate::session::{Backend, Outbox, Session};
 const MAX_CONNECTIONS: u32 = 4096;
 /// How often a watched view that cannot be read is tried again.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
-const STACK_BYTES: usize = 8 << 20;
+pub(super) const STACK_BYTES: usize = 8 << 20;
 
 pub(super) struct Agent {
     backend: Arc<Backend>,

@@ -52,7 +52,7 @@ impl Mode {
         !matches!(self, Self::Auto | Self::Connected)
     }
 
-    pub(super) fn keeps_in_touch(self) -> bool {
+    pub(crate) fn keeps_in_touch(self) -> bool {
         !matches!(self, Self::FetchOnly | Self::Disconnected)
     }
 }

@@ -7,6 +7,7 @@ use tokio::sync::OnceCell;
 
 use super::Person;
 use crate::cluster::{Device, Keyring, Node, Pass};
+use crate::feeds::Feeds;
 use crate::level1::containers::Location;
 use crate::level1::weak::Cellar;
 use crate::level3::calendars::{
@@ -22,6 +23,7 @@ pub(crate) struct Backend {
     /// How this client joins a cluster, if it can.
     pub(super) device: Option<Arc<Device>>,
     pub(crate) offline: Arc<Offline>,
+    pub(crate) feeds: Feeds,
     furnished: OnceCell<()>,
     /// Whether it serves an app that has signed in with a password.
     pub(super) is_guest: bool,
@@ -37,8 +39,10 @@ impl Backend {
         node.transactions
             .containers
             .learn(LOCAL, Location::planned(Placement::single(node.id())));
+        let offline = Offline::new(node.clone(), cellar);
         Self {
-            offline: Offline::new(node.clone(), cellar),
+            feeds: Feeds::new(node.clone(), offline.clone()),
+            offline,
             node,
             device,
             furnished: OnceCell::new(),
@@ -49,8 +53,10 @@ impl Backend {
     /// A backend for the holder of a pass, which shares no buffer, cache or log with this one.
     pub(crate) fn guest(&self, pass: &Pass) -> Result<Self, Error> {
         let node = self.node.guest(pass)?;
+        let offline = Offline::absent(node.clone());
         Ok(Self {
-            offline: Offline::absent(node.clone()),
+            feeds: Feeds::new(node.clone(), offline.clone()),
+            offline,
             node,
             device: None,
             furnished: OnceCell::new(),

@@ -8,7 +8,8 @@ use views_grammar::saved_name;
 use super::Outbox;
 use super::importing::Imported;
 use super::protocol::{Backup, BackupCalendar, ImportFile, Notice, Reply};
-use crate::level3::calendars::{Calendars, Name};
+use crate::feeds::Address;
+use crate::level3::calendars::{BackupFeed, Calendars, Name};
 use crate::level3::changes::{Archived, Change};
 use crate::level3::error::Fault;
 use crate::level3::events::Writer;
@@ -20,7 +21,7 @@ pub(super) async fn take(
     skip_unavailable: bool,
     outbox: &dyn Outbox,
 ) -> Result<Reply, Fault> {
-    let views = all.saved_views().await?;
+    let (views, feeds) = (all.saved_views().await?, all.feeds().await?);
     let (mut calendars, mut left_out) = (Vec::new(), Vec::new());
     for name in names(all, skip_unavailable, outbox).await? {
         let body = all
@@ -38,6 +39,14 @@ pub(super) async fn take(
             Ok(())
         };
         calendar.events(write).await?;
+        let subscription = calendar.labels().await?.feed.map(|id| {
+            let own = feeds.iter().find(|it| it.calendar == name && it.id == id);
+            BackupFeed {
+                url: own.map(|feed| feed.url.clone()),
+                every_seconds: own.map(|feed| feed.every_seconds),
+                id,
+            }
+        });
         calendars.push(BackupCalendar {
             name: name.to_string(),
             zone: calendar.zone().name().into(),
@@ -47,6 +56,7 @@ pub(super) async fn take(
                 .map(|(user, right)| (user.to_string(), right))
                 .collect(),
             properties: calendar.properties().await?,
+            subscription,
             ics: writer.finish().into_bytes(),
         });
     }
@@ -88,6 +98,14 @@ fn invalid(what: &str, text: &str) -> Fault {
     )
 }
 
+fn flaw_of(feed: &BackupFeed) -> Option<String> {
+    match (Address::parse(feed.url.as_ref()?), feed.every_seconds) {
+        (Err(bad), _) => Some(format!("the feed's address {bad}")),
+        (_, None | Some(0)) => Some("the feed needs `every_seconds` of 1 or more".into()),
+        _ => None,
+    }
+}
+
 /// The change that restores a backup. Nothing in it is trusted: it has been in files.
 pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault> {
     let (mut calendars, mut names) = (Vec::new(), BTreeSet::new());
@@ -97,6 +115,7 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
         everyone,
         users,
         properties,
+        subscription,
         ics,
     } in backup.calendars
     {
@@ -107,8 +126,9 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
                 "nothing was restored",
             ));
         }
-        if let Err(error) = properties.validate() {
-            let message = format!("in the backup of {name}, {error}");
+        let flaw = properties.validate().err().map(|error| error.message);
+        if let Some(flaw) = flaw.or_else(|| flaw_of(subscription.as_ref()?)) {
+            let message = format!("in the backup of {name}, {flaw}");
             return Err(Fault::failed(message, "nothing was restored"));
         }
         let zone = Zone::named(&zone).unwrap_or_else(|_| {
@@ -140,6 +160,7 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
             zone,
             rights: Rights { everyone, users },
             properties,
+            subscription,
             events,
         });
     }

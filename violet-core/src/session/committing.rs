@@ -92,6 +92,9 @@ impl Session {
         {
             self.backend.offline.call_for_walk();
         }
+        if let [Change::Restore { .. }] = work.changes {
+            self.backend.feeds.news.notify_one();
+        }
         Ok(work.reply.in_state(state))
     }
 }

@@ -116,7 +116,13 @@ impl Backend {
         ))
     }
 
-    pub(super) async fn status(&self) -> Status {
+    pub(super) async fn status(&self, outbox: &dyn Outbox) -> Status {
+        let subscriptions = self.feeds.list().await.unwrap_or_else(|error| {
+            outbox.notice(Notice::Warning(format!(
+                "the subscriptions are left out: {error}"
+            )));
+            Vec::new()
+        });
         let user = self.node.user().map(|user| user.to_string());
         let silent = self.offline.silent_servers();
         let servers = self.node.servers_given(&silent).await;
@@ -127,6 +133,7 @@ impl Backend {
             user,
             pending,
             conflicts,
+            subscriptions,
         }
     }
 }

@@ -22,6 +22,7 @@ mod presence;
 pub(crate) mod protocol;
 mod questions;
 mod resources;
+mod subscribing;
 #[cfg(test)]
 mod tests;
 mod transacting;
@@ -186,7 +187,8 @@ impl Session {
                 self.work = None;
                 Ok(Reply::Done)
             }
-            Request::Status => Ok(Reply::Status(self.backend.status().await)),
+            Request::Status => Ok(Reply::Status(self.backend.status(&*self.outbox).await)),
+            Request::Feeds(request) => self.tend_feeds(request).await,
             Request::Offline(request) => self.work_offline(request).await,
             Request::Manage(management) => {
                 let (person, outbox) = (&self.person, &*self.outbox);

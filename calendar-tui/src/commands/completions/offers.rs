@@ -135,7 +135,10 @@ pub(super) fn at_end_of(
                     .filter_map(|name| Some(name.strip_prefix('@')?.into())),
             ),
             (_, "CALENDAR" | "OLD" | "PATTERN")
-            | ("calendar delete" | "calendar share" | "calendar replicas", "NAME") => {
+            | (
+                "calendar delete" | "calendar set" | "calendar share" | "calendar replicas",
+                "NAME",
+            ) => {
                 stem = last_name(stem);
                 words.extend(names().into_iter().filter(|name| !name.starts_with('@')));
             }

@@ -13,6 +13,7 @@ mod notes;
 mod original;
 mod properties;
 mod saved;
+mod subscriptions;
 mod suggest;
 #[cfg(test)]
 mod tests;
@@ -39,6 +40,8 @@ pub(crate) use self::notes::Address;
 pub use self::properties::Properties;
 use self::properties::{Labels, Marks};
 pub(crate) use self::saved::{DEFAULT_CALENDAR, saved_views_file};
+pub use self::subscriptions::BackupFeed;
+pub(crate) use self::subscriptions::{Edition, Feed, GoodCopy, Validators};
 use super::answers::{CalendarInfo, State};
 use super::error::{Error, ErrorKind, Fault};
 use super::refusal::Refusal;

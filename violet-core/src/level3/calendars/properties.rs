@@ -73,6 +73,8 @@ postcard_tuple!(Marks, table 7, Outline, key ());
 pub(crate) struct Labels {
     pub(crate) display_name: Option<String>,
     pub(crate) description: Option<String>,
+    /// A random name for the feed that it mirrors. Only the subscriber's home has the address.
+    pub(crate) feed: Option<String>,
 }
 postcard_tuple!(Labels, table 8, Detail, key ());
 
@@ -110,6 +112,11 @@ impl<P: Pages> Calendar<P> {
             set(&mut labels.description, &new.description);
         })
         .await
+    }
+
+    pub(crate) async fn set_feed(&mut self, id: Option<String>) -> Result<(), level1::Error> {
+        self.revise(|marks, labels| (marks.subscribed, labels.feed) = (id.is_some(), id))
+            .await
     }
 
     /// Writes only what the revision changes.

@@ -7,7 +7,7 @@ use dfs_server::protocol::{Body, FileName, Principal, Right, Rights, User};
 use super::rooms;
 use crate::level1;
 use crate::level3::answers::CalendarInfo;
-use crate::level3::calendars::{Calendar, Calendars, LOCAL, Name, Properties};
+use crate::level3::calendars::{Calendar, Calendars, Feed, LOCAL, Name, Properties};
 use crate::level3::error::Fault;
 use crate::level3::time::Zone;
 
@@ -89,6 +89,9 @@ pub(super) async fn delete(all: &mut Calendars, name: &Name) -> Result<CalendarI
     let name = all.require(name, Right::Owner).await?;
     let info = all.describe(&name).await?;
     all.workspace.set_body(name.file(), None);
+    if info.subscribed {
+        all.take_feed(&name).await?;
+    }
     Ok(info)
 }
 
@@ -115,7 +118,7 @@ pub(super) async fn rename(
                 ..before
             }),
         );
-        return all.describe(&new).await;
+        return follow_rename(all, &old, new).await;
     }
     let (new, fresh) = vacancy(all, new)?;
     let is_private = [&old, &new]
@@ -127,7 +130,22 @@ pub(super) async fn rename(
     );
     all.copy_pages(&old, &new).await?;
     all.workspace.set_body(old.file(), None);
-    all.describe(&new).await
+    follow_rename(all, &old, new).await
+}
+
+/// Has this client's feed, if there is one, go to the new name.
+async fn follow_rename(all: &mut Calendars, old: &Name, new: Name) -> Result<CalendarInfo, Fault> {
+    let info = all.describe(&new).await?;
+    if info.subscribed
+        && let Some(feed) = all.take_feed(old).await?
+    {
+        all.put_feed(Feed {
+            calendar: new,
+            ..feed
+        })
+        .await?;
+    }
+    Ok(info)
 }
 
 pub(super) async fn share(

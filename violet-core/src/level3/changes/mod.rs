@@ -10,6 +10,7 @@ mod calendars;
 mod deferred;
 mod effect;
 mod events;
+pub(crate) mod mirroring;
 mod overlaps;
 mod planning;
 mod resources;

@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::calendars::{create, set};
 use crate::level3::answers::{CalendarInfo, SavedView};
-use crate::level3::calendars::{Calendars, DEFAULT_CALENDAR, LOCAL, Name, Properties};
+use crate::level3::calendars::{
+    BackupFeed, Calendars, DEFAULT_CALENDAR, Feed, LOCAL, Name, Properties,
+};
 use crate::level3::error::Fault;
 use crate::level3::events::Event;
 use crate::level3::time::Zone;
@@ -19,6 +21,7 @@ pub(crate) struct Archived {
     pub(crate) zone: Zone,
     pub(crate) rights: Rights,
     pub(crate) properties: Properties,
+    pub(crate) subscription: Option<BackupFeed>,
     pub(crate) events: Arc<[Event]>,
 }
 
@@ -42,6 +45,7 @@ pub(super) async fn restore(
         zone,
         rights,
         properties,
+        subscription,
         events,
     } in archive
     {
@@ -69,6 +73,18 @@ pub(super) async fn restore(
             all.workspace.set_body(name.file(), Some(body));
         }
         all.calendar_to_write(name).await?.put(events).await?;
+        if let Some(BackupFeed {
+            id,
+            url,
+            every_seconds,
+        }) = subscription.clone()
+        {
+            all.calendar(name).await?.set_feed(Some(id.clone())).await?;
+            if let Some((url, every_seconds)) = url.zip(every_seconds) {
+                all.put_feed(Feed::new(name.clone(), id, url, every_seconds))
+                    .await?;
+            }
+        }
         restored.push(set(all, name, properties).await?);
     }
     for SavedView { name, view } in views {

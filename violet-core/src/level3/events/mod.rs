@@ -16,7 +16,7 @@
 //! | `alarms` | when alarms are due |
 //! | `read`, `write` | files |
 //! | `filter`, `instances` | the queries of other programs |
-//! | `draft`, `edit`, `merge` | changes |
+//! | `draft`, `edit`, `merge`, `stamps` | changes |
 
 mod alarms;
 mod assemble;
@@ -32,6 +32,7 @@ mod merge;
 mod read;
 mod recur;
 mod schedule;
+mod stamps;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -49,7 +50,7 @@ pub use fields::{Attendee, Details, End, Fields, Repeat, Scope};
 pub use filter::{Collation, Filter, TextMatch};
 pub(crate) use merge::{merge, merge_over};
 pub use read::Unfit;
-pub(crate) use read::{ReadError, ReadOptions, read, read_single};
+pub(crate) use read::{ReadError, ReadOptions, Reading, read, read_single};
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};
 pub(crate) use write::{SingleWriter, Writer};

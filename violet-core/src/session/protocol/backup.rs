@@ -6,7 +6,7 @@ use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
 use crate::level3::answers::SavedView;
-use crate::level3::calendars::Properties;
+use crate::level3::calendars::{BackupFeed, Properties};
 
 /// All that one user could read at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,6 +30,8 @@ pub struct BackupCalendar {
     pub users: BTreeMap<String, Right>,
     /// Those of its properties that are set.
     pub properties: Properties,
+    /// The feed that it mirrors.
+    pub subscription: Option<BackupFeed>,
     /// Its events, as iCalendar.
     #[serde(with = "serde_bytes")]
     pub ics: Vec<u8>,

@@ -2,6 +2,7 @@
 //! [`Notice`]s arrive unasked.
 
 mod backup;
+mod feeds;
 mod management;
 mod notice;
 mod offline;
@@ -10,6 +11,7 @@ mod request;
 mod resources;
 
 pub use backup::{Backup, BackupCalendar};
+pub use feeds::FeedRequest;
 pub use management::Management;
 pub use notice::{
     Alarm, DraftItem, Listener, Notice, OtherEditor, Presence, Progress, Screen, ServerReach, Stage,

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Backup, ResourceReply};
 use crate::cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
+use crate::feeds::reports::{Refreshed, Subscribed};
 use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
 use crate::offline::reports::{Conflict, Hoard, Pending, SyncReport};
@@ -91,6 +92,12 @@ pub enum Reply {
     Conflicts(Vec<Conflict>),
     /// The answer about collections or their resources.
     Resources(ResourceReply),
+    /// The feeds that this client fetches, by calendar.
+    Subscriptions(Vec<Subscribed>),
+    /// What fetching each of some feeds did.
+    Refreshed(Vec<Refreshed>),
+    /// The calendar that no longer mirrors a feed.
+    Unsubscribed(String),
     /// How the client stands.
     Status(Status),
     /// The session's changes are in this state now.
@@ -144,4 +151,6 @@ pub struct Status {
     pub pending: u64,
     /// Transactions that are parked on a conflict.
     pub conflicts: u64,
+    /// The feeds that this client fetches, by calendar.
+    pub subscriptions: Vec<Subscribed>,
 }

@@ -3,7 +3,7 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
-use super::{Backup, Listener, Management, OfflineRequest, ResourceRequest};
+use super::{Backup, FeedRequest, Listener, Management, OfflineRequest, ResourceRequest};
 use crate::level3::answers::FreeQuery;
 use crate::level3::calendars::Properties;
 use crate::level3::events::{Fields, Scope};
@@ -154,6 +154,8 @@ pub enum Request {
     SignIn,
     /// Something about calendars as collections of files. Replies `Resources`.
     Resources(ResourceRequest),
+    /// Something about subscriptions. It is no part of the session's transaction.
+    Feeds(FeedRequest),
     /// Replies `Status`.
     Status,
     /// Commits the session's changes. Replies `Committed`.
@@ -186,7 +188,7 @@ impl Request {
     pub(crate) fn is_open_to_apps(&self) -> bool {
         match self {
             Self::Manage(management) => *management == Management::Containers,
-            Self::Offline(_) | Self::Alarms { .. } | Self::Watch { .. } => false,
+            Self::Offline(_) | Self::Feeds(_) | Self::Alarms { .. } | Self::Watch { .. } => false,
             _ => true,
         }
     }

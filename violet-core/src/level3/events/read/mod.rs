@@ -30,6 +30,7 @@ use super::assemble::Assembly;
 use super::details::uid_of;
 use super::error::{EventError, MAX_EVENT_BYTES};
 use super::event::Event;
+use super::stamps::STAMPS;
 use super::syntax::Component;
 use super::timing::Fault;
 
@@ -51,6 +52,10 @@ pub(crate) struct Reading {
     pub(crate) warnings: Vec<String>,
     /// How many `VEVENT`s were left out as invalid.
     pub(crate) skipped: u64,
+    /// The UIDs of which nothing could be read.
+    pub(crate) unreadable: Vec<String>,
+    /// Whether it has a `VCALENDAR`, and nothing is open at its end.
+    pub(crate) is_whole: bool,
 }
 
 /// Reads a file. `progress` is told now and then how many of its bytes are dealt with.
@@ -87,7 +92,8 @@ pub(crate) fn read(
         return Err(not_a_calendar(sniff::other(bytes)));
     }
     scanner.finish(last)?;
-    let (found, zones) = (scanner.events, scanner.zones);
+    let is_whole = scanner.is_whole();
+    let (found, zones, mut unreadable) = (scanner.events, scanner.zones, scanner.spoilt);
     report.guessed = lines.guessed;
 
     let mut maker = Maker {
@@ -99,7 +105,11 @@ pub(crate) fn read(
     let total = groups.len();
     let mut events = Vec::with_capacity(total);
     for (done, group) in groups.into_iter().enumerate() {
-        events.extend(maker.event(group)?);
+        let uid = options.skip_invalid.then(|| group.uid.clone());
+        match maker.event(group)? {
+            Some(event) => events.push(event),
+            None => unreadable.extend(uid),
+        }
         if (done + 1) % PROGRESS_EVENTS == 0 {
             progress(half(total + done, total));
         }
@@ -107,6 +117,8 @@ pub(crate) fn read(
     progress(size);
     Ok(Reading {
         events,
+        unreadable,
+        is_whole,
         skipped: maker.report.skipped,
         warnings: maker.report.warnings(),
     })
@@ -151,7 +163,8 @@ fn give_uid(text: &mut String, twins: &mut HashMap<String, u64>) -> String {
     let mut event = Component::parse(text);
     let mut content = event.clone();
     // Feeds stamp every download anew.
-    content.remove(&["DTSTAMP", "UID"]);
+    content.remove(&STAMPS);
+    content.remove(&["UID"]);
     let digest: String = Sha256::digest(content.text())[..16]
         .iter()
         .map(|byte| format!("{byte:02x}"))

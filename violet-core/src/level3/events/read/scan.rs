@@ -2,6 +2,7 @@
 
 use super::report::{ReadError, Report, event_name};
 use super::unfold::Position;
+use crate::level3::events::details::uid_of;
 use crate::level3::events::error::MAX_EVENT_BYTES;
 use crate::level3::events::syntax::{Line, MAX_NESTING, text::quoted};
 use crate::level3::events::timing::TIME_PROPERTIES;
@@ -33,6 +34,8 @@ pub(super) struct Scanner<'a> {
     report: &'a mut Report,
     pub(super) events: Vec<Found>,
     pub(super) zones: Vec<Found>,
+    /// The UIDs of the events that were left out.
+    pub(super) spoilt: Vec<String>,
     pub(super) calendars: usize,
     /// The line that began the open `VCALENDAR`.
     calendar: Option<u64>,
@@ -53,6 +56,7 @@ impl<'a> Scanner<'a> {
             report,
             events,
             zones,
+            spoilt: Vec::new(),
             calendars: 0,
             calendar: None,
             open,
@@ -66,6 +70,10 @@ impl<'a> Scanner<'a> {
     /// Whether anything so far has been iCalendar.
     pub(super) fn has_begun(&self) -> bool {
         self.calendars > 0 || !self.events.is_empty() || self.report.skipped > 0 || self.in_event()
+    }
+
+    pub(super) fn is_whole(&self) -> bool {
+        self.calendars > 0 && self.calendar.is_none() && self.open.is_empty()
     }
 
     fn in_event(&self) -> bool {
@@ -237,6 +245,7 @@ impl<'a> Scanner<'a> {
             match (&*name, self.fault.take()) {
                 ("VEVENT", None) => self.events.push(found()),
                 ("VEVENT", Some((line, reason))) => {
+                    self.spoilt.push(uid_of(&self.text));
                     self.report
                         .invalid(line, &event_name(&self.text), &reason)?
                 }

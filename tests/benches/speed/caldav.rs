@@ -1,6 +1,5 @@
 //! Requests to the CalDAV gateway, beside Radicale.
 
-use std::fs;
 use std::time::{Duration, Instant};
 
 use chrono::{NaiveDate, TimeDelta};
@@ -34,12 +33,9 @@ impl<'a> Collection<'a> {
         Self { app, path, puts: 0 }
     }
 
-    fn in_radicale(app: &'a mut App, calendar: &Calendar) -> Self {
-        let path = format!("/{}/work/", app.user);
-        let mut collection = Self { app, path, puts: 0 };
-        let text = fs::read(&calendar.path).expect("the calendar");
-        collection.time("PUT", "", &[ICALENDAR], &text);
-        collection
+    fn in_radicale(radicale: &'a mut Radicale) -> Self {
+        let (app, path) = (&mut radicale.app, radicale::PATH.into());
+        Self { app, path, puts: 0 }
     }
 
     /// From sending a request until its answer is read, which must be a success.
@@ -113,6 +109,7 @@ impl<'a> Collection<'a> {
 
 pub fn beside_radicale(options: &Options, table: &mut Table) {
     let calendar = Calendar::new(options.ics.as_ref(), 10_000);
+    let mut radicale = Radicale::start(&calendar, table);
     let (home, cluster) = (Home::new(), Cluster::new(3));
     let taylor = cluster.user("taylor");
     let gateways = [&home, &cluster.admin].map(Gateway::start);
@@ -121,9 +118,7 @@ pub fn beside_radicale(options: &Options, table: &mut Table) {
     let mut shared = Collection::in_violet(&mut apps.1, &taylor, "Work.CSL", &calendar);
     // So that all the work which is timed is the gateway's.
     taylor.ok(&["agent", "stop"]);
-    let mut radicale = Radicale::start(table);
-    let mut peer =
-        (radicale.as_mut()).map(|peer| Collection::in_radicale(&mut peer.app, &calendar));
+    let mut peer = radicale.as_mut().map(Collection::in_radicale);
 
     // Speed means nothing unless all have found the same.
     let mut note = format!(

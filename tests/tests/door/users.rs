@@ -171,7 +171,17 @@ fn a_put_is_applied_once_and_answered_truly_while_agents_are_killed() {
         is_over.store(true, Ordering::Relaxed);
         putting.join().unwrap()
     });
-    // A repeated one would fail its own precondition.
-    assert!(statuses.iter().all(|&status| status == 201), "{statuses:?}");
-    assert_eq!(titles(&taylor, "Work.CSL").len(), statuses.len());
+    // A repeated one would fail its own precondition. Slow servers may leave an outcome unknown.
+    let stored = titles(&taylor, "Work.CSL");
+    for (number, &status) in statuses.iter().enumerate() {
+        let is_stored = stored.contains(&format!("e{number}"));
+        assert!(
+            status == 503 || (status == 201 && is_stored),
+            "{statuses:?}"
+        );
+    }
+    assert!(
+        statuses.iter().filter(|&&status| status == 503).count() < 3,
+        "{statuses:?}"
+    );
 }

@@ -31,9 +31,19 @@ type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
 #[derive(Default)]
 pub(super) struct Tally {
     applied: u64,
-    parked: u64,
+    /// The transactions that have been parked, or are about to be.
+    untold: BTreeSet<u64>,
     /// Whether a commit has waited in vain for the backlog that there is now.
     is_sluggish: bool,
+}
+
+impl Tally {
+    /// How many of the log's conflicts are news. One that the log does not show yet stays untold.
+    fn take_parked(&mut self, log: &BTreeMap<u64, Arc<Record>>) -> usize {
+        self.untold.retain(|id| log.contains_key(id));
+        let is_parked = |id: &u64| log.get(id).is_some_and(|record| record.parked.is_some());
+        self.untold.extract_if(.., is_parked).count()
+    }
 }
 
 impl Offline {
@@ -75,8 +85,9 @@ impl Offline {
     /// What has come of working offline, if the person should hear of it and has not. A screen has
     /// its own count of conflicts.
     pub(crate) fn take_news(&self, is_at_shell: bool) -> Vec<String> {
-        let (mut news, parked) = (Vec::new(), self.counts().1);
-        match std::mem::take(&mut lock(&self.tally).parked).min(parked) {
+        let mut news = Vec::new();
+        let parked = lock(&self.tally).take_parked(&self.log.contents().records);
+        match parked {
             _ if !is_at_shell => {}
             0 => {}
             1 => news.push(
@@ -277,7 +288,7 @@ impl Offline {
             .collect();
         // For each event, the last parked record that writes it, and where it needed free time.
         let mut causes = BTreeMap::<(&Name, &str), (u64, BTreeSet<Name>)>::new();
-        let (mut conflicts, mut counts) = (parked, (applied.len() as u64, 0));
+        let (mut conflicts, mut untold) = (parked, Vec::new());
         for (id, record) in &pending {
             let events = || record.work.edits().map(|edit| (edit.calendar, edit.uid));
             let (mut after, mut free_in) = (BTreeSet::new(), BTreeSet::new());
@@ -300,20 +311,19 @@ impl Offline {
                     ..Record::clone(record)
                 }),
             );
-            counts.1 += 1;
+            untold.push(*id);
         }
         // Counted first, so that whoever sees the log change can be told why.
-        self.count(counts, u64::saturating_add);
-        editor
-            .commit(&|_| Ok(()))
-            .await
-            .inspect_err(|_| self.count(counts, u64::saturating_sub))
-    }
-
-    fn count(&self, (applied, parked): (u64, u64), change: fn(u64, u64) -> u64) {
-        let mut tally = lock(&self.tally);
-        (tally.applied, tally.parked) =
-            (change(tally.applied, applied), change(tally.parked, parked));
+        let count = applied.len() as u64;
+        {
+            let mut tally = lock(&self.tally);
+            tally.applied += count;
+            tally.untold.extend(untold);
+        }
+        editor.commit(&|_| Ok(())).await.inspect_err(|_| {
+            let mut tally = lock(&self.tally);
+            tally.applied = tally.applied.saturating_sub(count);
+        })
     }
 }
 
@@ -335,5 +345,23 @@ impl Parked {
             after,
             free_in,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::offline::settings::Settings;
+
+    #[test]
+    fn a_conflict_stays_news_while_it_is_being_written_to_the_log() {
+        let stored = postcard::from_bytes::<(Settings, Vec<Record>)>(include_bytes!("format-1.log"));
+        let [parked, _, pending] = stored.unwrap().1.try_into().unwrap();
+        let log = |record| BTreeMap::from([(1, Arc::new(record))]);
+        let mut tally = Tally::default();
+        tally.untold.extend([1, 2]);
+        assert_eq!(tally.take_parked(&log(pending)), 0);
+        assert_eq!(tally.take_parked(&log(parked)), 1);
+        assert!(tally.untold.is_empty());
     }
 }

@@ -128,8 +128,22 @@ enum Command {
     Man,
 }
 
+/// A command line that is one step, and has nothing before it.
+#[derive(Parser)]
+#[command(disable_help_flag = true, disable_help_subcommand = true)]
+struct StepLine {
+    #[command(subcommand)]
+    step: Step,
+    #[arg(long, global = true, overrides_with = "json")]
+    json: bool,
+}
+
 /// Runs the command that this process was started with.
 pub(crate) fn main() -> ExitCode {
+    // The usual commands need not wait for all others to be described.
+    if let Ok(StepLine { step, json }) = StepLine::try_parse() {
+        return run_step(step, json).map_or_else(Failure::report, |()| ExitCode::SUCCESS);
+    }
     let outcome = match Cli::try_parse() {
         Ok(cli) => run(cli),
         Err(error) if error.use_stderr() => {
@@ -159,16 +173,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
     cli.open.refuse_beside_a_command(Cli::command)?;
     let output = || Output::new(cli.json);
     match command {
-        Command::Step(step) => {
-            let mut context = Context::new(SessionKind::Command)?;
-            let answer = step.run(&mut context)?;
-            let printed = answer.print(&mut output());
-            match (answer.failure(), printed) {
-                (Some(error), _) => Err(error.clone().into()),
-                (None, Err(error)) if context.has_changes() => Err(Failure::Receipt(error)),
-                (None, printed) => printed.map_err(Failure::Output),
-            }
-        }
+        Command::Step(step) => run_step(*step, cli.json),
         Command::Watch(args) => args.run(&mut output()),
         Command::Remind(args) => args.run(&mut output()),
         Command::Batch => batch::run(&mut output()),
@@ -186,5 +191,16 @@ fn run(cli: Cli) -> Result<(), Failure> {
             .run(Cli::command(), &mut output())
             .map_err(Failure::Output),
         Command::Man => man::run(Cli::command(), &mut output()).map_err(Failure::Output),
+    }
+}
+
+fn run_step(step: Step, json: bool) -> Result<(), Failure> {
+    let mut context = Context::new(SessionKind::Command)?;
+    let answer = step.run(&mut context)?;
+    let printed = answer.print(&mut Output::new(json));
+    match (answer.failure(), printed) {
+        (Some(error), _) => Err(error.clone().into()),
+        (None, Err(error)) if context.has_changes() => Err(Failure::Receipt(error)),
+        (None, printed) => printed.map_err(Failure::Output),
     }
 }

@@ -7,7 +7,7 @@ use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use super::home::Home;
-use super::launch::{LOG, reach_or_start};
+use super::launch::{LOG, reach_or_start, reach_saying};
 use super::shelf::Claim;
 use super::waker::{Bell, Waker, Woken};
 use super::wire::{self, FromAgent, Opening, ToAgent};
@@ -20,6 +20,8 @@ use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 /// How many agents may die under one request before it is given up.
 const MAX_LOSSES: usize = 4;
+/// What is sent along with the greeting must fit a socket's buffer, as the agent may not read.
+const MAX_EARLY_BYTES: usize = 4096;
 /// A wait may last for weeks, so only agents that die sooner than this count against it.
 const SHORT_LIFE: Duration = Duration::from_secs(1);
 
@@ -45,8 +47,8 @@ pub struct Client {
 struct Lost(Option<Box<(Receipt, Reply)>>);
 
 impl Client {
-    /// Opens a session, starting the agent if none is running. The agent is this same program,
-    /// run with the arguments `agent run`, which must lead to [`agent::run`](crate::agent::run).
+    /// Opens a session, starting the agent if none is running; a command's session does that with
+    /// its first request. The agent is this same program, run with the arguments `agent run`, which must lead to [`agent::run`](crate::agent::run).
     pub fn connect(home: &Home, kind: SessionKind, person: Person) -> Result<Self, Error> {
         Self::open(home, kind, person, None)
     }
@@ -72,7 +74,10 @@ impl Client {
         person: Person,
         login: Option<Login>,
     ) -> Result<Self, Error> {
-        let stream = Some(reach_or_start(home)?);
+        // A command's connection is made along with its first request.
+        let stream = (kind != SessionKind::Command)
+            .then(|| reach_or_start(home))
+            .transpose()?;
         let is_interactive = kind == SessionKind::Interactive;
         let claim = is_interactive.then(|| Claim::take(home)).transpose()?;
         let opening = Opening {
@@ -108,8 +113,9 @@ impl Client {
         on_notice: &mut dyn FnMut(Notice),
     ) -> Result<Reply, Error> {
         for _ in 0..MAX_LOSSES {
+            let is_sent = self.ask_at_once(request)?;
             self.reconnect()?;
-            let result = match self.exchange(request, on_notice) {
+            let result = match self.exchange(request, is_sent, on_notice) {
                 Ok(result) => result,
                 Err(Lost(None)) => continue,
                 Err(Lost(Some(commit))) => match self.recover(&commit.0) {
@@ -141,6 +147,23 @@ impl Client {
         Err(self.keeps_dying(ErrorKind::Failed))
     }
 
+    /// Connects and sends a request without first waiting for the agent's greeting, which spares a
+    /// short command two of its four turns. Only a question may be left with an agent that turns out
+    /// to be frozen. Returns whether the answer is on its way.
+    fn ask_at_once(&mut self, request: &Request) -> Result<bool, Error> {
+        if self.stream.is_some() || !matches!(request, Request::List { .. } | Request::Free { .. })
+        {
+            return Ok(false);
+        }
+        let mut messages = Vec::new();
+        let written = wire::send(&mut messages, &ToAgent::<()>::Open(self.opening.clone()))
+            .and_then(|()| wire::send(&mut messages, &ToAgent::Request(request)));
+        if written.is_ok() && messages.len() <= MAX_EARLY_BYTES {
+            self.stream = reach_saying(&self.home, &messages)?;
+        }
+        Ok(self.stream.is_some())
+    }
+
     /// Starts afresh with a new agent, if the last was lost.
     fn reconnect(&mut self) -> Result<(), Error> {
         if self.stream.is_none() {
@@ -153,10 +176,12 @@ impl Client {
     fn exchange(
         &mut self,
         request: &Request,
+        is_sent: bool,
         on_notice: &mut dyn FnMut(Notice),
     ) -> Result<Result<Reply, Error>, Lost> {
         let stream = self.stream.take().ok_or(Lost(None))?;
-        match wire::send(&stream, &ToAgent::Request(request)) {
+        let send = || wire::send(&stream, &ToAgent::Request(request));
+        match if is_sent { Ok(()) } else { send() } {
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
                 self.stream = Some(stream);
                 return Ok(Err(Error::new(ErrorKind::Failed, error.to_string())));

@@ -47,6 +47,6 @@ pub fn stop(home: &Home) -> Result<bool, Error> {
     let Some(stream) = socket::connect(home).map_err(|error| home.unusable(&error))? else {
         return Ok(false);
     };
-    let agent = greet(&stream, Release::LAST)?;
+    let agent = greet(&stream, Release::LAST, &[])?;
     Ok(agent.inspect(|_| await_exit(&stream)).is_some())
 }

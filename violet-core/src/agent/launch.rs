@@ -1,7 +1,7 @@
 //! Reaching the agent, and starting one if there is none.
 
 use std::cmp::Ordering;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -23,10 +23,15 @@ const MAX_STARTS: usize = 5;
 
 /// A connection to the running agent, if there is one. An older agent is told to exit.
 pub(super) fn reach(home: &Home) -> Result<Option<UnixStream>, Error> {
+    reach_saying(home, &[])
+}
+
+/// The same, with messages that follow the greeting at once. No other release reads them.
+pub(super) fn reach_saying(home: &Home, messages: &[u8]) -> Result<Option<UnixStream>, Error> {
     let Some(stream) = socket::connect(home).map_err(|error| home.unusable(&error))? else {
         return Ok(None);
     };
-    let Some(release) = greet(&stream, Release::own())? else {
+    let Some(release) = greet(&stream, Release::own(), messages)? else {
         return Ok(None);
     };
     match release.cmp(&Release::own()) {
@@ -47,10 +52,16 @@ pub(super) fn reach(home: &Home) -> Result<Option<UnixStream>, Error> {
 }
 
 /// Claims to be of the release `ours`, and returns the agent's. `None` if it has just exited.
-pub(super) fn greet(stream: &UnixStream, ours: Release) -> Result<Option<Release>, Error> {
-    let exchange = || {
+pub(super) fn greet(
+    mut stream: &UnixStream,
+    ours: Release,
+    messages: &[u8],
+) -> Result<Option<Release>, Error> {
+    let mut exchange = || {
         stream.set_read_timeout(Some(GREETING_LIMIT))?;
-        ours.write(stream)?;
+        let mut greeting = Vec::new();
+        ours.write(&mut greeting)?;
+        stream.write_all(&[&greeting, messages].concat())?;
         let release = Release::read(stream)?;
         stream.set_read_timeout(None).map(|()| release)
     };

@@ -14,6 +14,7 @@ mod refreshing;
 mod serving;
 mod shelf;
 mod socket;
+mod threads;
 pub(crate) mod waker;
 mod wire;
 

@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use dfs_server::store::{RedbStore, Store, StoreError};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::net::UnixListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -17,7 +16,7 @@ use super::home::{Anchor, Home, variable};
 use super::launch::READY;
 use super::refreshing::keep_refreshing;
 use super::serving::Agent;
-use super::socket;
+use super::{socket, threads};
 use crate::cluster::{Device, Node};
 use crate::level1::Machine;
 use crate::level1::weak::Cellar;
@@ -140,20 +139,19 @@ async fn serve(home: &Home) -> Result<(), Error> {
     device.enter(&backend.node);
     backend.offline.start();
     let listen = || {
-        let listener = socket::listen(home)?;
-        listener.set_nonblocking(true)?;
         Ok::<_, io::Error>((
-            UnixListener::from_std(listener)?,
+            socket::listen(home)?,
             Anchor::at(socket::path(home))?,
             Anchor::at(home.folder().join(DATABASE))?,
         ))
     };
     let (listener, address, database) = listen().map_err(|error| home.unusable(&error))?;
+    let agent = Arc::new(Agent::new(home, backend.clone(), database));
+    let (serving, runtime) = (agent.clone(), tokio::runtime::Handle::current());
+    threads::accept(listener, move |stream| serving.serve(stream, &runtime))
+        .map_err(|error| failure(&error))?;
     announce(READY);
 
-    let agent = Arc::new(Agent::new(home, backend.clone(), database));
-    // As a task it runs on the thread that hears of a connection, which spares every command a hop.
-    let accepting = tokio::spawn(accept(listener, agent.clone()));
     let refreshing = tokio::spawn(keep_refreshing(backend.clone()));
     let period = LOOK_INTERVAL.min(idle_limit);
     let mut look = tokio::time::interval_at(Instant::now() + period, period);
@@ -174,23 +172,12 @@ async fn serve(home: &Home) -> Result<(), Error> {
         drop(std::fs::remove_file(socket::path(home)));
     }
     refreshing.abort();
-    accepting.abort();
-    drop(accepting.await);
+    agent.close_door();
     drop(timeout(STOP_GRACE, agent.drain()).await);
     agent.fall_silent();
     drop(timeout(STOP_GRACE, backend.offline.stop()).await);
     backend.node.stop().await;
     Ok(())
-}
-
-async fn accept(listener: UnixListener, agent: Arc<Agent>) {
-    loop {
-        let accepted = listener.accept().await;
-        if let Err(error) = accepted.and_then(|(stream, _)| agent.serve(stream.into_std()?)) {
-            tracing::warn!(%error, "a connection could not be served");
-            sleep(Duration::from_millis(50)).await;
-        }
-    }
 }
 
 fn idle_limit() -> Result<Duration, Error> {

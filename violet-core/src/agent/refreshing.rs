@@ -10,7 +10,7 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::time::{sleep, timeout};
 
-use super::serving::STACK_BYTES;
+use super::threads::STACK_BYTES;
 use crate::level3::calendars::Name;
 use crate::session::Backend;
 

@@ -1,7 +1,4 @@
 //! Serving one connection.
-//!
-//! Each has a thread of its own, so that a long import or a front end that does not read holds up
-//! nobody else.
 
 use std::io;
 use std::os::unix::net::UnixStream;
@@ -29,7 +26,6 @@ use crate::session::{Backend, Outbox, Session};
 const MAX_CONNECTIONS: u32 = 4096;
 /// How often a watched view that cannot be read is tried again.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
-pub(super) const STACK_BYTES: usize = 8 << 20;
 
 pub(super) struct Agent {
     backend: Arc<Backend>,
@@ -45,6 +41,7 @@ pub(super) struct Agent {
     /// Set when the store is about to close. Requests that fail from then on get no answer, so
     /// their front ends repeat them with the next agent.
     silent: AtomicBool,
+    is_closed: AtomicBool,
 }
 
 /// Counts a connection for as long as it lives.
@@ -60,7 +57,7 @@ impl Drop for Counted {
 impl Agent {
     pub(super) fn new(home: &Home, backend: Arc<Backend>, database: Anchor) -> Self {
         let started = Instant::now();
-        let (stop, requests, silent) = Default::default();
+        let (stop, requests, silent, is_closed) = Default::default();
         Self {
             guests: Guests::new(backend.clone()),
             backend,
@@ -71,6 +68,7 @@ impl Agent {
             stop,
             requests,
             silent,
+            is_closed,
         }
     }
 
@@ -109,35 +107,33 @@ impl Agent {
         Ok(outcome.map_err(Fault::from)? == Outcome::Committed)
     }
 
-    pub(super) fn serve(self: &Arc<Self>, stream: UnixStream) -> io::Result<()> {
-        stream.set_nonblocking(false)?;
-        let counted = {
+    /// Has connections that come from now on closed at once.
+    pub(super) fn close_door(&self) {
+        self.is_closed.store(true, Ordering::SeqCst);
+    }
+
+    pub(super) fn serve(self: &Arc<Self>, stream: UnixStream, runtime: &Handle) {
+        let _counted = {
             let mut connections = lock(&self.connections);
             if connections.0 >= MAX_CONNECTIONS {
-                return Err(io::Error::other(format!(
-                    "there are {MAX_CONNECTIONS} connections, the limit"
-                )));
+                return tracing::warn!("there are {MAX_CONNECTIONS} connections, the limit");
             }
             connections.0 += 1;
             Counted(self.clone())
         };
-        let runtime = Handle::current();
-        let work = move || {
-            let _entered = runtime.enter();
-            let front_end = Arc::new(FrontEnd {
-                agent: counted.0.clone(),
-                stream,
-                bell: OnceLock::new(),
-                shelf: Mutex::default(),
-            });
-            // A front end that has gone away needs no word about it.
-            drop(front_end.converse(&runtime));
-            lock(&front_end.shelf).take();
-        };
-        std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn(work)
-            .map(drop)
+        if self.is_closed.load(Ordering::SeqCst) {
+            return;
+        }
+        let _entered = runtime.enter();
+        let front_end = Arc::new(FrontEnd {
+            agent: self.clone(),
+            stream,
+            bell: OnceLock::new(),
+            shelf: Mutex::default(),
+        });
+        // A front end that has gone away needs no word about it.
+        drop(front_end.converse(runtime));
+        lock(&front_end.shelf).take();
     }
 }
 

@@ -355,7 +355,8 @@ mod tests {
 
     #[test]
     fn a_conflict_stays_news_while_it_is_being_written_to_the_log() {
-        let stored = postcard::from_bytes::<(Settings, Vec<Record>)>(include_bytes!("format-1.log"));
+        let stored =
+            postcard::from_bytes::<(Settings, Vec<Record>)>(include_bytes!("format-1.log"));
         let [parked, _, pending] = stored.unwrap().1.try_into().unwrap();
         let log = |record| BTreeMap::from([(1, Arc::new(record))]);
         let mut tally = Tally::default();

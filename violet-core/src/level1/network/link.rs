@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::future::poll_fn;
 use std::sync::{Arc, Mutex, Weak};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use dfs_server::Connection;
@@ -88,6 +90,15 @@ pub(crate) struct Link {
     server: ServerId,
     state: Mutex<State>,
     settled: Notify,
+    inbox: Mutex<Option<Inbox>>,
+}
+
+/// The messages of the server in this process. It mostly answers at once, so whoever asks looks
+/// here, and is spared two hops between threads. The link's task takes what comes later.
+struct Inbox {
+    incoming: BoxStream<'static, ToClient>,
+    task: Waker,
+    loss: Option<Loss>,
 }
 
 struct State {
@@ -143,6 +154,7 @@ impl Link {
             server,
             state: Mutex::new(state),
             settled: Notify::new(),
+            inbox: Mutex::default(),
         }
     }
 
@@ -196,7 +208,7 @@ impl Link {
 
     /// Sends a request at once, whether or not the result is awaited.
     pub(crate) fn call(
-        &self,
+        self: &Arc<Self>,
         request: Request,
     ) -> impl Future<Output = Result<Reply, Failure>> + Send + use<> {
         self.call_in(Lane::Interactive, request)
@@ -204,7 +216,7 @@ impl Link {
 
     /// The same in any lane.
     pub(crate) fn call_in(
-        &self,
+        self: &Arc<Self>,
         lane: Lane,
         request: Request,
     ) -> impl Future<Output = Result<Reply, Failure>> + Send + use<> {
@@ -225,7 +237,13 @@ impl Link {
             state.pending.insert(number, Pending { reply, timed });
             state.send(ToServer::Request(number, request));
         }
-        async {
+        let link = Arc::downgrade(self);
+        async move {
+            if let Some(link) = link.upgrade()
+                && let Ok(Some(inbox)) = link.inbox.try_lock().as_deref_mut()
+            {
+                link.drain(inbox);
+            }
             receiver
                 .await
                 .unwrap_or_else(|_| Err(Failure::Lost(Loss::Broken("stopping".into()))))
@@ -278,8 +296,10 @@ impl Link {
             Ok(Connection { outgoing, incoming }) => {
                 reach.note(self.server, None);
                 self.open(outgoing);
-                self.receive(incoming, is_remote.then_some(pulse), &reach)
-                    .await
+                match is_remote {
+                    true => self.receive(incoming, &pulse, &reach).await,
+                    false => self.receive_own(incoming).await,
+                }
             }
             Err(loss) => loss,
         };
@@ -303,51 +323,84 @@ impl Link {
         }
     }
 
-    /// A server in this process has no pulse, and needs none.
     async fn receive(
         &self,
         mut incoming: BoxStream<'static, ToClient>,
-        pulse: Option<Pulse>,
+        pulse: &Pulse,
         reach: &Reach,
     ) -> Loss {
-        let is_remote = pulse.is_some();
         let mut next_heartbeat = Instant::now() + HEARTBEAT;
         loop {
-            let message = if let Some(pulse) = &pulse {
-                let Some(message) = pulse.attend(SILENCE_LIMIT, incoming.next()).await else {
-                    return silence();
-                };
-                message.iter().for_each(|_| reach.hear());
-                if Instant::now() >= next_heartbeat {
-                    next_heartbeat = Instant::now() + HEARTBEAT;
-                    lock(&self.state).send(ToServer::Heartbeat);
-                }
-                message
-            } else {
-                incoming.next().await
+            let Some(message) = pulse.attend(SILENCE_LIMIT, incoming.next()).await else {
+                return silence();
             };
-            match message {
-                Some(ToClient::Reply(number, result)) => self.answer(number, result),
-                Some(ToClient::Aborted(txn, reason)) => {
-                    let listener = lock(&self.state)
-                        .listeners
-                        .get(&txn)
-                        .and_then(Weak::upgrade);
-                    listener.inspect(|listener| listener.lost_locks(self.server, Ok(&reason)));
-                }
-                Some(ToClient::Heartbeat(stamp)) => {
-                    lock(&self.state).clock = Some((stamp, Instant::now()));
-                    self.settled.notify_waiters();
-                }
-                Some(ToClient::Arriving) => lock(&self.state).arrivals += 1,
-                Some(ToClient::Closing(why)) if !is_remote => return Loss::Store(why),
-                Some(ToClient::Closing(why)) => return Loss::Broken(why),
-                None if lock(&self.state).clock.is_none() => {
-                    return Loss::Unreachable("it closes every connection".into());
-                }
-                None => return Loss::Broken("the connection was closed".into()),
+            message.iter().for_each(|_| reach.hear());
+            if Instant::now() >= next_heartbeat {
+                next_heartbeat = Instant::now() + HEARTBEAT;
+                lock(&self.state).send(ToServer::Heartbeat);
+            }
+            if let Some(loss) = self.take(message, Loss::Broken) {
+                return loss;
             }
         }
+    }
+
+    /// A server in this process has no pulse, and needs none.
+    async fn receive_own(&self, incoming: BoxStream<'static, ToClient>) -> Loss {
+        let (task, loss) = (Waker::noop().clone(), None);
+        *lock(&self.inbox) = Some(Inbox {
+            incoming,
+            task,
+            loss,
+        });
+        let lost = poll_fn(|context| {
+            let mut slot = lock(&self.inbox);
+            if let Some(inbox) = &mut *slot {
+                inbox.task.clone_from(context.waker());
+                self.drain(inbox);
+            }
+            let ended = slot.take_if(|inbox| inbox.loss.is_some());
+            ended
+                .and_then(|inbox| inbox.loss)
+                .map_or(Poll::Pending, Poll::Ready)
+        });
+        lost.await
+    }
+
+    fn drain(&self, inbox: &mut Inbox) {
+        let mut context = Context::from_waker(&inbox.task);
+        while inbox.loss.is_none()
+            && let Poll::Ready(message) = inbox.incoming.poll_next_unpin(&mut context)
+        {
+            inbox.loss = self
+                .take(message, Loss::Store)
+                .inspect(|_| inbox.task.wake_by_ref());
+        }
+    }
+
+    /// Passes a message on. `closing` says what it means if the server closes the connection.
+    fn take(&self, message: Option<ToClient>, closing: fn(String) -> Loss) -> Option<Loss> {
+        match message {
+            Some(ToClient::Reply(number, result)) => self.answer(number, result),
+            Some(ToClient::Aborted(txn, reason)) => {
+                let listener = lock(&self.state)
+                    .listeners
+                    .get(&txn)
+                    .and_then(Weak::upgrade);
+                listener.inspect(|listener| listener.lost_locks(self.server, Ok(&reason)));
+            }
+            Some(ToClient::Heartbeat(stamp)) => {
+                lock(&self.state).clock = Some((stamp, Instant::now()));
+                self.settled.notify_waiters();
+            }
+            Some(ToClient::Arriving) => lock(&self.state).arrivals += 1,
+            Some(ToClient::Closing(why)) => return Some(closing(why)),
+            None if lock(&self.state).clock.is_none() => {
+                return Some(Loss::Unreachable("it closes every connection".into()));
+            }
+            None => return Some(Loss::Broken("the connection was closed".into())),
+        }
+        None
     }
 
     fn answer(&self, number: u64, result: Result<Reply, Refusal>) {

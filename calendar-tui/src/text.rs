@@ -16,10 +16,15 @@ fn is_bidi_control(c: char) -> bool {
     )
 }
 
+/// Whether each byte is a character that fills one cell, as in most text.
+pub(crate) fn is_simple(text: &str) -> bool {
+    text.bytes().all(|byte| (b' '..=b'~').contains(&byte))
+}
+
 /// Makes users' text safe for one line: line breaks and tabs become spaces, direction controls
 /// are dropped, and other control characters become `�`.
 pub(crate) fn plain(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_active) {
+    if is_simple(text) || !text.contains(is_active) {
         return Cow::Borrowed(text);
     }
     let shown = |c: char| match c {

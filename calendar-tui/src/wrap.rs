@@ -4,7 +4,7 @@
 use ratatui::buffer::CellWidth;
 use unicode_segmentation::UnicodeSegmentation;
 
-use crate::text::plain;
+use crate::text::{is_simple, plain};
 
 /// How many characters are read for each cell to fill: enough for the longest emoji.
 const CHARS_PER_CELL: usize = 8;
@@ -14,6 +14,9 @@ const SHORTEST_TAIL: usize = 3;
 
 /// The width of text that is safe to show.
 pub(crate) fn width(text: &str) -> usize {
+    if is_simple(text) {
+        return text.len();
+    }
     let cells = plain(text);
     let cells = cells.graphemes(true).map(CellWidth::cell_width);
     cells.map(usize::from).sum()
@@ -96,6 +99,9 @@ fn cut(text: &str, room: usize) -> String {
 
 /// As much of safe text as fits.
 fn prefix(text: &str, room: usize) -> &str {
+    if is_simple(text) {
+        return text.split_at(room.min(text.len())).0;
+    }
     let mut used = 0;
     let beyond = text.grapheme_indices(true).find(|(_, grapheme)| {
         used += usize::from(grapheme.cell_width());

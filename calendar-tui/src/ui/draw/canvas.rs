@@ -1,7 +1,7 @@
 //! The only way into the buffer. All text is made safe and clipped here, so the rest of drawing can
 //! neither pass on a control character nor write out of bounds.
 
-use ratatui::buffer::{Buffer, CellWidth};
+use ratatui::buffer::{Buffer, Cell, CellWidth};
 use ratatui::layout::{Position, Rect};
 use ratatui::style::{Color, Modifier, Style};
 
@@ -171,10 +171,11 @@ impl<'a> Canvas<'a> {
     /// Covers an area with one of our own narrow symbols.
     pub fn fill(&mut self, area: Rect, symbol: char, style: Style) {
         let area = area.intersection(self.buffer.area);
+        let mut filled = Cell::default();
+        filled.set_char(symbol).set_style(style);
         for position in area.positions().filter(|_| !area.is_empty()) {
             if let Some(cell) = self.buffer.cell_mut(position) {
-                cell.reset();
-                cell.set_char(symbol).set_style(style);
+                cell.clone_from(&filled);
             }
         }
         self.guard_left_edge(area);
@@ -189,7 +190,7 @@ impl<'a> Canvas<'a> {
             if let Some(cell) = self
                 .buffer
                 .cell_mut((x, y))
-                .filter(|it| it.cell_width() > 1)
+                .filter(|it| it.symbol().len() > 1 && it.cell_width() > 1)
             {
                 cell.set_char(' ');
             }

@@ -244,6 +244,9 @@ impl Host {
                         break ToClient::Reply(request, reply);
                     }
                 };
+                if !matches!(message, ToClient::Closing(_)) {
+                    store.confirm().await.ok()?;
+                }
                 Some((message, (inbox, store, halts)))
             },
         );
@@ -381,13 +384,20 @@ impl Shared {
                 self.batch_ready.notified().await;
                 continue;
             };
-            let is_durable = batch.durable;
+            let is_durable = batch.is_durable();
             match self.store.write(batch).await {
                 Ok(()) => {
                     if is_durable && logged.take().is_some() {
                         tracing::info!("the store can be written again");
                     }
-                    self.with(Server::batch_stored);
+                    let congestion = self.store.congestion();
+                    self.with(|server| {
+                        server.set_congestion(congestion);
+                        server.batch_stored();
+                    });
+                }
+                Err(cause @ StoreError::Deposed(_)) => {
+                    return self.halt(Phase::Down(cause.clone()), &cause.to_string());
                 }
                 Err(cause) => {
                     if logged.replace(cause.clone()).as_ref() != Some(&cause) {
@@ -450,6 +460,8 @@ impl Shared {
     }
 
     fn exchange_heartbeats(&self) {
+        let congestion = self.store.congestion();
+        self.with(|server| server.set_congestion(congestion));
         let Some(clock) = self.with(|server| server.clock()) else {
             return;
         };

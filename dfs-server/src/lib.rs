@@ -2,6 +2,7 @@
 //!
 //! - [`protocol`] is what clients and servers say to each other.
 //! - [`store`] is the narrow interface through which a server persists, and its implementations.
+//! - [`group`] makes one store of two machines and a witness.
 //! - `server` is the protocol's logic, free of I/O: messages and time go in, actions come out.
 //! - [`Host`] runs that logic on a store, and hands out connections to it.
 //! - [`net`] carries those connections over TLS.
@@ -9,6 +10,7 @@
 //! A server knows nothing of calendars. It reaches the disk only through its store and the clock
 //! only through Tokio's, so the same code runs in a simulation.
 
+pub mod group;
 mod host;
 pub mod limits;
 pub mod net;

@@ -36,6 +36,8 @@ pub const CONNECTIONS_PER_DEVICE: usize = 64;
 pub const GREETING_BYTES: usize = 4096;
 /// The bytes in any other message, compressed or not. Each lane has one under way at a time.
 pub const MESSAGE_BYTES: usize = 16 << 20;
+/// The bytes in a message between the members of a group. The largest holds every device's key.
+pub const BULLETIN_BYTES: usize = 256 << 20;
 /// The pages in one request or reply.
 pub const PAGES_PER_MESSAGE: usize = 256;
 /// The files in one `Open` or `Peek`, so that their headers fit in a message.

@@ -20,6 +20,11 @@ impl Volume {
         })
     }
 
+    /// The store.
+    pub fn store(&self) -> Arc<dyn Store> {
+        self.store.clone()
+    }
+
     /// What the server's process noted about who it is. Kept with the data, an identity cannot
     /// outlive it: a server that has lost its pages cannot vote as its old self.
     pub fn papers(&self) -> Option<&[u8]> {
@@ -35,12 +40,7 @@ impl Volume {
     pub async fn set_papers(&mut self, papers: Vec<u8>) -> Result<(), StoreError> {
         let key = papers_key();
         let operations = vec![Operation::Record(key.clone(), Some(papers.clone()))];
-        self.store
-            .write(Batch {
-                operations,
-                durable: true,
-            })
-            .await?;
+        self.store.write(Batch::new(operations, true)).await?;
         self.contents.records.retain(|record| record.0 != key);
         self.contents.records.push((key, papers));
         Ok(())

@@ -32,7 +32,10 @@ mod simulation;
 pub use agent::client::Client;
 pub use agent::home::Home;
 pub use agent::waker::Waker;
-pub use cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
+pub use cluster::{
+    ContainerInfo, Login, MemberInfo, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo,
+};
+pub use dfs_server::group::{Duty, Points, Report, Role};
 pub use dfs_server::protocol::Right;
 pub use dfs_server::protocol::Shares;
 pub use feeds::reports::{Refreshed, Subscribed};

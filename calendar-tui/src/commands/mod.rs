@@ -33,6 +33,7 @@ mod properties;
 mod remind;
 mod search;
 mod sharing;
+mod size;
 mod status;
 mod step;
 mod subscriptions;

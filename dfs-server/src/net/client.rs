@@ -13,8 +13,9 @@ use tokio_rustls::client::TlsStream;
 
 use super::keys::{Key, KeyError, Proof, SUBJECT};
 use super::socket::{self, Pulse, Watched};
-use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames};
+use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames, wire};
 use crate::Connection;
+use crate::group::{Report, Wire};
 use crate::limits::MESSAGE_BYTES;
 use crate::protocol::{Lane, ServerId, ToClient, ToServer};
 
@@ -117,6 +118,28 @@ impl Caller {
             .greet(server, address, &Greeting::Application(application), pulse)
             .await?
             .1)
+    }
+
+    /// Connects to another member of this one's group.
+    pub async fn ring(&self, member: ServerId, address: &str) -> Result<Wire, DialError> {
+        let pulse = Pulse::default();
+        let (stream, _) = self
+            .greet(member, address, &Greeting::Member, &pulse)
+            .await?;
+        Ok(wire::over(stream))
+    }
+
+    /// Asks a member of a group what it is doing.
+    pub async fn report(
+        &self,
+        member: ServerId,
+        address: &str,
+        pulse: &Pulse,
+    ) -> Result<Report, DialError> {
+        let (_, bytes) = self
+            .greet(member, address, &Greeting::Report, pulse)
+            .await?;
+        Ok(postcard::from_bytes(&bytes).map_err(|_| frames::garbled())?)
     }
 
     async fn greet(

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
+use std::os::fd::AsFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 use tokio::io::AsyncReadExt;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
@@ -16,7 +18,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::keys::{Credential, Fingerprint, Key, KeyError};
-use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames, socket};
+use super::{Denial, Greeting, PROTOCOL, Verdict, duplex, frames, socket, wire};
+use crate::group::Member;
 use crate::host::Lanes;
 use crate::protocol::{Principal, Refusal, ToClient, ToServer};
 use crate::{Host, limits};
@@ -26,15 +29,8 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 /// Decides who may connect.
 pub trait Gate: Send + Sync + 'static {
-    /// Who holds this credential, and what to tell them.
-    fn admit(&self, credential: Credential) -> BoxFuture<'_, Result<(Principal, Vec<u8>), Denial>>;
-
-    /// Finishes when the credential no longer belongs to `principal`.
-    fn revoked<'a>(
-        &'a self,
-        credential: &'a Credential,
-        principal: &'a Principal,
-    ) -> BoxFuture<'a, ()>;
+    /// Lets in the holder of this credential, or says why not.
+    fn admit(&self, credential: Credential) -> BoxFuture<'_, Result<Admission, Denial>>;
 
     /// Answers an application from the holder of a key, who may be anyone.
     fn consider(
@@ -44,10 +40,22 @@ pub trait Gate: Send + Sync + 'static {
     ) -> BoxFuture<'_, Result<Vec<u8>, Denial>>;
 }
 
-/// Serves a host to the network.
+/// What a gate grants.
+pub struct Admission {
+    /// The server that the client is to speak with.
+    pub host: Host,
+    /// Who it is.
+    pub principal: Principal,
+    /// What it is told.
+    pub news: Vec<u8>,
+    /// Finishes when the credential is no longer that principal's.
+    pub revoked: BoxFuture<'static, ()>,
+}
+
+/// Serves to the network whatever its gate admits to.
 pub struct Listener {
-    host: Host,
     gate: Arc<dyn Gate>,
+    member: Option<(Arc<Member>, Handle)>,
     acceptor: TlsAcceptor,
     /// The admitted connections of each device and each password.
     seats: Mutex<BTreeMap<Credential, usize>>,
@@ -70,13 +78,20 @@ impl Drop for Seat<'_> {
 
 impl Listener {
     /// A listener that shows `key`, and lets in whom `gate` admits.
-    pub fn new(host: Host, key: &Key, gate: Arc<dyn Gate>) -> Result<Self, KeyError> {
+    pub fn new(key: &Key, gate: Arc<dyn Gate>) -> Result<Self, KeyError> {
         Ok(Self {
-            host,
             gate,
+            member: None,
             acceptor: Arc::new(key.server_config()?).into(),
             seats: Mutex::default(),
         })
+    }
+
+    /// Also takes the calls for a member of a group, which runs on `runtime`.
+    #[must_use]
+    pub fn with_member(self, member: Arc<Member>, runtime: Handle) -> Self {
+        let member = Some((member, runtime));
+        Self { member, ..self }
     }
 
     /// Accepts connections. Dropping the future closes them all.
@@ -115,20 +130,23 @@ impl Listener {
             admitted = timeout(limits::HANDSHAKE, self.handshake(tcp)) => admitted??,
             _ = displaced => return Err(io::Error::other("displaced by newer handshakes")),
         };
-        let Some((stream, principal, connection, seat)) = admitted else {
+        let Some((stream, session)) = admitted else {
             return Ok(());
         };
         tokio::select! {
-            ended = relay(stream, connection) => ended,
-            () = self.gate.revoked(&seat.1, &principal) => {
-                tracing::info!(?principal, "cut off a revoked key or password");
+            ended = relay(stream, session.lanes) => ended,
+            () = session.revoked => {
+                tracing::info!(principal = ?session.principal, "cut off a revoked key or password");
                 Ok(())
             }
         }
     }
 
     /// `None` if the conversation is over with the verdict.
-    async fn handshake(&self, tcp: TcpStream) -> io::Result<Option<Admitted<'_>>> {
+    async fn handshake(
+        &self,
+        tcp: TcpStream,
+    ) -> io::Result<Option<(TlsStream<TcpStream>, Session<'_>)>> {
         socket::tune(&tcp)?;
         let began = Instant::now();
         let mut stream = self.acceptor.accept(tcp).await?;
@@ -146,25 +164,57 @@ impl Listener {
             Ok((news, session)) => (Ok(news), Some(session)),
             Err(denial) => (Err(denial), None),
         };
-        let (verdict, session): (Verdict, _) =
-            match socket::read_whole(&mut stream, limits::GREETING_BYTES).await? {
-                Greeting::Application(application) => {
-                    (self.gate.consider(key, application).await, None)
-                }
-                Greeting::Session => admit(Credential::Key(key)).await,
-                Greeting::App(proof) => admit(Credential::Password(proof)).await,
-            };
+        let greeting = socket::read_whole(&mut stream, limits::GREETING_BYTES).await?;
+        let is_ringing = matches!(greeting, Greeting::Member);
+        let (verdict, session): (Verdict, _) = match greeting {
+            Greeting::Application(application) => {
+                (self.gate.consider(key, application).await, None)
+            }
+            Greeting::Session => admit(Credential::Key(key)).await,
+            Greeting::App(proof) => admit(Credential::Password(proof)).await,
+            Greeting::Member | Greeting::Report => (self.ask_member(key, is_ringing), None),
+        };
         socket::put_whole(&verdict, &mut answer)?;
         socket::write(&mut stream, &answer).await?;
-        Ok(session.map(|(principal, connection, seat)| (stream, principal, connection, seat)))
+        if let Some((member, runtime)) = self
+            .member
+            .clone()
+            .filter(|_| is_ringing && verdict.is_ok())
+        {
+            // The member's own thread is to hear of what arrives, however busy the server is.
+            let _entered = runtime.enter();
+            let tcp = stream.get_mut().0;
+            *tcp = TcpStream::from_std(tcp.as_fd().try_clone_to_owned()?.into())?;
+            let wire = wire::over(stream);
+            runtime.spawn(async move { member.answer(key.into(), wire).await });
+            return Ok(None);
+        }
+        Ok(session.map(|session| (stream, session)))
+    }
+
+    fn ask_member(&self, key: Fingerprint, is_ringing: bool) -> Verdict {
+        let refuse = |why: &str| Err(Denial::Passing(why.into()));
+        match &self.member {
+            None => refuse("it is no member of a group"),
+            Some((member, _)) if !is_ringing => {
+                Ok(frames::encode(&member.report()).unwrap_or_default())
+            }
+            Some((member, _)) if member.knows(key.into()) => Ok(Vec::new()),
+            Some(_) => refuse("it does not know this member"),
+        }
     }
 
     async fn admit(
         &self,
         credential: Credential,
         handshake: Duration,
-    ) -> Result<(Vec<u8>, (Principal, Lanes, Seat<'_>)), Denial> {
-        let (principal, news) = self.gate.admit(credential.clone()).await?;
+    ) -> Result<(Vec<u8>, Session<'_>), Denial> {
+        let Admission {
+            host,
+            principal,
+            news,
+            revoked,
+        } = self.gate.admit(credential.clone()).await?;
         let seat = {
             let mut seats = self.seats();
             let is_full = seats.values().sum::<usize>() >= limits::CONNECTIONS
@@ -179,18 +229,14 @@ impl Listener {
             *seats.entry(credential.clone()).or_default() += 1;
             Seat(self, credential)
         };
-        let connection = self
-            .host
-            .connect_in_lanes(principal.clone(), handshake)
-            .await;
-        Ok((
-            news,
-            (
-                principal,
-                connection.map_err(|error| Denial::Passing(error.to_string()))?,
-                seat,
-            ),
-        ))
+        let lanes = host.connect_in_lanes(principal.clone(), handshake).await;
+        let session = Session {
+            lanes: lanes.map_err(|error| Denial::Passing(error.to_string()))?,
+            principal,
+            revoked,
+            _seat: seat,
+        };
+        Ok((news, session))
     }
 
     fn seats(&self) -> MutexGuard<'_, BTreeMap<Credential, usize>> {
@@ -198,7 +244,12 @@ impl Listener {
     }
 }
 
-type Admitted<'a> = (TlsStream<TcpStream>, Principal, Lanes, Seat<'a>);
+struct Session<'a> {
+    lanes: Lanes,
+    principal: Principal,
+    revoked: BoxFuture<'static, ()>,
+    _seat: Seat<'a>,
+}
 
 /// Carries messages both ways until either way ends.
 async fn relay(

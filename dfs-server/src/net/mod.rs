@@ -15,6 +15,7 @@
 //! | `lottery`, `pace` | whose frame is next, and when |
 //! | `duplex`, `socket` | reading and writing |
 //! | `keys`, `client`, `listener` | making connections |
+//! | `wire` | connections between the members of a group |
 
 mod client;
 mod duplex;
@@ -24,12 +25,13 @@ mod listener;
 mod lottery;
 mod pace;
 mod socket;
+mod wire;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::client::{Caller, DialError};
 pub use self::keys::{Credential, Fingerprint, Key, KeyError, Proof};
-pub use self::listener::{Gate, Listener};
+pub use self::listener::{Admission, Gate, Listener};
 pub use self::socket::Pulse;
 
 /// The version of everything that follows the handshake.
@@ -43,6 +45,10 @@ enum Greeting {
     Application(Vec<u8>),
     /// It wants to speak the page protocol on the strength of a password. Its key means nothing.
     App(Proof),
+    /// It is another member of this one's group.
+    Member,
+    /// It asks a member of a group for its report, as anyone may.
+    Report,
 }
 
 /// Whatever the gate has to tell the client, or why it is turned away.

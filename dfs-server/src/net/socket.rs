@@ -42,33 +42,48 @@ pub(super) fn put_whole(message: &impl Serialize, out: &mut Vec<u8>) -> io::Resu
     Ok(())
 }
 
-/// Reads one. Memory is taken as bytes arrive, never on the word of a length.
+/// Reads one.
 pub(super) async fn read_whole<T: DeserializeOwned>(
     from: &mut (impl AsyncRead + Unpin),
     limit: usize,
 ) -> io::Result<T> {
-    let (length, mut bytes) = (from.read_u32().await?, Vec::new());
+    postcard::from_bytes(&read_bytes(from, limit).await?).map_err(|_| frames::garbled())
+}
+
+/// Reads a length, and that many bytes. Memory is taken as they arrive, never on its word.
+pub(super) async fn read_bytes(
+    from: &mut (impl AsyncRead + Unpin),
+    limit: usize,
+) -> io::Result<Vec<u8>> {
+    let length = from.read_u32().await?;
     if length as usize > limit {
         return Err(frames::too_long());
     }
+    let mut bytes = Vec::with_capacity(CHUNK_BYTES.min(length as usize));
     if from.take(length.into()).read_to_end(&mut bytes).await? < length as usize {
         return Err(io::ErrorKind::UnexpectedEof.into());
     }
-    postcard::from_bytes(&bytes).map_err(|_| frames::garbled())
+    Ok(bytes)
 }
 
 /// When bytes last came from a server, be they a part of a handshake or of a TLS record. That
 /// tells a slow link from a dead one.
 #[derive(Clone, Debug)]
-pub struct Pulse(Arc<Mutex<Instant>>);
+pub struct Pulse(Arc<Mutex<Instant>>, Option<Arc<Self>>);
 
 impl Default for Pulse {
     fn default() -> Self {
-        Self(Arc::new(Mutex::new(Instant::now())))
+        Self(Arc::new(Mutex::new(Instant::now())), None)
     }
 }
 
 impl Pulse {
+    /// The pulse of one of several connections that this one stands for.
+    #[must_use]
+    pub fn branch(&self) -> Self {
+        Self(Self::default().0, Some(Arc::new(self.clone())))
+    }
+
     /// Waits for `work`, unless no byte comes for as long as `silence`.
     pub async fn attend<T>(&self, silence: Duration, work: impl Future<Output = T>) -> Option<T> {
         let (mut work, mut since) = (pin!(work), Instant::now());
@@ -83,6 +98,7 @@ impl Pulse {
 
     fn beat(&self) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
+        self.1.iter().for_each(|stem| stem.beat());
     }
 }
 

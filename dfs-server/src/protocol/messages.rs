@@ -318,4 +318,7 @@ pub enum Refusal {
     /// The store could not be read.
     #[error("{0}")]
     Storage(String),
+    /// The store takes no more until an operator acts.
+    #[error("the server takes no commits, since {0}")]
+    Congested(String),
 }

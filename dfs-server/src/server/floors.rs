@@ -11,6 +11,7 @@ use super::records::{self, Key};
 use super::{Answer, Caller, Server};
 use crate::limits;
 use crate::protocol::{Floor, Party, Principal, Refusal, Reply, ServerId, Stamp, Ticket};
+use crate::store::Durability;
 
 /// The servers of a cluster, as far as one of them knows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -78,8 +79,10 @@ impl Server {
         for digest in self.registers.collect(is_finished) {
             records::remove(&mut self.journal, &Key::Register(digest));
         }
+        // Peers take a server that falls below its floor for an old copy.
+        self.journal.flush_to(Durability::Disk);
         self.journal
-            .durably(Effect::Reply(caller, Ok(Reply::Floor(floor))));
+            .then(Effect::Reply(caller, Ok(Reply::Floor(floor))));
         Ok(None)
     }
 

@@ -6,7 +6,7 @@
 use super::records::{encode, file_key};
 use super::{Caller, Server};
 use crate::protocol::{FileName, Header, Refusal, Reply, Stored, TxnId};
-use crate::store::{Batch, Operation};
+use crate::store::{Batch, Durability, Operation};
 
 #[derive(Debug)]
 pub(super) enum Effect {
@@ -38,7 +38,11 @@ impl Journal {
 
     /// Makes the next batch one that survives a crash.
     pub(super) fn flush(&mut self) {
-        self.batch.durable = true;
+        self.flush_to(Durability::Usual);
+    }
+
+    pub(super) fn flush_to(&mut self, durability: Durability) {
+        self.batch.durability = self.batch.durability.max(durability);
     }
 
     /// Has `effect` happen when all that was pushed would survive a crash.
@@ -57,7 +61,7 @@ impl Server {
     pub(crate) fn take_batch(&mut self) -> Option<Batch> {
         self.has_batch().then(|| {
             self.journal.writing = std::mem::take(&mut self.journal.effects);
-            self.totals.flushes += u64::from(self.journal.batch.durable);
+            self.totals.flushes += u64::from(self.journal.batch.is_durable());
             std::mem::take(&mut self.journal.batch)
         })
     }
@@ -88,13 +92,7 @@ impl Server {
             let mut members = self.members(&file);
             members.extend(installing.cloned());
             for name in members {
-                let key = file_key(&name);
-                self.journal.push(Operation::File {
-                    key,
-                    header: None,
-                    size: 0,
-                    pages: Vec::new(),
-                });
+                self.journal.push(Operation::removal(file_key(&name)));
                 self.journal.then(Effect::Publish(name, None));
             }
         }

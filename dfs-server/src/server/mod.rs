@@ -142,6 +142,8 @@ pub(crate) struct Server {
     registers: Registers,
     floors: Floors,
     roster: Roster,
+    /// Why the store takes no commits but the directory's, if so.
+    congestion: Option<String>,
     copying: Copying,
     attendance: Attendance,
     journal: Journal,
@@ -168,6 +170,7 @@ impl Server {
             registers: Registers::recover(recovered.registers),
             floors: Floors::recover(recovered.peer_marks),
             roster: Roster::default(),
+            congestion: None,
             copying: Copying::default(),
             attendance: Attendance::default(),
             journal: Journal::default(),
@@ -217,6 +220,10 @@ impl Server {
         self.dismiss(client);
         self.clients.remove(&client);
         self.make_progress();
+    }
+
+    pub(crate) fn set_congestion(&mut self, congestion: Option<String>) {
+        self.congestion = congestion;
     }
 
     /// Tells the server the time since its start. Call it before anything else.

@@ -130,7 +130,7 @@ pub(super) fn recover(contents: Contents) -> Result<Recovered, StoreError> {
     recovered.files = contents
         .headers
         .iter()
-        .map(|header| decode(header))
+        .map(|(_, header)| decode(header))
         .collect::<Result<_, _>>()?;
     Ok(recovered)
 }

@@ -75,15 +75,23 @@ impl MemoryStore {
 
 impl Store for MemoryStore {
     fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
+        self.contents()
+    }
+
+    fn contents(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
         let image = &self.disk().visible;
         let records = image.records.clone().into_iter().collect();
-        let headers = image.files.values().map(|file| file.0.clone()).collect();
+        let headers = image
+            .files
+            .iter()
+            .map(|(key, file)| (*key, file.0.clone()))
+            .collect();
         ready(Ok(Contents { records, headers })).boxed()
     }
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
         let disk = &mut *self.disk();
-        let durable = batch.durable;
+        let durable = batch.is_durable();
         disk.visible.apply(batch.clone());
         disk.unsynced.push(batch);
         if durable {

@@ -6,9 +6,12 @@
 mod memory;
 mod redb;
 
-use futures_util::future::BoxFuture;
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, ready};
+use serde::{Deserialize, Serialize};
 
 pub use self::memory::MemoryStore;
+pub(crate) use self::redb::DatabaseFile;
 pub use self::redb::RedbStore;
 use crate::protocol::{Cursor, PageNo, Stored};
 
@@ -17,6 +20,9 @@ pub trait Store: Send + Sync + 'static {
     /// Opens the store, or recovers it after a failed write, and returns all but the pages. A
     /// batch whose write failed is there whole or not at all, and stays so.
     fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>>;
+
+    /// All but the pages, at one moment, of a store that is open.
+    fn contents(&self) -> BoxFuture<'_, Result<Contents, StoreError>>;
 
     /// Applies a batch atomically. Only one write is under way at a time. After an error the batch
     /// may still be there, and the store must be loaded again.
@@ -37,12 +43,23 @@ pub trait Store: Send + Sync + 'static {
         limit: usize,
     ) -> BoxFuture<'_, Result<Changes, StoreError>>;
 
+    /// Makes sure that no other server has taken the store over until now. The server does this
+    /// before each message that it sends. After an error it sends no more.
+    fn confirm(&self) -> BoxFuture<'_, Result<(), StoreError>> {
+        ready(Ok(())).boxed()
+    }
+
+    /// Why the store has room only for the cluster's own upkeep, if so.
+    fn congestion(&self) -> Option<String> {
+        None
+    }
+
     /// Leaves the store so that it opens without recovery.
     fn close(&self) -> BoxFuture<'_, ()>;
 }
 
 /// What a store calls a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct FileKey(pub u128);
 
 /// All that a store holds, but for pages.
@@ -51,7 +68,7 @@ pub struct Contents {
     /// Keys and values, in order of key.
     pub records: Vec<(Vec<u8>, Vec<u8>)>,
     /// The files' headers, in order of key.
-    pub headers: Vec<Vec<u8>>,
+    pub headers: Vec<(FileKey, Vec<u8>)>,
 }
 
 /// Which pages of a file were written when.
@@ -68,16 +85,45 @@ pub struct Changes {
 pub struct Batch {
     /// The operations, in order.
     pub operations: Vec<Operation>,
-    /// Whether this batch, and so all before it, must survive a crash. Otherwise a crash may lose
-    /// it, together with all after it.
-    pub durable: bool,
+    /// What this batch, and so all before it, must survive.
+    pub durability: Durability,
+}
+
+impl Batch {
+    /// A batch that must survive a crash, or need not.
+    pub fn new(operations: Vec<Operation>, is_durable: bool) -> Self {
+        Self {
+            operations,
+            durability: match is_durable {
+                true => Durability::Usual,
+                false => Durability::Eventual,
+            },
+        }
+    }
+
+    /// Whether it must survive a crash.
+    pub fn is_durable(&self) -> bool {
+        self.durability > Durability::Eventual
+    }
+}
+
+/// What a batch must survive once it is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Durability {
+    /// A crash may lose it, together with all after it.
+    #[default]
+    Eventual,
+    /// Whatever a commit must.
+    Usual,
+    /// The same, and it is on disk even where commits count on memory and a UPS.
+    Disk,
 }
 
 /// One change to a store.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Operation {
     /// Sets a record, or with `None` removes it.
-    Record(Vec<u8>, Option<Vec<u8>>),
+    Record(Vec<u8>, #[serde(with = "serde_bytes")] Option<Vec<u8>>),
     /// Changes a file.
     File {
         /// The file.
@@ -89,6 +135,18 @@ pub enum Operation {
         /// Pages to write, all below `size`.
         pages: Vec<Stored>,
     },
+}
+
+impl Operation {
+    /// Removes a file.
+    pub fn removal(key: FileKey) -> Self {
+        Self::File {
+            key,
+            header: None,
+            size: 0,
+            pages: Vec::new(),
+        }
+    }
 }
 
 /// Why a store failed.
@@ -111,6 +169,9 @@ pub enum StoreError {
     /// What was read makes no sense.
     #[error("the data is damaged ({0})")]
     Damaged(String),
+    /// Another server has taken it over, or may have.
+    #[error("{0}")]
+    Deposed(String),
     /// The disk reported an error.
     #[error("the disk failed ({0})")]
     Io(String),

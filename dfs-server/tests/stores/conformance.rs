@@ -121,11 +121,14 @@ impl Model {
                 model.pages.insert((file, page.number), page);
             }
         }
-        assert!(model.headers.values().eq(&headers));
+        assert!(model.headers.clone().into_iter().eq(headers));
         model
     }
 
     async fn assert_answers(&self, store: &dyn Store) {
+        let Contents { records, headers } = store.contents().await.unwrap();
+        assert!(self.records.clone().into_iter().eq(records));
+        assert!(self.headers.clone().into_iter().eq(headers));
         let asked = [256, 0, 7, PageNo::MAX - 1, 2, 0, 1, 255];
         for file in FILES {
             let expected = asked.iter().filter_map(|&at| self.pages.get(&(file, at)));
@@ -176,10 +179,7 @@ fn batch() -> impl Strategy<Value = Batch> {
         }
     });
     let operations = vec(prop_oneof![1 => record, 2 => file], 0..4);
-    (operations, any::<bool>()).prop_map(|(operations, durable)| Batch {
-        operations,
-        durable,
-    })
+    (operations, any::<bool>()).prop_map(|(operations, durable)| Batch::new(operations, durable))
 }
 
 async fn agrees_with_a_map<S: Subject>(batches: Vec<Batch>) {
@@ -200,7 +200,7 @@ async fn keeps_a_prefix<S: Subject>(batches: Vec<Batch>, seed: u64) {
     let mut allowed = vec![model.clone()];
     for batch in batches {
         model.apply(&batch);
-        if batch.durable {
+        if batch.is_durable() {
             allowed.clear();
         }
         allowed.push(model.clone());

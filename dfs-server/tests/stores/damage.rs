@@ -39,13 +39,8 @@ fn batch(written: u64) -> Batch {
         size: PAGES,
         pages: pages(written),
     };
-    Batch {
-        operations: vec![
-            file,
-            Operation::Record(b"key".into(), Some(b"value".into())),
-        ],
-        durable: true,
-    }
+    let record = Operation::Record(b"key".into(), Some(b"value".into()));
+    Batch::new(vec![file, record], true)
 }
 
 /// The file of a store that was closed.
@@ -69,7 +64,7 @@ async fn a_new_file_is_private_and_serves_one_process_at_a_time() {
     assert_eq!(path.metadata().unwrap().permissions().mode() & 0o077, 0);
     assert_eq!(second.load().await, Err(StoreError::InUse));
     let contents = first.load().await.unwrap();
-    assert_eq!(contents.headers, [b"header"]);
+    assert_eq!(contents.headers, [(FILE, b"header".into())]);
     first.close().await;
     assert_eq!(second.load().await, Ok(contents));
 }
@@ -152,7 +147,7 @@ async fn a_page_that_is_damaged_while_the_store_is_open_is_not_served() {
 async fn use_fully(store: &RedbStore) -> Result<(), StoreError> {
     let contents = store.load().await?;
     assert_eq!(contents.records, [(b"key".into(), b"value".into())]);
-    assert_eq!(contents.headers, [b"header"]);
+    assert_eq!(contents.headers, [(FILE, b"header".into())]);
     let numbers: Vec<_> = (0..PAGES).collect();
     assert_eq!(store.read(FILE, &numbers).await?, pages(1));
     let changes = store.changes(FILE, Cursor::after(0), 100).await?;

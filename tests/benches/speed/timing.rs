@@ -36,3 +36,10 @@ pub fn medians<const N: usize>(rounds: usize, mut trials: [Trial; N]) -> [Option
         samples.get(samples.len() / 2).copied()
     })
 }
+
+/// The median of `count` times in a row.
+pub fn median_of(count: usize, trial: impl FnMut() -> Duration) -> Duration {
+    let mut samples: Vec<_> = std::iter::repeat_with(trial).take(count).collect();
+    samples.sort();
+    samples[count / 2]
+}

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use dfs_server::group::Role;
 use dfs_server::limits::HANDSHAKE;
 use dfs_server::net::{DialError, Pulse};
 use dfs_server::protocol::ServerId;
@@ -14,6 +15,7 @@ use tokio::time::{sleep, timeout};
 use super::invitation::Secret;
 use super::petitions::Petition;
 use super::routes::Transport;
+use crate::level3::error::{Error, ErrorKind};
 
 /// How long one server may be silent over an application, and how soon the next is asked as well.
 const APPLY_LIMIT: Duration = Duration::from_millis(2800);
@@ -24,6 +26,12 @@ const APPLY_STAGGER: Duration = Duration::from_millis(100);
 pub(super) enum Application {
     Join(Joining),
     Passwords(Petition),
+    /// Joining as a member of a group.
+    Enrol(Enrolment),
+    /// A member of a group says where it listens, and asks where the others do.
+    CheckIn {
+        address: String,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,11 +41,35 @@ pub(super) struct Joining {
     pub(super) address: Option<String>,
 }
 
+#[derive(Serialize, Deserialize)]
+pub(super) struct Enrolment {
+    pub(super) secret: Secret,
+    pub(super) address: String,
+    pub(super) group: String,
+    pub(super) role: Role,
+}
+
 pub(super) enum Unanswered {
     /// A server said no, for this reason.
     Rejected(String),
     /// None gave an answer. This names each, with why.
     Missing(String),
+}
+
+impl Unanswered {
+    /// What it means for someone who is joining.
+    pub(super) fn for_invitee(self) -> Error {
+        match self {
+            Self::Rejected(why) => {
+                Error::new(ErrorKind::Forbidden, why).hint("ask the user admin for a new one")
+            }
+            Self::Missing(why) => Error::new(
+                ErrorKind::Unavailable,
+                format!("no server took the invitation: {why}"),
+            )
+            .hint("run the same command again when they are in reach"),
+        }
+    }
 }
 
 /// The answer of the first of the servers to give one.

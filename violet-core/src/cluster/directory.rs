@@ -3,9 +3,10 @@
 //! Every user may read them, so they hold no secret: invitations and passwords are there only as
 //! digests.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{DateTime, Utc};
+use dfs_server::group::{Role, Seat};
 use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{FileName, Lock, ServerId, User};
 use serde::{Deserialize, Serialize};
@@ -40,10 +41,71 @@ pub(super) async fn open(workspace: &mut Workspace, lock: Lock) -> Result<Direct
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct ServerEntry {
     pub(super) name: String,
-    pub(super) address: String,
+    pub(super) site: Site,
+    /// Whether it has yet to take its share of the directory. A single server notes that itself.
+    pub(super) is_newcomer: bool,
     pub(super) is_retired: bool,
 }
 postcard_tuple!(ServerEntry, table 0, Detail, key [u8; 16]);
+
+/// Where a server runs.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Site {
+    /// At this address, with the key that is its identity.
+    Single(String),
+    /// On whichever member of a group is its primary. Each has a key of its own.
+    Group(BTreeMap<Role, MemberEntry>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct MemberEntry {
+    pub(super) name: String,
+    pub(super) address: String,
+    pub(super) seat: Seat,
+}
+
+/// The fingerprint of a process's key, and its address.
+pub(super) type Endpoint = (ServerId, String);
+
+impl ServerEntry {
+    pub(super) fn single(name: &str, address: &str) -> Self {
+        Self {
+            name: name.into(),
+            site: Site::Single(address.into()),
+            is_newcomer: false,
+            is_retired: false,
+        }
+    }
+
+    /// The processes that may be serving as the server `id`.
+    pub(super) fn endpoints(&self, id: ServerId) -> Vec<Endpoint> {
+        match &self.site {
+            Site::Single(address) => vec![(id, address.clone())],
+            Site::Group(_) => {
+                let serving = self.members().filter(|(role, _)| role.keeps_pages());
+                serving
+                    .map(|(_, member)| (member.seat.key, member.address.clone()))
+                    .collect()
+            }
+        }
+    }
+
+    /// A group's members; none for any other server.
+    pub(super) fn members(&self) -> impl Iterator<Item = (Role, &MemberEntry)> {
+        let members = match &self.site {
+            Site::Single(_) => None,
+            Site::Group(members) => Some(members),
+        };
+        members
+            .into_iter()
+            .flatten()
+            .map(|(role, member)| (*role, member))
+    }
+
+    pub(super) fn member(&self, key: ServerId) -> Option<(Role, &MemberEntry)> {
+        self.members().find(|(_, member)| member.seat.key == key)
+    }
+}
 
 /// A user, under their name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{Principal, ServerId, User};
 use serde::{Deserialize, Serialize};
 
-use super::directory::{ContainerEntry, Directory, ServerEntry, UserEntry};
+use super::directory::{ContainerEntry, Directory, Endpoint, ServerEntry, UserEntry};
 use super::password::Digest;
 use crate::level1::Error;
 use crate::level1::containers::Location;
@@ -111,10 +111,26 @@ impl Known {
             .map(|(id, entry)| (*id, entry))
     }
 
+    #[cfg(test)]
+    pub(crate) fn has_newcomers(&self) -> bool {
+        self.servers().any(|(_, entry)| entry.is_newcomer)
+    }
+
+    /// Every process that may be serving.
+    pub(super) fn endpoints(&self) -> Vec<Endpoint> {
+        self.servers()
+            .flat_map(|(id, entry)| entry.endpoints(id))
+            .collect()
+    }
+
     pub(super) fn holder_of(&self, key: Fingerprint) -> Option<Principal> {
-        match self.atlas.servers.get(&key.into()) {
-            Some(server) => (!server.is_retired).then_some(Principal::Server(key.into())),
-            None => self.devices.get(&key).cloned().map(Principal::User),
+        if let Some(user) = self.devices.get(&key) {
+            return Some(Principal::User(user.clone()));
         }
+        let id = ServerId::from(key);
+        let has_key = |(own, entry): &(_, &ServerEntry)| *own == id || entry.member(id).is_some();
+        self.servers()
+            .find(has_key)
+            .map(|(id, _)| Principal::Server(id))
     }
 }

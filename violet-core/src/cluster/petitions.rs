@@ -68,9 +68,7 @@ impl Node {
                 revision: entry.revision,
                 amendment: amendment.clone(),
             });
-            let known = self.known();
-            let servers = known.servers().map(|(id, at)| (id, at.address.clone()));
-            match submit(&*transport, &Vec::from_iter(servers), &petition).await {
+            match submit(&*transport, &self.known().endpoints(), &petition).await {
                 Ok(true) => return Ok(()),
                 Ok(false) => {}
                 Err(Unanswered::Rejected(why)) => {

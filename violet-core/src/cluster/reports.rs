@@ -4,13 +4,15 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use dfs_server::group::{Duty, Report, Role};
 use dfs_server::protocol::{Body, FileName, Lock, Request, Right, ServerId, Votes};
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout};
 
 use super::Node;
 use super::containers::open_root;
+use super::directory::ServerEntry;
 use crate::level1;
 use crate::level1::containers::Discovery;
 use crate::level1::transactions::Replica;
@@ -27,10 +29,25 @@ const REFRESH_LIMIT: Duration = Duration::from_millis(400);
 pub struct ServerInfo {
     /// Its name.
     pub name: String,
-    /// Where it listens.
+    /// Where it listens. For a group, that is where its primary does.
     pub address: String,
     /// How long it took to answer just now, or why it did not.
     pub response: Result<Duration, String>,
+    /// Its members, if it is a replica group.
+    pub members: Vec<MemberInfo>,
+}
+
+/// A member of a replica group.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MemberInfo {
+    /// Its name.
+    pub name: String,
+    /// Where it listens.
+    pub address: String,
+    /// What it is designated to be.
+    pub role: Role,
+    /// What it said of itself just now, or why it said nothing.
+    pub report: Result<Report, String>,
 }
 
 /// A user of the cluster.
@@ -114,19 +131,58 @@ impl Node {
             self.refresh_briefly().await;
         }
         let known = self.known();
-        let mut servers = join_all(known.servers().map(|(id, entry)| async move {
-            ServerInfo {
-                name: entry.name.clone(),
-                address: entry.address.clone(),
-                response: match silent.get(&id) {
-                    Some(why) => Err(why.clone()),
-                    None => self.probe(id).await,
-                },
-            }
-        }))
-        .await;
+        let describe = |(id, entry)| self.describe_server(id, entry, silent.get(&id));
+        let mut servers = join_all(known.servers().map(describe)).await;
         servers.sort_by(|a, b| a.name.cmp(&b.name));
         servers
+    }
+
+    async fn describe_server(
+        &self,
+        id: ServerId,
+        entry: &ServerEntry,
+        silence: Option<&String>,
+    ) -> ServerInfo {
+        let is_suspended = self.transactions.network.is_suspended();
+        let members = entry.members().map(|(role, member)| async move {
+            MemberInfo {
+                name: member.name.clone(),
+                address: member.address.clone(),
+                role,
+                report: match is_suspended {
+                    true => Err("not tried".into()),
+                    false => self.report_of(member).await,
+                },
+            }
+        });
+        let response = async {
+            match silence {
+                Some(why) => Err(why.clone()),
+                None => self.probe(id).await,
+            }
+        };
+        let (members, response) = join(join_all(members), response).await;
+        let serves = |member: &&MemberInfo| {
+            member
+                .report
+                .as_ref()
+                .is_ok_and(|it| it.duty == Duty::Primary)
+        };
+        let primary = members
+            .iter()
+            .find(serves)
+            .map(|member| member.address.clone());
+        let first = entry
+            .endpoints(id)
+            .into_iter()
+            .next()
+            .map(|(_, address)| address);
+        ServerInfo {
+            name: entry.name.clone(),
+            address: primary.or(first).unwrap_or_default(),
+            response,
+            members,
+        }
     }
 
     fn by_name(&self, votes: &Votes) -> Vec<(String, u16)> {

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
+use dfs_server::group::{Report, Wire};
 use dfs_server::net::{Caller, DialError, Pulse};
 use dfs_server::protocol::{Principal, ServerId, User};
 use dfs_server::{Connection, Host, Roster};
@@ -9,6 +10,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 
+use super::dialling;
 use super::known::Known;
 use crate::level1::containers::Containers;
 use crate::level1::lock;
@@ -33,6 +35,21 @@ pub(crate) trait Transport: Send + Sync + 'static {
         application: Vec<u8>,
         pulse: &'a Pulse,
     ) -> BoxFuture<'a, Result<Vec<u8>, DialError>>;
+
+    /// Connects to another member of this process's group.
+    fn ring<'a>(
+        &'a self,
+        member: ServerId,
+        address: &'a str,
+    ) -> BoxFuture<'a, Result<Wire, DialError>>;
+
+    /// Asks a member of a group what it is doing.
+    fn report<'a>(
+        &'a self,
+        member: ServerId,
+        address: &'a str,
+        pulse: &'a Pulse,
+    ) -> BoxFuture<'a, Result<Report, DialError>>;
 }
 
 impl Transport for Caller {
@@ -53,6 +70,23 @@ impl Transport for Caller {
         pulse: &'a Pulse,
     ) -> BoxFuture<'a, Result<Vec<u8>, DialError>> {
         Caller::apply(self, server, address, application, pulse).boxed()
+    }
+
+    fn ring<'a>(
+        &'a self,
+        member: ServerId,
+        address: &'a str,
+    ) -> BoxFuture<'a, Result<Wire, DialError>> {
+        Caller::ring(self, member, address).boxed()
+    }
+
+    fn report<'a>(
+        &'a self,
+        member: ServerId,
+        address: &'a str,
+        pulse: &'a Pulse,
+    ) -> BoxFuture<'a, Result<Report, DialError>> {
+        Caller::report(self, member, address, pulse).boxed()
     }
 }
 
@@ -147,10 +181,8 @@ impl Routes {
         if entry.is_retired {
             return Err(Loss::Unreachable("it is retired".into()));
         }
-        let (connection, news) = membership
-            .transport
-            .connect(server, &entry.address, pulse)
-            .await?;
+        let (connection, news) =
+            dialling::connect(&membership.transport, entry.endpoints(server), pulse).await?;
         if let Ok(atlas) = postcard::from_bytes(&news) {
             self.learn(Known::of_atlas(atlas));
         }

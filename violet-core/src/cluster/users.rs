@@ -65,9 +65,12 @@ impl Node {
         let attempt = |mut workspace: Workspace| async move {
             let mut directory = directory::open(&mut workspace, Lock::IntentionWrite).await?;
             let servers = directory::servers(&mut directory).await?;
+            // A member of a group may be invited in the group's name.
+            let mut singles = servers.clone();
+            singles.retain(|(_, entry)| entry.members().next().is_none());
             let mut warning = None;
             match invitee {
-                Invitee::Server(name) if find_server(&servers, name).is_some() => {
+                Invitee::Server(name) if find_server(&singles, name).is_some() => {
                     let hint =
                         "choose another name; a lost server's is free again once it is retired";
                     return Err(Fault::failed(
@@ -123,8 +126,8 @@ impl Node {
         });
         let servers = servers
             .into_iter()
+            .flat_map(|(id, entry)| entry.endpoints(id))
             .take(SERVERS_NAMED)
-            .map(|(id, entry)| (id, entry.address))
             .collect();
         let invitation = Invitation {
             cluster,

@@ -42,7 +42,9 @@ impl From<Refusal> for Error {
             | Refusal::Contended(_)
             | Refusal::Outbid(_)
             | Refusal::Forgotten => Self::Aborted(refusal.to_string()),
-            Refusal::InDoubt(_) | Refusal::Unsettled => Self::Unavailable(refusal.to_string()),
+            Refusal::InDoubt(_) | Refusal::Unsettled | Refusal::Congested(_) => {
+                Self::Unavailable(refusal.to_string())
+            }
             Refusal::Diverged(file) => Self::Diverged(file),
             Refusal::Forbidden(file, right) => Self::Forbidden(file, right),
             Refusal::NotPermitted => Self::NotPermitted("only the user admin may do that".into()),

@@ -109,7 +109,8 @@ fn failed(cause: &StoreError) -> Error {
 
 /// The headers, and the owner's notes.
 fn decode(contents: Contents) -> Option<(Stats, Vec<u8>)> {
-    let header = |bytes: &Vec<u8>| postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok();
+    let header =
+        |(_, bytes): &(_, Vec<u8>)| postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok();
     let stats = contents.headers.iter().map(header).collect::<Option<_>>()?;
     let notes = match contents.records.first() {
         Some((_, notes)) => notes.strip_prefix(&[FORMAT])?.to_vec(),
@@ -216,10 +217,7 @@ impl WeakStore {
                 .insert(file.clone(), stat.header.version.number);
         }
         let notes = Operation::Record(Vec::new(), Some([&[FORMAT], notes].concat()));
-        let batch = Batch {
-            operations: vec![notes],
-            durable: true,
-        };
+        let batch = Batch::new(vec![notes], true);
         self.write(state, batch, installs, dropped).await?;
         *is_dirty = false;
         Ok(())

@@ -3,6 +3,7 @@
 //! | file | holds |
 //! |---|---|
 //! | `server.redb` | pages, commits under way, and the server's papers: its key and its cluster |
+//! | `log.redb`, `pages.redb` | a group's log and pages; a member's `server.redb` has only its papers |
 //! | `directory` | what it last saw of the directory |
 //! | `admin.invitation` | on the founder, the invitation of the user admin |
 //! | `newcomer` | nothing; it is there until a new server has its copy of the directory |
@@ -14,6 +15,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use dfs_server::group::{LogDisk, Member, RedbLog};
 use dfs_server::net::{Caller, Key};
 use dfs_server::protocol::{Principal, ServerId};
 use dfs_server::store::{RedbStore, StoreError};
@@ -23,20 +25,19 @@ use serde::{Deserialize, Serialize};
 use super::Options;
 use super::health::WatchedStore;
 use crate::cluster::{
-    Acceptance, Invitation, Invitee, Known, Membership, Node, SecretFile, apply, check_name,
-    decode, encode, write_secret,
+    Acceptance, Invitation, Invitee, Known, Membership, Node, Place, SecretFile, apply, check_name,
+    decode, encode, enrol, write_secret,
 };
 use crate::level1::Platform;
-use crate::level2::Buffers;
 use crate::level3::error::{Error, ErrorKind, Fault};
 
 const DATABASE: &str = "server.redb";
+const LOG: &str = "log.redb";
+const PAGES: &str = "pages.redb";
 const DIRECTORY: &str = "directory";
 const ADMIN_INVITATION: &str = "admin.invitation";
 const NEWCOMER: &str = "newcomer";
 const ROLLED_BACK: &str = "rolled-back";
-/// A server reads only the directory through its buffers.
-const BUFFERED_PAGES: usize = 512;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Papers {
@@ -53,20 +54,24 @@ struct Standing {
     seal_key: [u8; 32],
     /// What it knew of the directory at first.
     known: Known,
+    /// For a member of a group.
+    place: Option<Place>,
 }
 
 pub(super) struct Folder(PathBuf);
 
-/// A server that has entered its cluster.
-pub(super) struct Started {
-    pub(super) node: Arc<Node>,
+/// A server that has founded or joined its cluster, and is not yet serving.
+pub(super) struct Enrolled {
+    pub(super) volume: Volume,
     pub(super) store: Arc<WatchedStore>,
     pub(super) key: Key,
-    pub(super) seal_key: [u8; 32],
+    pub(super) identity: Identity,
+    pub(super) membership: Membership,
+    pub(super) known: Known,
+    pub(super) place: Option<Place>,
     pub(super) name: String,
     /// Where others are to reach it.
     pub(super) address: String,
-    pub(super) is_founder: bool,
 }
 
 fn host_name() -> String {
@@ -129,12 +134,25 @@ impl Folder {
         }
     }
 
-    pub(super) async fn start(
+    pub(super) fn log(&self) -> RedbLog {
+        RedbLog::at(self.0.join(LOG))
+    }
+
+    pub(super) fn pages(&self) -> RedbStore {
+        RedbStore::at(self.0.join(PAGES))
+    }
+
+    pub(super) fn unusable(&self, cause: &StoreError) -> Error {
+        let message = format!("cannot use {}: {cause}", self.0.display());
+        Error::new(ErrorKind::Failed, message)
+    }
+
+    pub(super) async fn enrol(
         &self,
         options: &Options,
         bound: SocketAddr,
-        platform: Arc<dyn Platform>,
-    ) -> Result<Started, Fault> {
+        platform: &dyn Platform,
+    ) -> Result<Enrolled, Fault> {
         let database = self.0.join(DATABASE);
         let unusable = |error: StoreError| {
             Error::new(
@@ -164,13 +182,23 @@ impl Folder {
         let standing = match (papers.standing.clone(), &options.join) {
             (Some(standing), _) => standing,
             (None, Some(invitation)) => {
+                check_flags(options, options.group.is_some())?;
                 let invitation = self.check_invitation(invitation, options)?;
                 // The key is kept before it is shown, so that an accepted one is never lost.
                 volume.set_papers(encode(&papers)).await.map_err(unusable)?;
-                write_secret(&self.0.join(NEWCOMER), b"")?;
-                join(&papers.key, &invitation, &address).await?
+                self.join(&papers.key, &invitation, &address, options)
+                    .await?
             }
-            (None, None) if is_new => self.found(id, options, &*platform)?,
+            (None, None) if options.group.is_some() => {
+                return Err(Fault::usage(
+                    "a member of a group joins a cluster that is there",
+                    "give --join, with an invitation from `violet invite --server NAME`",
+                ));
+            }
+            (None, None) if is_new => {
+                check_flags(options, false)?;
+                self.found(id, options, platform)?
+            }
             (None, None) => {
                 let hint =
                     "start it with --join again, or empty its folder to found a cluster of its own";
@@ -180,16 +208,7 @@ impl Folder {
                 ));
             }
         };
-        if let Some(name) = options
-            .name
-            .as_ref()
-            .filter(|name| name.to_lowercase() != standing.name.to_lowercase())
-        {
-            return Err(Fault::usage(
-                format!("this server is named {}, not {name}", standing.name),
-                "leave out --name",
-            ));
-        }
+        standing.check(options)?;
         papers.standing = Some(standing.clone());
         if volume.papers() != Some(&encode(&papers)) {
             volume.set_papers(encode(&papers)).await.map_err(unusable)?;
@@ -200,6 +219,7 @@ impl Folder {
             cluster,
             seal_key,
             mut known,
+            place,
         } = standing;
         let cache = SecretFile(self.0.join(DIRECTORY));
         let remembered = cache.read::<(ServerId, Known)>().unwrap_or_else(|error| {
@@ -210,41 +230,79 @@ impl Folder {
         remembered
             .filter(|(owner, _)| *owner == id)
             .map(|(_, remembered)| known.merge(remembered));
-        let needs_founding = id == cluster && known == Node::founding(id);
         let remember = Arc::new(move |known: &Known| {
             if let Err(error) = cache.write(&(id, known)) {
                 tracing::warn!(%error, "the next start will know less of the cluster");
             }
         });
-        let node = Node::start(
-            Identity { id, seal_key },
+        let id = place.as_ref().map_or(id, |place| place.id);
+        let membership = Membership {
+            cluster,
+            principal: Principal::Server(id),
+            transport: Arc::new(Caller::new(papers.key.clone())),
+            remember,
+        };
+        Ok(Enrolled {
             volume,
-            platform,
-            Buffers::with_capacity(BUFFERED_PAGES),
-        )
-        .map_err(unusable)?;
-        let transport = Arc::new(Caller::new(papers.key.clone()));
-        node.enter(
-            Membership {
-                cluster,
-                principal: Principal::Server(id),
-                transport,
-                remember,
-            },
-            known,
-        );
-        if needs_founding {
-            node.found(&name, &address).await?;
-            tracing::info!("founded a new cluster, since the folder held no server");
-        }
-        Ok(Started {
-            node,
             store,
             key: papers.key,
-            seal_key,
+            identity: Identity { id, seal_key },
+            membership,
+            known,
+            place,
             name,
             address,
-            is_founder: id == cluster,
+        })
+    }
+
+    async fn join(
+        &self,
+        key: &Key,
+        invitation: &Invitation,
+        address: &str,
+        options: &Options,
+    ) -> Result<Standing, Fault> {
+        let caller = Caller::new(key.clone());
+        let (acceptance, place) = match &options.group {
+            None => {
+                write_secret(&self.0.join(NEWCOMER), b"")?;
+                (
+                    apply(&caller, invitation, Some(address.into())).await?,
+                    None,
+                )
+            }
+            Some((group, role)) => {
+                let key = key.fingerprint().into();
+                let (acceptance, place) =
+                    enrol(&caller, key, invitation, address, (group, *role)).await?;
+                if place.is_first {
+                    let log = self.log();
+                    Member::found(&log)
+                        .await
+                        .map_err(|error| self.unusable(&error))?;
+                    log.close().await;
+                }
+                (acceptance, Some(place))
+            }
+        };
+        let Acceptance {
+            invitee: Invitee::Server(name),
+            seal_key: Some(seal_key),
+            known,
+        } = acceptance
+        else {
+            let hint = "empty the folder and join again";
+            return Err(Fault::failed(
+                "the cluster knows this key as a user's",
+                hint,
+            ));
+        };
+        Ok(Standing {
+            name,
+            cluster: invitation.cluster,
+            seal_key,
+            known,
+            place,
         })
     }
 
@@ -300,6 +358,7 @@ impl Folder {
             cluster: id,
             seal_key,
             known: Node::founding(id),
+            place: None,
         })
     }
 
@@ -342,21 +401,39 @@ fn rolled_back(why: &str) -> Error {
     .hint("treat the server as lost: empty the folder, and join again under a new invitation")
 }
 
-async fn join(key: &Key, invitation: &Invitation, address: &str) -> Result<Standing, Fault> {
-    match apply(&Caller::new(key.clone()), invitation, Some(address.into())).await? {
-        Acceptance {
-            invitee: Invitee::Server(name),
-            seal_key: Some(seal_key),
-            known,
-        } => Ok(Standing {
-            name,
-            cluster: invitation.cluster,
-            seal_key,
-            known,
-        }),
-        _ => Err(Fault::failed(
-            "the cluster knows this key as a user's",
-            "empty the folder and join again",
-        )),
+impl Standing {
+    /// Refuses flags that say something else than the folder does.
+    fn check(&self, options: &Options) -> Result<(), Fault> {
+        let is_same = |one: &str, other: &str| one.to_lowercase() == other.to_lowercase();
+        let group = self.place.as_ref().map(|place| &place.group);
+        let is_own = |name: &&String| {
+            is_same(name, &self.name) || group.is_some_and(|group| is_same(name, group))
+        };
+        if let Some(name) = options.name.as_ref().filter(|name| !is_own(name)) {
+            let message = format!("this server is named {}, not {name}", self.name);
+            return Err(Fault::usage(message, "leave out --name"));
+        }
+        let actual = match (&options.group, &self.place) {
+            (Some(_), None) => "in no group".into(),
+            (Some((group, role)), Some(place))
+                if !is_same(group, &place.group) || *role != place.role =>
+            {
+                format!("the {} of {}", place.role, place.group)
+            }
+            _ => return check_flags(options, self.place.is_some()),
+        };
+        let hint = "leave out --group and --role, or join anew from an empty folder";
+        Err(Fault::usage(format!("this server is {actual}"), hint))
     }
+}
+
+fn check_flags(options: &Options, is_member: bool) -> Result<(), Fault> {
+    if !is_member && (options.has_ups || options.log_limit.is_some()) {
+        let message = "--ups and --log-limit are for the members of a group";
+        return Err(Fault::usage(
+            message,
+            "leave them out, or give --group and --role",
+        ));
+    }
+    Ok(())
 }

@@ -1,34 +1,56 @@
 //! `/metrics` in Prometheus's text format, and `/health`. They tell numbers and no names.
 
 use std::fmt::Write as _;
-use std::sync::Arc;
 use std::time::Duration;
 
-use dfs_server::{Gauges, Host};
+use dfs_server::Gauges;
+use dfs_server::group::Report;
 use futures_util::{StreamExt, stream};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 
-use super::health::WatchedStore;
+use crate::level1::{Platform, Task};
 
 const MAX_REQUEST_BYTES: usize = 8192;
 const MAX_CONNECTIONS: usize = 64;
 const REQUEST_LIMIT: Duration = Duration::from_secs(2);
 
-pub(super) async fn serve(socket: TcpListener, host: Host, store: Arc<WatchedStore>) {
+/// Where metrics are served, if anywhere.
+pub(super) struct Metrics(pub(super) Option<TcpListener>);
+
+/// A process at one moment.
+pub(super) struct Vitals {
+    /// Why it is unwell, if it is.
+    pub(super) ailment: Option<String>,
+    /// `None` while it does not serve.
+    pub(super) gauges: Option<Gauges>,
+    pub(super) member: Option<Report>,
+}
+
+impl Metrics {
+    pub(super) fn serve(
+        self,
+        platform: &dyn Platform,
+        vitals: impl Fn() -> Vitals + Send + Sync + 'static,
+    ) -> Option<Task> {
+        Some(platform.spawn(Box::pin(serve(self.0?, vitals))))
+    }
+}
+
+async fn serve(socket: TcpListener, vitals: impl Fn() -> Vitals) {
     let accepted = stream::unfold(socket, async |socket| Some((socket.accept().await, socket)));
-    let (host, store) = (&host, &*store);
+    let vitals = &vitals;
     let answer = |accepted: std::io::Result<(TcpStream, _)>| async move {
         match accepted {
-            Ok((stream, _)) => drop(timeout(REQUEST_LIMIT, exchange(stream, host, store)).await),
+            Ok((stream, _)) => drop(timeout(REQUEST_LIMIT, exchange(stream, vitals)).await),
             Err(_) => sleep(REQUEST_LIMIT).await,
         }
     };
     accepted.for_each_concurrent(MAX_CONNECTIONS, answer).await;
 }
 
-async fn exchange(mut stream: TcpStream, host: &Host, store: &WatchedStore) -> std::io::Result<()> {
+async fn exchange(mut stream: TcpStream, vitals: impl Fn() -> Vitals) -> std::io::Result<()> {
     let mut request = Vec::new();
     let is_whole = |request: &[u8]| {
         request
@@ -43,15 +65,22 @@ async fn exchange(mut stream: TcpStream, host: &Host, store: &WatchedStore) -> s
     let request = String::from_utf8_lossy(&request);
     let mut words = request.split([' ', '?', '\r', '\n']);
     let method = words.next();
-    let gauges = host.gauges();
-    let is_up = gauges.is_some() && !store.is_failing();
-    let (status, body) = match (method, words.next(), is_up) {
-        (Some("GET" | "HEAD"), Some("/metrics"), _) => {
-            ("200 OK", render(gauges.unwrap_or_default(), is_up))
+    let Vitals {
+        ailment,
+        gauges,
+        member,
+    } = vitals();
+    let (status, body) = match (method, words.next(), ailment) {
+        (Some("GET" | "HEAD"), Some("/metrics"), ailment) => {
+            let member = member.as_ref().map(render_member).unwrap_or_default();
+            (
+                "200 OK",
+                render(gauges.unwrap_or_default(), ailment.is_none()) + &member,
+            )
         }
-        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), true) => ("200 OK", "ok\n".into()),
-        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), false) => {
-            ("503 Service Unavailable", "the store is failing\n".into())
+        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), None) => ("200 OK", "ok\n".into()),
+        (Some("GET" | "HEAD"), Some("/health" | "/healthz"), Some(ailment)) => {
+            ("503 Service Unavailable", ailment + "\n")
         }
         (Some("GET" | "HEAD"), ..) => ("404 Not Found", "try /metrics or /health\n".into()),
         _ => ("405 Method Not Allowed", "use GET\n".into()),
@@ -117,8 +146,68 @@ fn render(now: Gauges, is_up: bool) -> String {
             now.pages_read,
         ),
     ];
+    lines(&metrics)
+}
+
+fn render_member(report: &Report) -> String {
+    let Report {
+        role, duty, points, ..
+    } = report;
+    let info = format!("group_member{{role=\"{role}\",duty=\"{duty}\"}}");
+    lines(&[
+        (
+            &info,
+            "What this member is designated to be, and what it is doing.",
+            1,
+        ),
+        (
+            "group_view",
+            "The number of the last view that it knows.",
+            report.view,
+        ),
+        (
+            "group_lag_bytes",
+            "Committed log that it has yet to apply.",
+            report.lag_bytes,
+        ),
+        (
+            "group_log_bytes",
+            "The log that it keeps.",
+            report.log_bytes,
+        ),
+        (
+            "group_log_limit_bytes",
+            "The bound on that while a member is away.",
+            report.log_limit,
+        ),
+        (
+            "group_committed_bytes",
+            "How far the log is committed (CP).",
+            points.committed,
+        ),
+        (
+            "group_applied_bytes",
+            "How far it is applied here (AP).",
+            points.applied,
+        ),
+        (
+            "group_stable_bytes",
+            "How far that is on this disk (LB).",
+            points.stable,
+        ),
+        (
+            "group_global_bytes",
+            "How far it is on the disks of both copies (GLB).",
+            points.global,
+        ),
+    ])
+}
+
+/// Each metric is its name with any labels, its help and its value.
+fn lines(metrics: &[(&str, &str, u64)]) -> String {
     let mut text = String::new();
-    for (name, help, value) in metrics {
+    for (series, help, value) in metrics {
+        let name = series.split('{').next().unwrap_or(series);
         let kind = if name.ends_with("_total") {
             "counter"
         } else {
@@ -127,7 +216,7 @@ fn render(now: Gauges, is_up: bool) -> String {
         // Writing to a string cannot fail.
         let _ = writeln!(
             text,
-            "# HELP violet_{name} {help}\n# TYPE violet_{name} {kind}\nviolet_{name} {value}"
+            "# HELP violet_{name} {help}\n# TYPE violet_{name} {kind}\nviolet_{series} {value}"
         );
     }
     text

@@ -2,34 +2,25 @@
 
 mod folder;
 mod health;
+mod member;
 mod metrics;
+mod signals;
+mod single;
 
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
-use dfs_server::net::Listener;
-use dfs_server::protocol::User;
-use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use dfs_server::group::Role;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::time::{sleep, timeout};
 
-use self::folder::{Folder, Started};
-use crate::cluster::{Charter, Invitee, Node};
-use crate::level1::Machine;
-use crate::level1::keeper::RolledBack;
-use crate::level3::error::{Error, ErrorKind, Fault};
-
-/// How long a start waits for peers to say whether this server's data is an old copy.
-const WITNESS_LIMIT: Duration = Duration::from_secs(1);
-/// How long a stop waits for peers to hear this server's floor.
-const REPORT_LIMIT: Duration = Duration::from_millis(300);
-/// How long a server waits to be fully part of its cluster before it says that it listens.
-const SETTLE_LIMIT: Duration = Duration::from_secs(10);
-const SETTLE_PAUSE: Duration = Duration::from_millis(500);
+use self::folder::Folder;
+use self::metrics::Metrics;
+use self::signals::Signals;
+use crate::level1::{Machine, Platform};
+use crate::level3::error::{Error, ErrorKind};
 
 /// How to run a server.
 #[derive(Clone, Default)]
@@ -49,6 +40,12 @@ pub struct Options {
     pub metrics: Option<String>,
     /// Whether to cut off admin's devices, and write a new `admin.invitation`.
     pub invite_admin: bool,
+    /// The replica group that it joins, and as what. They are remembered.
+    pub group: Option<(String, Role)>,
+    /// Whether a member of a group acknowledges commits from memory.
+    pub has_ups: bool,
+    /// The bytes of log that a member keeps for one that is away, if not the usual bound.
+    pub log_limit: Option<u64>,
 }
 
 /// Where a server that is ready listens.
@@ -116,17 +113,19 @@ async fn bind(address: &str) -> Result<(TcpListener, SocketAddr), Error> {
         })
 }
 
-async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Error> {
-    let kinds = [
-        SignalKind::terminate(),
-        SignalKind::interrupt(),
-        SignalKind::from_raw(Signal::XFSZ.as_raw()),
-    ];
-    let [terminate, interrupt, file_too_large] =
-        kinds.map(|kind| signal(kind).map_err(|error| failure(&error)));
-    // Caught, so that a limit on file size is a failed write and not the end of the server.
-    let (mut terminate, mut interrupt, _file_too_large) = (terminate?, interrupt?, file_too_large?);
+/// What a server of any kind starts with.
+struct Premises<'a> {
+    options: &'a Options,
+    folder: Folder,
+    platform: Arc<dyn Platform>,
+    socket: TcpListener,
+    metrics: Metrics,
+    signals: Signals,
+    on_ready: Box<dyn FnOnce() + 'a>,
+}
 
+async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Error> {
+    let signals = Signals::catch().map_err(|error| failure(&error))?;
     let (socket, address) = bind(&options.listen).await?;
     let metrics = match &options.metrics {
         Some(address) => Some(bind(address).await?),
@@ -136,101 +135,23 @@ async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Er
         address,
         metrics: metrics.as_ref().map(|(_, address)| *address),
     };
-    let platform =
-        Arc::new(Machine::new(tokio::runtime::Handle::current()).map_err(|error| failure(&error))?);
+    let platform = Machine::new(tokio::runtime::Handle::current());
+    let platform = Arc::new(platform.map_err(|error| failure(&error))?);
     let folder = Folder::new(&options.data)?;
-    let started = folder.start(options, address, platform).await?;
-    let node = &started.node;
-
-    let serving = async {
-        // Marks count milliseconds, and this run's first must be above that of any copy made before.
-        sleep(Duration::from_millis(1)).await;
-        if let Ok(Err(rolled_back)) = timeout(WITNESS_LIMIT, node.keeper.report()).await {
-            return Err(refuse_rolled_back(&folder, node, &rolled_back));
-        }
-        let gate = Arc::new(Charter {
-            node: node.clone(),
-            seal_key: started.seal_key,
-        });
-        let listener = Listener::new(node.host().clone(), &started.key, gate)
-            .map_err(|error| failure(&error))?;
-        let _listening = node.platform().spawn(Box::pin(listener.run(socket)));
-        let _reporting = metrics.map(|(socket, _)| {
-            node.platform().spawn(Box::pin(metrics::serve(
-                socket,
-                node.host().clone(),
-                started.store.clone(),
-            )))
-        });
-        let mut settling = Box::pin(settle_in(&folder, &started, options.invite_admin));
-        let settled = timeout(SETTLE_LIMIT, &mut settling)
-            .await
-            .ok()
-            .transpose()?;
-        tracing::info!(name = started.name, address = started.address, "ready");
-        on_ready(ready);
-        let settling = async {
-            if settled.is_none() {
-                settling.await?;
-            }
-            std::future::pending().await
-        };
-        tokio::select! {
-            failed = settling => failed,
-            rolled_back = node.keeper.keep_reporting() => Err(refuse_rolled_back(&folder, node, &rolled_back)),
-        }
+    let enrolled = folder.enrol(options, address, &*platform).await?;
+    let premises = Premises {
+        options,
+        folder,
+        platform,
+        socket,
+        metrics: Metrics(metrics.map(|(socket, _)| socket)),
+        signals,
+        on_ready: Box::new(move || on_ready(ready)),
     };
-    let result = tokio::select! {
-        result = serving => result,
-        _ = terminate.recv() => Ok(()),
-        _ = interrupt.recv() => Ok(()),
+    let result = match enrolled.place.clone() {
+        Some(place) => member::serve(premises, enrolled, &place).await,
+        None => single::serve(premises, enrolled).await,
     };
-    if result.is_ok() {
-        drop(timeout(REPORT_LIMIT, node.keeper.report()).await);
-    }
-    node.stop().await;
     tracing::info!("stopped");
     result
-}
-
-fn refuse_rolled_back(folder: &Folder, node: &Node, rolled_back: &RolledBack) -> Error {
-    folder.condemn(&node.transactions.network.dialer().name(rolled_back.witness))
-}
-
-/// Does what needs the directory, waiting for its majority if need be. An ordinary restart needs
-/// none of it.
-async fn settle_in(folder: &Folder, started: &Started, invite_admin: bool) -> Result<(), Error> {
-    let Started { node, address, .. } = started;
-    let attempt = async || {
-        if !node.is_announced(address) {
-            node.announce(address).await?;
-        }
-        if folder.is_newcomer() {
-            node.share_directory().await?;
-            folder.settle()?;
-        }
-        if invite_admin {
-            node.reset_admin().await?;
-        }
-        if invite_admin
-            || (started.is_founder && !node.has_admin() && !folder.has_admin_invitation())
-        {
-            folder.write_admin_invitation(
-                &node.invite(&Invitee::User(User::admin()), None).await?.text,
-            )?;
-        }
-        Ok(())
-    };
-    loop {
-        match attempt().await {
-            Err(Fault::Final(error))
-                if matches!(error.kind, ErrorKind::Failed | ErrorKind::Forbidden) =>
-            {
-                return Err(error);
-            }
-            Err(fault) => tracing::warn!(error = %Error::from(fault), "waiting for the directory"),
-            Ok(()) => return Ok(()),
-        }
-        sleep(SETTLE_PAUSE).await;
-    }
 }

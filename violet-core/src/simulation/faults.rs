@@ -44,6 +44,10 @@ pub(super) enum Fault {
     Reset,
     FailedWrite,
     ClockJump,
+    CrashInViewChange,
+    PausedPrimary,
+    IsolatedPrimary,
+    LostDisk,
 }
 
 impl Fault {
@@ -59,6 +63,12 @@ impl Fault {
         Self::Reset,
         Self::FailedWrite,
         Self::ClockJump,
+    ];
+    pub(super) const OF_GROUPS: [Self; 4] = [
+        Self::CrashInViewChange,
+        Self::PausedPrimary,
+        Self::IsolatedPrimary,
+        Self::LostDisk,
     ];
 }
 
@@ -80,11 +90,17 @@ impl Cluster {
         let (server, anyone) = (chance.pick(&self.servers), chance.pick(&machines));
         let way = chance.pick(&[(&server.name, &anyone.name), (&anyone.name, &server.name)]);
         match fault {
+            Fault::Crash | Fault::FailedWrite if !anyone.may_crash() => {}
+            Fault::ServerDiesInCommit if !server.may_crash() => {}
+            Fault::CrashInViewChange => self.crash_in_a_view_change(),
+            Fault::PausedPrimary => self.pause_a_primary(),
+            Fault::IsolatedPrimary => self.isolate_a_primary(),
+            Fault::LostDisk => self.lose_a_disk(),
             Fault::Crash => anyone.process().die_somehow(),
             Fault::PowerCut => {
-                for server in chance.some(&self.servers, 2 + chance.below(4)) {
-                    server.process().die_somehow();
-                }
+                let struck = chance.some(&self.servers, 2 + chance.below(4));
+                let struck = struck.iter().filter(|server| server.may_crash());
+                struck.for_each(|server| server.process().die_somehow());
             }
             Fault::ClientDiesInCommit => self.light_fuse(&chance.pick(&self.clients)),
             Fault::ServerDiesInCommit => self.light_fuse(&server),

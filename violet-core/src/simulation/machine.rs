@@ -8,13 +8,14 @@ use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{Principal, ServerId, User};
 use dfs_server::{Identity, Volume};
 
+use super::member::Seat;
 use super::world::{Chance, Disk, Network, Port, Process};
 use crate::cluster::{Charter, Invitation, Known, Membership, Node, apply};
 use crate::level1::lock;
 use crate::level2::Buffers;
 use crate::session::Backend;
 
-const SEAL_KEY: [u8; 32] = [7; 32];
+pub(super) const SEAL_KEY: [u8; 32] = [7; 32];
 /// Few enough for pages to be evicted.
 const BUFFERED_PAGES: usize = 48;
 
@@ -26,18 +27,22 @@ pub(super) enum Role {
 
 pub(super) struct Machine {
     pub(super) name: String,
+    /// The name of the server that it is, or is a member of.
+    pub(super) server: String,
+    pub(super) seat: Option<Seat>,
     pub(super) role: Role,
     pub(super) disk: Arc<Disk>,
+    /// A client's cache, or a member's pages.
     pub(super) cache: Arc<Disk>,
     user: User,
     /// Whether it hoards and replays in the background.
     travels: AtomicBool,
-    key: Fingerprint,
-    chance: Arc<Chance>,
-    network: Arc<Network>,
+    pub(super) key: Mutex<Fingerprint>,
+    pub(super) chance: Arc<Chance>,
+    pub(super) network: Arc<Network>,
     /// The cluster's identity and what is remembered of its directory, which outlive a crash.
-    standing: Mutex<Option<(ServerId, Known)>>,
-    process: Mutex<Arc<Process>>,
+    pub(super) standing: Mutex<Option<(ServerId, Known)>>,
+    pub(super) process: Mutex<Arc<Process>>,
     backend: Mutex<Option<Arc<Backend>>>,
 }
 
@@ -48,20 +53,25 @@ impl Machine {
         disk: Arc<Disk>,
         network: &Arc<Network>,
         chance: &Arc<Chance>,
+        seat: Option<Seat>,
     ) -> Arc<Self> {
         Arc::new(Self {
-            name: name.into(),
+            name: seat
+                .as_ref()
+                .map_or(name.into(), |seat| format!("{name}-{}", seat.role)),
+            server: name.into(),
             role,
             cache: disk.blank(),
             disk,
             user: User::new(name),
             travels: AtomicBool::new(false),
-            key: Fingerprint(chance.bytes()),
+            key: Mutex::new(Fingerprint(chance.bytes())),
             chance: chance.clone(),
             network: network.clone(),
             standing: Mutex::default(),
             process: Mutex::new(Process::new(name, chance.clone())),
             backend: Mutex::default(),
+            seat,
         })
     }
 
@@ -69,6 +79,8 @@ impl Machine {
     pub(super) fn copy(&self) -> Arc<Self> {
         let name = format!("{}-copy", self.name);
         Arc::new(Self {
+            server: name.clone(),
+            seat: None,
             role: self.role,
             disk: self.disk.copy(),
             cache: if self.chance.one_in(4) {
@@ -78,7 +90,7 @@ impl Machine {
             },
             user: self.user.clone(),
             travels: AtomicBool::new(true),
-            key: self.key,
+            key: Mutex::new(*lock(&self.key)),
             chance: self.chance.clone(),
             network: self.network.clone(),
             standing: Mutex::new(lock(&self.standing).clone()),
@@ -94,7 +106,7 @@ impl Machine {
     }
 
     pub(super) fn id(&self) -> ServerId {
-        self.key.into()
+        (*lock(&self.key)).into()
     }
 
     /// The latest process, which may be dead.
@@ -107,15 +119,19 @@ impl Machine {
         lock(&self.backend).clone().unwrap()
     }
 
+    pub(super) fn has_started(&self) -> bool {
+        lock(&self.backend).is_some()
+    }
+
     pub(super) fn node(&self) -> Arc<Node> {
         self.backend().node.clone()
     }
 
-    fn port(&self) -> Port {
+    pub(super) fn port(&self) -> Port {
         Port {
             network: self.network.clone(),
             process: self.process(),
-            key: self.key,
+            key: *lock(&self.key),
         }
     }
 
@@ -138,7 +154,31 @@ impl Machine {
 
     /// Starts a new process from what is on the disk.
     pub(super) async fn start(self: &Arc<Self>) {
-        self.start_with_skew(TimeDelta::zero()).await;
+        match &self.seat {
+            Some(seat) => self.start_member(seat).await,
+            None => self.start_with_skew(TimeDelta::zero()).await,
+        }
+    }
+
+    /// Its standing in the cluster, for the latest process.
+    pub(super) fn membership(self: &Arc<Self>, principal: Principal) -> (Membership, Known) {
+        let (cluster, known) = lock(&self.standing).clone().unwrap();
+        let this = Arc::downgrade(self);
+        let remember = Arc::new(move |known: &Known| {
+            if let Some(this) = this.upgrade() {
+                *lock(&this.standing) = Some((cluster, known.clone()));
+            }
+        });
+        let transport = Arc::new(self.port());
+        (
+            Membership {
+                cluster,
+                principal,
+                transport,
+                remember,
+            },
+            known,
+        )
     }
 
     pub(super) async fn start_with_skew(self: &Arc<Self>, skew: TimeDelta) {
@@ -164,13 +204,6 @@ impl Machine {
                 (node.unwrap(), Principal::User(self.user.clone()))
             }
         };
-        let (cluster, known) = lock(&self.standing).clone().unwrap();
-        let this = Arc::downgrade(self);
-        let remember = Arc::new(move |known: &Known| {
-            if let Some(this) = this.upgrade() {
-                *lock(&this.standing) = Some((cluster, known.clone()));
-            }
-        });
         let backend = Arc::new(Backend::new(
             node.clone(),
             None,
@@ -180,16 +213,8 @@ impl Machine {
             backend.offline.load(true).await;
         }
         *lock(&self.process) = process.clone();
-        let transport = Arc::new(self.port());
-        node.enter(
-            Membership {
-                cluster,
-                principal,
-                transport,
-                remember,
-            },
-            known,
-        );
+        let (membership, known) = self.membership(principal);
+        node.enter(membership, known);
         if self.role == Role::Server {
             let keeper = node.keeper.clone();
             drop(process.run(async move {
@@ -200,7 +225,7 @@ impl Machine {
                 node: node.clone(),
                 seal_key: SEAL_KEY,
             });
-            self.network.listen(process, node.host().clone(), gate);
+            self.network.listen(process, self.id(), gate, None);
         }
         if self.travels.load(Ordering::Relaxed) {
             backend.offline.start();

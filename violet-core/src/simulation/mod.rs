@@ -8,8 +8,10 @@
 mod cluster;
 mod desk;
 mod faults;
+mod groups;
 mod history;
 mod machine;
+mod member;
 mod patience;
 mod run;
 mod seeds;

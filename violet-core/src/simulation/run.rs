@@ -9,7 +9,7 @@ use futures_util::FutureExt;
 use futures_util::future::{join_all, select};
 use tokio::time::{sleep, timeout};
 
-use super::cluster::{CLIENTS, CONTAINERS, Cluster, Layout, SERVERS};
+use super::cluster::{CLIENTS, CONTAINERS, Cluster, Layout, SERVERS, Votes, votes};
 use super::desk::{Desk, LOCAL, SHARED, Wish};
 use super::faults::Fault;
 use super::history::{Contents, Verdict};
@@ -46,14 +46,10 @@ struct Run {
     tally: Mutex<Tally>,
 }
 
+/// A run on single servers.
 pub(super) async fn run(seed: u64) -> Tally {
     let chance = Arc::new(Chance::new(seed));
     let servers = 3 + chance.below(3);
-    let usual_millis = 0..=chance.pick(&[1, 3, 10, 30]);
-    let calm = Weather {
-        usual_millis,
-        spike_odds: None,
-    };
     // Containers that share no server have no common point to order their commits.
     let (all, split) = (&SERVERS[..servers], 1 + chance.below(servers - 1));
     let homes = if chance.one_in(3) {
@@ -61,14 +57,49 @@ pub(super) async fn run(seed: u64) -> Tally {
     } else {
         [all; 2]
     };
+    let votes = homes.map(|home| any_votes(&chance, home));
+    run_on(chance, servers, Vec::new(), votes).await
+}
+
+/// A run in which one or two servers are replica groups. Mostly one holds a container alone.
+pub(super) async fn run_with_groups(seed: u64) -> Tally {
+    let chance = Arc::new(Chance::new(seed));
+    let servers = 2 + chance.below(2);
+    let groups = &SERVERS[1..if chance.one_in(6) { servers } else { 2 }];
+    let groups = groups
+        .iter()
+        .map(|&name| (name, chance.one_in(4)))
+        .collect();
+    let placed = |odds| match chance.one_in(odds) {
+        true => any_votes(&chance, &SERVERS[..servers]),
+        false => votes(&SERVERS[1..], &[1]),
+    };
+    let votes = [placed(8), placed(2)];
+    run_on(chance, servers, groups, votes).await
+}
+
+async fn run_on(
+    chance: Arc<Chance>,
+    servers: usize,
+    groups: Vec<(&'static str, bool)>,
+    votes: [Votes; 2],
+) -> Tally {
+    let calm = Weather {
+        usual_millis: 0..=chance.pick(&[1, 3, 10, 30]),
+        spike_odds: None,
+    };
+    chance.note(format!(
+        "the votes are {votes:?}, and the groups {groups:?}"
+    ));
+    let has_groups = !groups.is_empty();
     let layout = Layout {
         servers,
+        groups,
         clients: 3 + chance.below(CLIENTS.len() - 2),
-        votes: homes.map(|home| any_votes(&chance, home)),
+        votes,
         delay: calm.clone(),
         slowest_disk_millis: chance.pick(&[0, 2, 10, 80]),
     };
-    chance.note(format!("the votes are {:?}", layout.votes));
     let cluster = Cluster::new(chance.clone(), layout).await;
     // A long run outlasts the time for which decisions are kept.
     let is_long = chance.one_in(16);
@@ -105,9 +136,16 @@ pub(super) async fn run(seed: u64) -> Tally {
         ..calm.clone()
     });
     // A few kinds of fault at a time reach states that all of them at once would not.
-    let faults = chance.some(&Fault::ALL, 1 + chance.below(6));
+    let mut faults = chance.some(&Fault::ALL, 1 + chance.below(6));
+    if has_groups {
+        faults.truncate(chance.below(4));
+        faults.extend(chance.some(&Fault::OF_GROUPS, 1 + chance.below(3)));
+        tokio::spawn(cluster.clone().watch_points());
+    }
     let storm = cluster.plague(&faults, pace * chance.pick(&[150, 500, 1500]));
-    drop(timeout(Duration::from_secs(5 * pace + 1), storm).await);
+    // A view change takes most of a second, so a group needs longer to come to as many states.
+    let seconds = 5 * pace + if has_groups { 5 } else { 1 };
+    drop(timeout(Duration::from_secs(seconds), storm).await);
     run.is_stormy.store(false, Ordering::Relaxed);
     cluster.network.set_weather(calm);
     cluster.calm();
@@ -118,6 +156,10 @@ pub(super) async fn run(seed: u64) -> Tally {
         run.retire_a_server().await;
     }
     run.check_the_end().await;
+    let retired = lock(&run.held_down).clone();
+    cluster
+        .check_groups(|member| !retired.contains(&member.name))
+        .await;
     if is_long {
         run.check_collection().await;
     }
@@ -187,6 +229,7 @@ impl Run {
             while lock(&self.held_down).contains(&machine.name) {
                 sleep(POLL).await;
             }
+            self.cluster.enrol(&machine).await;
             machine.start().await;
         }
     }
@@ -228,8 +271,17 @@ impl Run {
         let Cluster {
             chance, servers, ..
         } = &*self.cluster;
+        // A member that has lost a disk, or with a UPS its memory, needs both of the others.
+        let needs_all = |member: &Machine| {
+            let is_at_risk = |it: &Arc<Machine>| it.has_lost_a_disk() || !it.may_crash();
+            servers
+                .iter()
+                .any(|it| it.server == member.server && is_at_risk(it))
+        };
         let mut down = Vec::new();
         let mut candidates = chance.some(servers, servers.len());
+        candidates
+            .retain(|it| !needs_all(it) || it.seat.as_ref().is_some_and(|seat| seat.is_fragile));
         // Those that died in the storm know the most that others do not.
         candidates.sort_by_key(|server| server.process().death().is_none());
         for server in candidates {
@@ -263,9 +315,9 @@ impl Run {
         let Cluster {
             chance, servers, ..
         } = &*self.cluster;
-        let (admin, leaving) = (&self.desks[0], chance.pick(servers));
-        let names = servers.iter().map(|server| server.name.as_str());
-        let others: Vec<_> = names.filter(|name| *name != leaving.name).collect();
+        self.cluster.check_groups(|_| true).await;
+        let mut others = self.cluster.server_names();
+        let (admin, leaving) = (&self.desks[0], others.remove(chance.below(others.len())));
         for container in CONTAINERS {
             let votes = any_votes(chance, &others);
             let move_off = move |desk: Arc<Desk>| {
@@ -275,15 +327,17 @@ impl Run {
             insist("move a container", admin, move_off).await;
         }
         let request = Request::Manage(Management::RetireServer {
-            name: leaving.name.clone(),
+            name: leaving.into(),
         });
         let retire = move |desk: Arc<Desk>| {
             let request = request.clone();
             async move { desk.command(request).await }
         };
         insist_for(COLLECTION_LIMIT, "retire a server", admin, retire).await;
-        lock(&self.held_down).push(leaving.name.clone());
-        leaving.process().die_somehow();
+        for machine in servers.iter().filter(|it| it.server == leaving) {
+            lock(&self.held_down).push(machine.name.clone());
+            machine.process().die_somehow();
+        }
     }
 
     async fn check_the_end(&self) {
@@ -331,7 +385,13 @@ impl Run {
 
     async fn check_collection(&self) {
         let is_clear = |server: &Arc<Machine>| {
-            let gauges = server.node().host().gauges().unwrap();
+            let gauges = match &server.seat {
+                Some(_) => server
+                    .fellow()
+                    .and_then(|it| it.gauges())
+                    .unwrap_or_default(),
+                None => server.node().host().gauges().unwrap(),
+            };
             server.process().death().is_some() || gauges.decisions + gauges.prepared == 0
         };
         let are_clear = || self.cluster.servers.iter().all(is_clear);

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::faults::CLIENT_STEPS;
-use super::run::{Tally, run};
+use super::run::{Tally, run, run_with_groups};
 use super::{simulate, travel};
 use crate::level1::lock;
 
@@ -93,6 +93,19 @@ fn every_seed_keeps_the_promises() {
 }
 
 #[test]
+fn every_seed_keeps_the_promises_on_groups() {
+    let Tally {
+        commits, deaths, ..
+    } = run_all(run_with_groups);
+    if seeds() == USUAL_SEEDS {
+        assert!(
+            commits > 2000 && deaths > 500,
+            "the workload has become too tame"
+        );
+    }
+}
+
+#[test]
 fn every_seed_keeps_every_offline_edit() {
     let Tally {
         commits, parked, ..
@@ -108,14 +121,20 @@ fn every_seed_keeps_every_offline_edit() {
 #[test]
 fn one_seed_gives_one_trace() {
     let traces = || {
-        let both = |seed| [simulate(run(seed)), simulate(travel::run(seed))];
+        let all = |seed| {
+            [
+                simulate(run(seed)),
+                simulate(run_with_groups(seed)),
+                simulate(travel::run(seed)),
+            ]
+        };
         (0..3)
-            .flat_map(both)
+            .flat_map(all)
             .map(|tally| tally.unwrap().trace)
             .collect::<Vec<_>>()
     };
     let mut first = traces();
     assert_eq!(first, traces());
     first.dedup();
-    assert_eq!(first.len(), 6);
+    assert_eq!(first.len(), 9);
 }

@@ -178,12 +178,7 @@ impl Desk {
 
     pub(super) async fn keep_moving_containers(&self) {
         let chance = &self.cluster.chance;
-        let servers: Vec<_> = self
-            .cluster
-            .servers
-            .iter()
-            .map(|it| it.name.as_str())
-            .collect();
+        let servers = self.cluster.server_names();
         loop {
             sleep(chance.millis(0..=2500)).await;
             let votes = any_votes(chance, &servers);

@@ -7,9 +7,10 @@ use clap::Subcommand;
 use serde_json::{Value, json};
 use violet_core::{Error, Hoard, HoardChange, HoardEntry, Hoarded, OfflineRequest, Reply, Stale};
 
-use super::{ask, profile, size};
+use super::{ask, profile};
 use crate::commands::context::Context;
 use crate::commands::failure::{failed, unexpected};
+use crate::commands::size;
 use crate::output::{Answer, Cell, Stamp, Tone, phrase, report};
 
 pub(super) const EXAMPLES: &str = "\

@@ -7,7 +7,6 @@ mod pending;
 mod profile;
 mod resolve;
 mod sides;
-mod size;
 mod sync;
 
 use clap::Subcommand;

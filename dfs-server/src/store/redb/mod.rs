@@ -1,174 +1,68 @@
 //! The default store: one redb file.
 
+mod file;
 mod packing;
 mod tables;
 
-use std::fs::{File, OpenOptions};
-use std::io;
-use std::os::unix::fs::OpenOptionsExt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::path::PathBuf;
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
-use redb::backends::FileBackend;
 use redb::{Builder, Database, DatabaseError};
 
+pub(crate) use self::file::DatabaseFile;
 use self::tables::{FORMAT, changes, contents, format, initialise, read, write};
 use super::{Batch, Changes, Contents, FileKey, Store, StoreError};
 use crate::protocol::{Cursor, PageNo, Stored};
 
-/// Clients buffer pages themselves, so this mostly holds redb's inner nodes.
-const CACHE_BYTES: usize = 4 << 20;
-
-type Opener = dyn Fn(&Builder) -> Result<Database, DatabaseError> + Send + Sync;
-
 /// A store in a redb database.
-pub struct RedbStore(Arc<Shared>);
-
-struct Shared {
-    opener: Box<Opener>,
-    database: RwLock<Option<Database>>,
-}
+pub struct RedbStore(DatabaseFile);
 
 impl RedbStore {
     /// The store in the file `path`, which the first load creates, for its owner's eyes only.
     pub fn at(path: PathBuf) -> Self {
-        let was_opened = AtomicBool::new(false);
-        Self::with_opener(move |builder| {
-            if !path.try_exists()? {
-                create(builder, &path)?;
-            }
-            if was_opened.swap(true, Ordering::Relaxed) {
-                forget_cached(&File::open(&path)?)?;
-            }
-            builder.open(&path)
-        })
+        Self(DatabaseFile::at(path))
     }
 
     /// The store in whatever database `opener` opens, such as one on a backend that injects faults.
     pub fn with_opener(
         opener: impl Fn(&Builder) -> Result<Database, DatabaseError> + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(Shared {
-            opener: Box::new(opener),
-            database: RwLock::new(None),
-        }))
-    }
-
-    fn blocking<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&Shared) -> Result<T, StoreError> + Send + 'static,
-    ) -> BoxFuture<'_, Result<T, StoreError>> {
-        let shared = self.0.clone();
-        tokio::task::spawn_blocking(move || contained(|| work(&shared)))
-            .map(|joined| joined.unwrap_or_else(|error| Err(StoreError::Io(error.to_string()))))
-            .boxed()
+        Self(DatabaseFile::with_opener(opener))
     }
 }
 
-/// Makes the database under another name, so that a crash cannot leave half of one at `path`.
-fn create(builder: &Builder, path: &Path) -> Result<(), DatabaseError> {
-    let draft = path.with_extension("new");
-    let mut options = OpenOptions::new();
-    let file = options
-        .read(true)
-        .write(true)
-        .create(true)
-        .truncate(true)
-        .mode(0o600)
-        .open(&draft)?;
-    builder
-        .create_with_backend(FileBackend::new(file))?
-        .close()?;
-    std::fs::rename(&draft, path)?;
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty());
-    Ok(File::open(folder.unwrap_or(Path::new(".")))?.sync_all()?)
-}
-
-/// After a failed flush, Linux goes on serving from its cache what it will never write. Recovery
-/// must see only what the disk has, or it would call a commit durable that is not.
-#[cfg(target_os = "linux")]
-fn forget_cached(file: &File) -> io::Result<()> {
-    Ok(rustix::fs::fadvise(
-        file,
-        0,
-        None,
-        rustix::fs::Advice::DontNeed,
-    )?)
-}
-
-#[cfg(not(target_os = "linux"))]
-fn forget_cached(_: &File) -> io::Result<()> {
-    Ok(())
-}
-
-/// Once it is open, redb trusts its file, and may panic if that is damaged.
-fn contained<T>(work: impl FnOnce() -> Result<T, StoreError>) -> Result<T, StoreError> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(StoreError::Damaged("the database cannot be read".into())))
-}
-
-impl Shared {
-    fn with<T>(
-        &self,
-        work: impl FnOnce(&Database) -> Result<T, redb::Error>,
-    ) -> Result<T, StoreError> {
-        let database = self.database.read().unwrap_or_else(PoisonError::into_inner);
-        work(database.as_ref().ok_or(redb::Error::DatabaseClosed)?).map_err(StoreError::from)
-    }
-
-    /// Only a database that has been found sound is kept open, so no other is ever written.
-    fn load(&self) -> Result<Contents, StoreError> {
-        let mut current = self
-            .database
-            .write()
-            .unwrap_or_else(PoisonError::into_inner);
-        *current = None;
-        let mut builder = Builder::new();
-        // Unchecked, a damaged file can pass for one with fewer calendars, or abort the process.
-        builder.set_check_integrity_on_open(true);
-        let opened = (self.opener)(builder.set_cache_size(CACHE_BYTES));
-        let database = opened.map_err(redb::Error::from)?;
-        match format(&database)? {
-            Some(found) if found > FORMAT => {
-                return Err(StoreError::Newer {
-                    found,
-                    known: FORMAT,
-                });
-            }
-            Some(_) => {}
-            None => initialise(&database)?,
+fn load(database: &Database) -> Result<Contents, StoreError> {
+    match format(database)? {
+        Some(found) if found > FORMAT => {
+            let known = FORMAT;
+            return Err(StoreError::Newer { found, known });
         }
-        let contents = contents(&database)?;
-        *current = Some(database);
-        Ok(contents)
+        Some(_) => {}
+        None => initialise(database)?,
     }
+    Ok(contents(database)?)
 }
 
 impl Store for RedbStore {
     fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
-        self.blocking(Shared::load)
+        self.0.open(load)
+    }
+
+    fn contents(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
+        self.0.in_background(contents)
     }
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
-        self.blocking(move |shared| shared.with(|database| write(database, batch)))
+        self.0.in_background(move |database| write(database, batch))
     }
 
-    // Reads are bounded and mostly served from memory, so a thread hop would cost more than they do.
     fn read<'a>(
         &'a self,
         file: FileKey,
         pages: &'a [PageNo],
     ) -> BoxFuture<'a, Result<Vec<Stored>, StoreError>> {
-        ready(contained(|| {
-            self.0.with(|database| read(database, file, pages))
-        }))
-        .boxed()
+        ready(self.0.at_once(|database| read(database, file, pages))).boxed()
     }
 
     fn changes(
@@ -177,51 +71,14 @@ impl Store for RedbStore {
         after: Cursor,
         limit: usize,
     ) -> BoxFuture<'_, Result<Changes, StoreError>> {
-        ready(contained(|| {
+        ready(
             self.0
-                .with(|database| changes(database, file, after, limit))
-        }))
+                .at_once(|database| changes(database, file, after, limit)),
+        )
         .boxed()
     }
 
     fn close(&self) -> BoxFuture<'_, ()> {
-        let closed = self.blocking(|shared| {
-            let database = shared
-                .database
-                .write()
-                .unwrap_or_else(PoisonError::into_inner)
-                .take();
-            Ok(database
-                .map_or(Ok(()), Database::close)
-                .map_err(redb::Error::from)?)
-        });
-        closed
-            .map(|result| {
-                if let Err(error) = result {
-                    tracing::warn!(%error, "the store will be recovered when it is next opened");
-                }
-            })
-            .boxed()
-    }
-}
-
-impl From<redb::Error> for StoreError {
-    fn from(error: redb::Error) -> Self {
-        use io::ErrorKind::{FileTooLarge, InvalidData, QuotaExceeded, StorageFull, UnexpectedEof};
-        match error {
-            redb::Error::DatabaseAlreadyOpen => Self::InUse,
-            redb::Error::Corrupted(what) => Self::Damaged(what),
-            redb::Error::Io(error) => match error.kind() {
-                StorageFull | QuotaExceeded | FileTooLarge => Self::Full,
-                InvalidData | UnexpectedEof => Self::Damaged(error.to_string()),
-                _ => Self::Io(error.to_string()),
-            },
-            redb::Error::TableDoesNotExist(_)
-            | redb::Error::TableIsMultimap(_)
-            | redb::Error::TableTypeMismatch { .. }
-            | redb::Error::TypeDefinitionChanged { .. }
-            | redb::Error::UpgradeRequired(_) => Self::Damaged(error.to_string()),
-            other => Self::Io(other.to_string()),
-        }
+        self.0.close()
     }
 }

@@ -53,14 +53,17 @@ pub(super) fn contents(database: &Database) -> Result<Contents, redb::Error> {
             .push((key.value().to_vec(), value.value().to_vec()));
     }
     for header in txn.open_table(HEADERS)?.iter()? {
-        contents.headers.push(header?.1.value().to_vec());
+        let (key, header) = header?;
+        contents
+            .headers
+            .push((FileKey(key.value()), header.value().to_vec()));
     }
     Ok(contents)
 }
 
 pub(super) fn write(database: &Database, batch: Batch) -> Result<(), redb::Error> {
     let mut txn = database.begin_write()?;
-    txn.set_durability(if batch.durable {
+    txn.set_durability(if batch.is_durable() {
         Durability::Immediate
     } else {
         Durability::None

@@ -208,6 +208,10 @@ impl Store for NotingStore {
         self.inner.load()
     }
 
+    fn contents(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
+        self.inner.contents()
+    }
+
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
         self.inner.write(batch)
     }

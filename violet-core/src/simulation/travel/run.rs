@@ -43,6 +43,7 @@ pub(in crate::simulation) async fn run(seed: u64) -> Tally {
     let servers = 3 + chance.below(2);
     let layout = Layout {
         servers,
+        groups: Vec::new(),
         clients: 2 + chance.below(2),
         votes: [(); 2].map(|()| any_votes(&chance, &SERVERS[..servers])),
         delay: calm,

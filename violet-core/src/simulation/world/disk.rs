@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
+use dfs_server::group::{LogDisk, LogWrite, MemoryLog};
 use dfs_server::protocol::{Cursor, PageNo, Stored};
 use dfs_server::store::{Batch, Changes, Contents, FileKey, MemoryStore, Store, StoreError};
 use futures_util::FutureExt;
@@ -18,6 +19,7 @@ pub(crate) struct Disk {
     /// The longest that half an operation takes.
     slowest_millis: u64,
     store: Mutex<Arc<MemoryStore>>,
+    log: Mutex<Arc<MemoryLog>>,
     fails_next: AtomicBool,
     user: Mutex<Weak<Process>>,
 }
@@ -28,6 +30,7 @@ impl Disk {
             chance,
             slowest_millis,
             store: Mutex::default(),
+            log: Mutex::default(),
             fails_next: AtomicBool::new(false),
             user: Mutex::default(),
         })
@@ -65,7 +68,36 @@ impl Disk {
         self.fails_next.store(fails, Ordering::Relaxed);
     }
 
-    fn store(&self) -> Arc<MemoryStore> {
+    /// Loses a group's log. [`Cellar::empty`] loses the pages.
+    pub(crate) fn lose_log(&self) {
+        *lock(&self.log) = Arc::default();
+    }
+
+    fn log(&self) -> Arc<MemoryLog> {
+        lock(&self.log).clone()
+    }
+
+    /// Does a write, which takes time, may fail either way, and may be the end of its process.
+    async fn attempt<T: Default>(
+        &self,
+        write: impl Future<Output = Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        let (fails, mut result) = (self.fails_next.swap(false, Ordering::Relaxed), T::default());
+        self.delay().await;
+        self.reach(Step::Write).await;
+        if !fails || self.chance.one_in(2) {
+            result = write.await?;
+        }
+        self.delay().await;
+        self.reach(Step::Written).await;
+        match fails {
+            true => Err(StoreError::Io("a simulated fault".into())),
+            false => Ok(result),
+        }
+    }
+
+    /// What it holds, without delay.
+    pub(crate) fn store(&self) -> Arc<MemoryStore> {
         lock(&self.store).clone()
     }
 
@@ -96,22 +128,13 @@ impl Store for Disk {
         async move { store.load().await }.boxed()
     }
 
+    fn contents(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
+        async { self.store().contents().await }.boxed()
+    }
+
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
-        let write = async {
-            let fails = self.fails_next.swap(false, Ordering::Relaxed);
-            self.delay().await;
-            self.reach(Step::Write).await;
-            if !fails || self.chance.one_in(2) {
-                self.store().write(batch).await?;
-            }
-            self.delay().await;
-            self.reach(Step::Written).await;
-            match fails {
-                true => Err(StoreError::Io("a simulated fault".into())),
-                false => Ok(()),
-            }
-        };
-        write.boxed()
+        self.attempt(async { self.store().write(batch).await })
+            .boxed()
     }
 
     fn read<'a>(
@@ -135,6 +158,36 @@ impl Store for Disk {
         let read = async move {
             self.delay().await;
             self.store().changes(file, after, limit).await
+        };
+        read.boxed()
+    }
+
+    fn close(&self) -> BoxFuture<'_, ()> {
+        async {}.boxed()
+    }
+}
+
+impl LogDisk for Disk {
+    fn load(&self) -> BoxFuture<'_, Result<Option<Vec<u8>>, StoreError>> {
+        async { self.log().load().await }.boxed()
+    }
+
+    fn write(&self, write: LogWrite) -> BoxFuture<'_, Result<bool, StoreError>> {
+        self.attempt(async { self.log().write(write).await })
+            .boxed()
+    }
+
+    fn read(
+        &self,
+        after: u64,
+        through: u64,
+        bytes: u64,
+    ) -> BoxFuture<'_, Result<Vec<(u64, Vec<u8>)>, StoreError>> {
+        let read = async move {
+            self.delay().await;
+            // Short reads have long logs go in many parcels.
+            let bytes = bytes.min(self.chance.pick(&[1, 2000, u64::MAX]));
+            self.log().read(after, through, bytes).await
         };
         read.boxed()
     }

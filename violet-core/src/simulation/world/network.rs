@@ -7,9 +7,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
+use dfs_server::Connection;
+use dfs_server::group::{Member, Report, Wire};
 use dfs_server::net::{Credential, DialError, Fingerprint, Gate, Pulse};
 use dfs_server::protocol::{Reply, Request, ServerId, ToClient, ToServer};
-use dfs_server::{Connection, Host};
 use futures_util::future::{BoxFuture, pending, select};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt};
@@ -50,8 +51,9 @@ struct State {
 #[derive(Clone)]
 struct Listening {
     process: Arc<Process>,
-    host: Host,
+    key: ServerId,
     gate: Arc<dyn Gate>,
+    member: Option<Arc<Member>>,
 }
 
 /// What is sent over a connection.
@@ -91,6 +93,12 @@ impl Message for ToClient {
     }
 }
 
+impl Message for Vec<u8> {
+    fn step(&self) -> Option<Step> {
+        Some(Step::Member)
+    }
+}
+
 impl Network {
     pub(crate) fn new(chance: Arc<Chance>, weather: Weather) -> Arc<Self> {
         let state = Mutex::new(State {
@@ -108,12 +116,19 @@ impl Network {
         })
     }
 
-    pub(crate) fn listen(&self, process: Arc<Process>, host: Host, gate: Arc<dyn Gate>) {
+    pub(crate) fn listen(
+        &self,
+        process: Arc<Process>,
+        key: ServerId,
+        gate: Arc<dyn Gate>,
+        member: Option<Arc<Member>>,
+    ) {
         let address = process.machine.clone();
         let listening = Listening {
             process,
-            host,
+            key,
             gate,
+            member,
         };
         let _earlier = lock(&self.state).listening.insert(address, listening);
     }
@@ -185,6 +200,14 @@ impl Network {
         self.until_open(&way).await;
     }
 
+    /// Notes a new connection, and returns whether it has been reset.
+    fn open(&self) -> Arc<AtomicBool> {
+        let (is_reset, resets) = (Arc::default(), &mut lock(&self.state).resets);
+        resets.retain(|reset| reset.strong_count() > 0);
+        resets.push(Arc::downgrade(&is_reset));
+        is_reset
+    }
+
     /// One direction of a connection.
     fn pipe<M: Message>(
         self: &Arc<Self>,
@@ -248,7 +271,7 @@ impl Port {
         let refused = || DialError::Unreachable("connection refused".into());
         self.network.travel(&self.process.machine, address).await;
         let listening = lock(&self.network.state).listening.get(address).cloned();
-        let listening = listening.filter(|there| there.host.id() == server);
+        let listening = listening.filter(|there| there.key == server);
         let listening = listening.ok_or_else(refused)?;
         let process = listening.process.clone();
         let result = process.run(work(listening)).await;
@@ -268,19 +291,14 @@ impl Transport for Port {
         _: &'a Pulse,
     ) -> BoxFuture<'a, Result<(Connection, Vec<u8>), DialError>> {
         let (network, client, key) = (self.network.clone(), self.process.clone(), self.key);
-        let accept = move |Listening {
-                               process,
-                               host,
-                               gate,
-                           }| async move {
-            let (principal, news) = gate.admit(Credential::Key(key)).await?;
-            let inner = host.connect_remote(principal).await;
+        let accept = move |Listening { process, gate, .. }| async move {
+            let admission = gate.admit(Credential::Key(key)).await?;
+            let (news, inner) = (
+                admission.news,
+                admission.host.connect_remote(admission.principal).await,
+            );
             let inner = inner.map_err(|error| DialError::Unreachable(error.to_string()))?;
-            let is_reset = Arc::default();
-            let mut state = lock(&network.state);
-            state.resets.retain(|reset| reset.strong_count() > 0);
-            state.resets.push(Arc::downgrade(&is_reset));
-            drop(state);
+            let is_reset = network.open();
             let (outgoing, requests) = network.pipe(&client, &process.machine, &is_reset);
             let (reply, incoming) = network.pipe(&process, &client.machine, &is_reset);
             let requests = requests.map(inner.outgoing).collect::<()>();
@@ -304,5 +322,42 @@ impl Transport for Port {
             async move { Ok(there.gate.consider(key, application).await?) }.boxed()
         };
         self.visit(server, address, consider).boxed()
+    }
+
+    fn ring<'a>(
+        &'a self,
+        member: ServerId,
+        address: &'a str,
+    ) -> BoxFuture<'a, Result<Wire, DialError>> {
+        let (network, caller, key) = (self.network.clone(), self.process.clone(), self.key.into());
+        let accept = move |Listening {
+                               process, member, ..
+                           }| async move {
+            let member = member.filter(|member| member.knows(key));
+            let member = member.ok_or(DialError::Unreachable(
+                "it does not know this member".into(),
+            ))?;
+            let is_reset = network.open();
+            let (outgoing, calls) = network.pipe(&caller, &process.machine, &is_reset);
+            let (reply, incoming) = network.pipe(&process, &caller.machine, &is_reset);
+            let wire = Wire {
+                outgoing: reply,
+                incoming: calls,
+            };
+            drop(process.run(async move { member.answer(key, wire).await }));
+            Ok(Wire { outgoing, incoming })
+        };
+        self.visit(member, address, |there| accept(there).boxed())
+            .boxed()
+    }
+
+    fn report<'a>(
+        &'a self,
+        member: ServerId,
+        address: &'a str,
+        _: &'a Pulse,
+    ) -> BoxFuture<'a, Result<Report, DialError>> {
+        let report = |there: Listening| async move { Ok(there.member.unwrap().report()) }.boxed();
+        self.visit(member, address, report).boxed()
     }
 }

@@ -42,6 +42,8 @@ pub(crate) enum Step {
     Done,
     Promised,
     Pulled,
+    /// Any message to another member of a group.
+    Member,
     /// Before a write reaches the disk, and after.
     Write,
     Written,

@@ -1,0 +1,195 @@
+//! Being called: as the backup of a view, or as the member that is kept up to date beside one.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use super::bounds::{ANSWER_LIMIT, LEASE, SUSPICION};
+use super::log::{Offset, Outline};
+use super::messages::{Ack, Feed, Line, Message, Parting, out_of_turn};
+use super::report::Duty;
+use super::seats::{Role, Seating};
+use super::state::{Core, Grant, Post, State};
+use crate::protocol::ServerId;
+
+/// A call from another member, with what it wants.
+pub(super) struct Offer {
+    pub(super) line: Line,
+    pub(super) key: ServerId,
+    pub(super) view: u64,
+    pub(super) seating: Seating,
+    /// Whether it is an invitation to the view, not an offer to be kept up to date beside it.
+    pub(super) is_invitation: bool,
+}
+
+impl Core {
+    /// Whether to drop the present duty for an offer. If so, the member has that post from now on.
+    pub(super) fn accept(&self, offer: &Offer) -> bool {
+        let (own, caller) = (self.setup.role, offer.line.role);
+        self.announce(|state| {
+            state.log.vow(|vows| vows.seating.merge(&offer.seating));
+            let (vows, post) = (*state.log.vows(), state.post);
+            let is_seated = vows.seating.key(caller) == Some(offer.key)
+                && vows.seating.key(own) == Some(self.setup.key);
+            let is_free = match (offer.is_invitation, post.duty) {
+                (false, Duty::CatchingUp | Duty::Witness) => offer.view >= post.view,
+                (false, _) => offer.view > post.view,
+                (true, Duty::Primary) => post.yields,
+                (true, Duty::Backup) => post.with == Some(caller),
+                // Of two that invite each other, the designated primary prevails.
+                (true, Duty::Waiting) => own != Role::Primary || post.view == 0,
+                (true, Duty::CatchingUp | Duty::Witness) => true,
+            };
+            let is_sound = match offer.is_invitation {
+                true => vows.has_vote && offer.view > vows.promised,
+                false => offer.view >= state.log.outline().last_number(),
+            };
+            if !(is_seated && is_free && is_sound && caller.keeps_pages()) {
+                return false;
+            }
+            (state.term, state.allowed, state.is_forlorn) = (None, 0, false);
+            state.post = Post {
+                duty: match (offer.is_invitation, own.keeps_pages()) {
+                    (true, _) => Duty::Backup,
+                    (false, true) => Duty::CatchingUp,
+                    (false, false) => Duty::Witness,
+                },
+                view: offer.view,
+                with: Some(caller),
+                yields: false,
+            };
+            true
+        })
+    }
+
+    /// Does what an accepted offer asks, until the caller is lost.
+    pub(super) async fn follow(&self, mut offer: Offer) -> Result<(), Parting> {
+        let line = &mut offer.line;
+        if offer.is_invitation {
+            self.update(|state| state.log.vow(|vows| vows.promised = offer.view));
+            self.outwait_lease(offer.key).await;
+            self.save().await;
+        }
+        line.mouth.say(&Message::Standing(self.standing().into()));
+        loop {
+            match line.ear.hear(ANSWER_LIMIT).await? {
+                Message::Fetch { after } => {
+                    let records = self.own(self.records(after, Offset::MAX).await)?;
+                    line.mouth.say(&Message::Feed(Feed {
+                        records,
+                        ..Feed::default()
+                    }));
+                    continue;
+                }
+                Message::Resume(agreed) => {
+                    self.update(|state| state.truncate(agreed, self.setup.role.keeps_pages()))?
+                }
+                Message::Reset(outline) => self.rest_at(outline)?,
+                Message::Wipe if !offer.is_invitation => self.receive_copy(line).await?,
+                _ => return Err(out_of_turn()),
+            }
+            break;
+        }
+        let (duty, role) = (self.state().post.duty, line.role);
+        tracing::info!(view = offer.view, %duty, of = %role, "following");
+        self.update(|state| state.obstacles.clear());
+        self.take_feeds(line, offer.is_invitation.then_some(offer.key))
+            .await
+    }
+
+    /// Waits until no primary but `partner` can count on a lease from this member.
+    pub(super) async fn outwait_lease(&self, partner: ServerId) {
+        loop {
+            let Grant { holder, until } = self.state().grant;
+            let left = until.saturating_sub(self.now());
+            if holder == Some(partner) || left.is_zero() {
+                return;
+            }
+            sleep(left).await;
+        }
+    }
+
+    /// Has a witness drop its records.
+    fn rest_at(&self, outline: Outline) -> Result<(), Parting> {
+        if self.setup.role.keeps_pages() {
+            return Err(out_of_turn());
+        }
+        self.update(|state| state.log.reset(outline));
+        Ok(())
+    }
+
+    /// Appends records and acknowledges them. A `lessee` gets a lease with each answer.
+    async fn take_feeds(&self, line: &mut Line, lessee: Option<ServerId>) -> Result<(), Parting> {
+        let (echo, Line { mouth, ear, .. }) = (Mutex::new(None), line);
+        let echo = || echo.lock().unwrap_or_else(PoisonError::into_inner);
+        let receive = async {
+            loop {
+                match ear.hear(SUSPICION).await? {
+                    Message::Feed(feed) => {
+                        let (sent, until) = (feed.sent, self.now() + LEASE);
+                        self.update(|state| {
+                            if lessee.is_some() {
+                                let holder = lessee;
+                                state.grant = Grant { holder, until };
+                            }
+                            self.take(state, feed);
+                        });
+                        *echo() = Some(sent);
+                    }
+                    Message::Reset(outline) => self.rest_at(outline)?,
+                    Message::Bulletin(bytes) => {
+                        self.announce(|state| state.bulletin = Arc::new(bytes))
+                    }
+                    Message::Enlist => {
+                        tracing::info!("caught up, and may form views from now on");
+                        self.update(|state| state.log.vow(|vows| vows.has_vote = true));
+                    }
+                    Message::TakeOver => return Ok(()),
+                    _ => return Err(out_of_turn()),
+                }
+            }
+        };
+        let answer = async {
+            let mut last = Ack::default();
+            loop {
+                let news =
+                    |state: &State| Some(self.ack(state, *echo())).filter(|ack| *ack != last);
+                last = self.until(news).await;
+                mouth.say(&Message::Ack(last));
+            }
+        };
+        tokio::select! {
+            biased;
+            parted = receive => parted,
+            never = answer => never,
+        }
+    }
+
+    fn take(&self, state: &mut State, feed: Feed) {
+        for record in feed.records {
+            state.log.append(record);
+        }
+        state.heed(feed.urge);
+        state.heard = feed.committed;
+        state.allowed = feed.applied;
+        let committed = feed.committed.min(state.log.top());
+        let points = &mut state.points;
+        points.committed = points.committed.max(committed);
+        if !self.setup.role.keeps_pages() {
+            points.committed = committed;
+            points.applied = committed.min(state.log.flushed());
+            (points.stable, points.global) = (points.applied, points.global.min(points.applied));
+        }
+        state.raise_global(feed.global);
+    }
+
+    fn ack(&self, state: &State, echo: Option<Duration>) -> Ack {
+        Ack {
+            echo,
+            held: state.held(),
+            flushed: state.log.flushed(),
+            stable: state.points.stable,
+        }
+    }
+}

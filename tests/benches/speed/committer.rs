@@ -31,9 +31,14 @@ impl Committer {
     /// Adds an event, and returns the time from the line `commit` to its answer.
     pub fn commit(&mut self) -> Duration {
         self.added += 1;
-        let (year, month, day) = (2026 + self.added / 336, 1 + self.added / 28 % 12, 1 + self.added % 28);
+        let (year, month, day) = (
+            2026 + self.added / 336,
+            1 + self.added / 28 % 12,
+            1 + self.added % 28,
+        );
         let start = format!("{}-{month:02}-{day:02}T09:00", year.min(9000));
-        self.batch.ok(&format!("add {} Meeting --start {start}", self.calendar));
+        self.batch
+            .ok(&format!("add {} Meeting --start {start}", self.calendar));
         let began = Instant::now();
         assert_eq!(self.batch.ok("commit")["state"], "committed");
         began.elapsed()

@@ -28,7 +28,9 @@ pub struct Gateway(BufReader<TcpStream>);
 impl Gateway {
     fn post(&mut self, path: &str, body: &str) -> io::Result<Value> {
         let length = body.len();
-        let request = format!("POST /v3/{path} HTTP/1.1\r\nHost: etcd\r\nContent-Length: {length}\r\n\r\n{body}");
+        let request = format!(
+            "POST /v3/{path} HTTP/1.1\r\nHost: etcd\r\nContent-Length: {length}\r\n\r\n{body}"
+        );
         self.0.get_mut().write_all(request.as_bytes())?;
         let (mut length, mut line) = (0, String::new());
         while self.0.read_line(&mut line)? > 2 {
@@ -56,7 +58,10 @@ impl Etcd {
             return None;
         };
         let version = String::from_utf8_lossy(&output.stdout);
-        table.note(format!("etcd is version {}.", version.split_whitespace().nth(2)?));
+        table.note(format!(
+            "etcd is version {}.",
+            version.split_whitespace().nth(2)?
+        ));
         let free = |_| TcpListener::bind("127.0.0.1:0").expect("a free port");
         let ports = [[(); 2]; 3].map(|pair| pair.map(free));
         let mut etcd = Self {
@@ -73,9 +78,24 @@ impl Etcd {
         let all = (0..3).map(|index| format!("m{index}=http://{}", self.addresses[index][1]));
         let mut command = Command::new(NAME);
         command
-            .args(["--name", &format!("m{index}"), "--initial-cluster", &Vec::from_iter(all).join(",")])
-            .args(["--listen-client-urls", &client, "--advertise-client-urls", &client])
-            .args(["--listen-peer-urls", &peer, "--initial-advertise-peer-urls", &peer])
+            .args([
+                "--name",
+                &format!("m{index}"),
+                "--initial-cluster",
+                &Vec::from_iter(all).join(","),
+            ])
+            .args([
+                "--listen-client-urls",
+                &client,
+                "--advertise-client-urls",
+                &client,
+            ])
+            .args([
+                "--listen-peer-urls",
+                &peer,
+                "--initial-advertise-peer-urls",
+                &peer,
+            ])
             .arg("--data-dir")
             .arg(self.folder.path().join(index.to_string()));
         self.processes[index] = Some(command.stderr(Stdio::null()).spawn().expect("etcd starts"));
@@ -107,14 +127,19 @@ impl Etcd {
 
     /// A connection to the leader, which is the quickest way in.
     pub fn gateway(&self) -> Gateway {
-        self.connect(self.leader(), ATTEMPT * 200).expect("etcd listens")
+        self.connect(self.leader(), ATTEMPT * 200)
+            .expect("etcd listens")
     }
 
     /// The time from killing the leader until the next put.
     pub fn fail_over(&mut self) -> Duration {
         let (leader, began) = (self.leader(), Instant::now());
         self.kill(leader);
-        while self.connect((leader + 1) % 3, ATTEMPT).and_then(|mut it| it.put()).is_err() {
+        while self
+            .connect((leader + 1) % 3, ATTEMPT)
+            .and_then(|mut it| it.put())
+            .is_err()
+        {
             assert!(began.elapsed() < Duration::from_secs(30), "etcd stays down");
         }
         let taken = began.elapsed();

@@ -17,8 +17,14 @@ const WRITERS: usize = 16;
 const LOAD: Duration = Duration::from_secs(20);
 
 pub fn commit(_: &Options, table: &mut Table) {
-    let clusters = [Cluster::new(1), Cluster::with_group(&["--ups"]), Cluster::with_group(&[])];
-    let [mut single, mut ups, mut usual] = clusters.each_ref().map(|it| Committer::new(&it.admin, "Room"));
+    let clusters = [
+        Cluster::new(1),
+        Cluster::with_group(&["--ups"]),
+        Cluster::with_group(&[]),
+    ];
+    let [mut single, mut ups, mut usual] = clusters
+        .each_ref()
+        .map(|it| Committer::new(&it.admin, "Room"));
     let etcd = Etcd::start(table);
     let mut gateway = etcd.as_ref().map(Etcd::gateway);
     let [single, ups, usual, theirs] = medians(
@@ -37,7 +43,11 @@ pub fn commit(_: &Options, table: &mut Table) {
             },
         ],
     );
-    table.compare("commit on a group with --ups".into(), ups, ("one server", single));
+    table.compare(
+        "commit on a group with --ups".into(),
+        ups,
+        ("one server", single),
+    );
     table.compare("commit on a group".into(), usual, (etcd::NAME, theirs));
 }
 
@@ -54,13 +64,21 @@ pub fn failover(_: &Options, table: &mut Table) {
                 committer.commit();
                 let taken = began.elapsed();
                 cluster["p"].restart();
-                wait_until("the primary serves", || cluster["w"].http("GET /metrics").contains("duty=\"witness\""));
+                wait_until("the primary serves", || {
+                    cluster["w"]
+                        .http("GET /metrics")
+                        .contains("duty=\"witness\"")
+                });
                 Some(taken)
             },
             &mut || Some(etcd.as_mut()?.fail_over()),
         ],
     );
-    table.compare("from killing a group's primary to the next commit".into(), ours, (etcd::NAME, theirs));
+    table.compare(
+        "from killing a group's primary to the next commit".into(),
+        ours,
+        (etcd::NAME, theirs),
+    );
 }
 
 /// More writers than there are processors, and an import in the middle.
@@ -68,10 +86,17 @@ pub fn load(options: &Options, table: &mut Table) {
     let cluster = Cluster::with_group(&[]);
     let calendar = crate::data::Calendar::new(options.ics.as_ref(), 100_000);
     cluster.admin.ok(&["calendar", "create", "Large.CSL"]);
-    let (view, commits, began) = (cluster["p"].metric("group_view"), AtomicU32::new(0), Instant::now());
+    let (view, commits, began) = (
+        cluster["p"].metric("group_view"),
+        AtomicU32::new(0),
+        Instant::now(),
+    );
     thread::scope(|scope| {
         for writer in 0..WRITERS {
-            let (mut committer, commits) = (Committer::new(&cluster.admin, &format!("W{writer}")), &commits);
+            let (mut committer, commits) = (
+                Committer::new(&cluster.admin, &format!("W{writer}")),
+                &commits,
+            );
             scope.spawn(move || {
                 while began.elapsed() < LOAD {
                     committer.commit();
@@ -79,12 +104,23 @@ pub fn load(options: &Options, table: &mut Table) {
                 }
             });
         }
-        crate::timing::output(cluster.admin.command(&["import", "Large.CSL"]).arg(&calendar.path));
+        crate::timing::output(
+            cluster
+                .admin
+                .command(&["import", "Large.CSL"])
+                .arg(&calendar.path),
+        );
     });
     let rate = f64::from(commits.into_inner()) / began.elapsed().as_secs_f64();
     table.state(
-        format!("view changes under {WRITERS} writers and an import of {}", calendar.label),
-        format!("{}, at {rate:.0} commits a second", cluster["p"].metric("group_view") - view),
+        format!(
+            "view changes under {WRITERS} writers and an import of {}",
+            calendar.label
+        ),
+        format!(
+            "{}, at {rate:.0} commits a second",
+            cluster["p"].metric("group_view") - view
+        ),
         ("", String::new()),
     );
 }

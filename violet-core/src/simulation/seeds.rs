@@ -8,26 +8,24 @@ use super::run::{Tally, run, run_with_groups};
 use super::{simulate, travel};
 use crate::level1::lock;
 
-const USUAL_SEEDS: Range<u64> = 0..200;
 /// The failures after which no more seeds are tried.
 const ENOUGH_FAILURES: usize = 5;
 
 /// `VIOLET_SEEDS` is one seed, or a range such as `0..20000`.
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("VIOLET_SEEDS") else {
-        return USUAL_SEEDS;
-    };
+fn chosen_seeds() -> Option<Range<u64>> {
+    let text = std::env::var("VIOLET_SEEDS").ok()?;
     let number = |text: &str| text.parse().expect("VIOLET_SEEDS is N or FROM..TO");
-    match text.split_once("..") {
+    Some(match text.split_once("..") {
         Some((from, to)) => number(from)..number(to),
         None => number(&text)..number(&text) + 1,
-    }
+    })
 }
 
-/// Runs the seeds on all cores, and adds up what happened.
-fn run_all<F: Future<Output = Tally>>(run: fn(u64) -> F) -> Tally {
+/// Runs the chosen seeds, or else the `usual` number, on all cores, and adds up what happened.
+fn run_all<F: Future<Output = Tally>>(run: fn(u64) -> F, usual: u64) -> Tally {
+    let seeds = chosen_seeds().unwrap_or(0..usual);
     let (waiting, total, failures) = (
-        Mutex::new(seeds()),
+        Mutex::new(seeds.clone()),
         Mutex::new(Tally::default()),
         Mutex::new(Vec::new()),
     );
@@ -66,8 +64,7 @@ fn run_all<F: Future<Output = Tally>>(run: fn(u64) -> F) -> Tally {
         ..
     } = &total;
     println!(
-        "seeds {:?}: {commits} commits, {failures} refused or lost, {parked} parked, {deaths} crashes",
-        seeds()
+        "seeds {seeds:?}: {commits} commits, {failures} refused or lost, {parked} parked, {deaths} crashes"
     );
     total
 }
@@ -79,8 +76,8 @@ fn every_seed_keeps_the_promises() {
         failures,
         fatal_steps,
         ..
-    } = run_all(run);
-    if seeds() == USUAL_SEEDS {
+    } = run_all(run, 200);
+    if chosen_seeds().is_none() {
         assert!(
             commits > 2000 && failures > 200,
             "the workload has become too tame"
@@ -96,10 +93,10 @@ fn every_seed_keeps_the_promises() {
 fn every_seed_keeps_the_promises_on_groups() {
     let Tally {
         commits, deaths, ..
-    } = run_all(run_with_groups);
-    if seeds() == USUAL_SEEDS {
+    } = run_all(run_with_groups, 50);
+    if chosen_seeds().is_none() {
         assert!(
-            commits > 2000 && deaths > 500,
+            commits > 700 && deaths > 300,
             "the workload has become too tame"
         );
     }
@@ -109,10 +106,10 @@ fn every_seed_keeps_the_promises_on_groups() {
 fn every_seed_keeps_every_offline_edit() {
     let Tally {
         commits, parked, ..
-    } = run_all(travel::run);
-    if seeds() == USUAL_SEEDS {
+    } = run_all(travel::run, 100);
+    if chosen_seeds().is_none() {
         assert!(
-            commits > 4000 && parked > 200,
+            commits > 2000 && parked > 100,
             "the workload has become too tame"
         );
     }

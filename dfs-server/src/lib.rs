@@ -10,6 +10,7 @@
 //! A server knows nothing of calendars. It reaches the disk only through its store and the clock
 //! only through Tokio's, so the same code runs in a simulation.
 
+mod crypto;
 pub mod group;
 mod host;
 pub mod limits;

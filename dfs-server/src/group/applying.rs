@@ -5,13 +5,13 @@
 
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::bounds::{CHECKPOINT_BYTES, CHECKPOINT_INTERVAL, LEISURE, SLICE_BYTES};
+use super::bounds::{CHECKPOINT_BYTES, CHECKPOINT_INTERVAL, FLUSH_LIMIT, LEISURE, SLICE_BYTES};
 use super::log::{Offset, Record, unpack};
 use super::state::{Core, Errand, State};
 use crate::store::{Batch, Contents, Operation, StoreError};
 
-/// The key of the record that says how far the pages have come. No server uses an empty key.
-const POSITION: &[u8] = b"";
+/// The key of the record that says how far the pages have come. No key of a server's begins so.
+const POSITION: &[u8] = b"\xffposition";
 
 fn position(offset: Option<Offset>) -> Operation {
     let value = offset.map_or(Vec::new(), |offset| offset.to_le_bytes().into());
@@ -148,7 +148,7 @@ impl Applier<'_> {
                     .await?;
                 None
             }
-            Errand::Write(batch) => pages.write(batch).await.map(|()| None)?,
+            Errand::Write(batch) => self.store(batch, SLICE_BYTES * 4).await.map(|()| None)?,
             Errand::Finish(offset) => {
                 self.write(Vec::new(), Some(offset), true).await?;
                 Some(offset)
@@ -164,6 +164,15 @@ impl Applier<'_> {
         Ok(())
     }
 
+    async fn store(&self, batch: Batch, bytes: u64) -> Result<(), StoreError> {
+        let slices = u32::try_from(1 + bytes / SLICE_BYTES)
+            .unwrap_or(u32::MAX)
+            .min(1000);
+        self.core
+            .within(FLUSH_LIMIT * slices, self.core.setup.pages.write(batch))
+            .await
+    }
+
     async fn write(
         &mut self,
         mut operations: Vec<Operation>,
@@ -172,7 +181,10 @@ impl Applier<'_> {
     ) -> Result<(), StoreError> {
         operations.push(position(offset));
         let batch = Batch::new(operations, durable);
-        self.core.setup.pages.write(batch).await?;
+        let stable = self.core.state().points.stable;
+        // Wiping the pages takes as long as they are large.
+        let bytes = offset.map_or(u64::MAX, |offset| offset.saturating_sub(stable));
+        self.store(batch, bytes).await?;
         if durable {
             self.checkpointed = Instant::now();
         }

@@ -12,9 +12,11 @@ pub(super) const HEARTBEAT: Duration = Duration::from_millis(50);
 pub const SUSPICION: Duration = Duration::from_millis(800);
 /// How long a member has to answer a call, or a step of a view change.
 pub(super) const ANSWER_LIMIT: Duration = Duration::from_secs(3);
+/// How long a parcel of records or pages may take to come, and be stored.
+pub(super) const PARCEL_LIMIT: Duration = Duration::from_secs(15);
 /// How long a primary that has no view keeps its clients waiting, before it turns them away.
 pub(super) const INTERREGNUM: Duration = Duration::from_millis(1500);
-/// How long a write to the log may take before the disk counts as failed.
+/// How long a write to the log, or each slice of one to the pages, may take before the disk counts as failed.
 pub(super) const FLUSH_LIMIT: Duration = Duration::from_secs(10);
 /// How long records that nobody waits for may stay unflushed, and unapplied.
 pub const LEISURE: Duration = Duration::from_millis(20);
@@ -32,7 +34,7 @@ pub(super) const WINDOW_BYTES: u64 = 4 << 20;
 pub(super) const PARCEL_BYTES: u64 = 256 << 10;
 /// The records in one write to the disk, and those that are kept in memory once they are there.
 pub(super) const SLICE_BYTES: u64 = 4 << 20;
-/// The pages in one record, or in one message of a full copy.
+/// The pages in one message of a full copy.
 pub(super) const PARCEL_PAGES: usize = 64;
 /// A member that is no further behind than this delays no view change.
 pub(super) const NEAR_BYTES: u64 = 4 << 20;

@@ -5,15 +5,17 @@
 //! pages are exact. The receiver has no vote until then.
 
 use super::applying::take_position;
-use super::bounds::{FLUSH_LIMIT, PARCEL_PAGES};
-use super::log::{Offset, Outline, pack, parcels, unpack};
+use super::bounds::{PARCEL_BYTES, PARCEL_LIMIT, PARCEL_PAGES};
+use super::log::{Offset, Outline, pack, unpack};
 use super::messages::{Line, Message, Parting, out_of_turn};
 use super::state::{Core, Errand};
 use crate::protocol::{Cursor, PageNo, Stored};
-use crate::store::{Batch, FileKey, Operation, StoreError};
+use crate::store::{Batch, FileKey, Operation, StoreError, parcels};
 
 /// The messages of a copy that may be unanswered.
-const WINDOW_PARCELS: usize = 8;
+const WINDOW_PARCELS: usize = 4;
+/// A read from a cold disk blocks, and heartbeats must go on between two.
+const PAGES_PER_READ: usize = 8;
 /// The receiver flushes after so many, to bound what its store holds in memory.
 const PARCELS_PER_FLUSH: usize = 64;
 
@@ -30,7 +32,7 @@ impl Shipment<'_> {
     }
 
     async fn ship(&mut self, operations: Vec<Operation>) -> Result<(), Parting> {
-        for parcel in parcels(operations) {
+        for parcel in parcels(operations, PARCEL_BYTES as usize) {
             self.send(&Message::Copy(pack(&parcel))).await?;
             tokio::task::yield_now().await;
         }
@@ -39,7 +41,7 @@ impl Shipment<'_> {
 
     async fn drain_to(&mut self, unanswered: usize) -> Result<(), Parting> {
         while self.unanswered > unanswered {
-            let Message::Copied = self.line.ear.hear(FLUSH_LIMIT).await? else {
+            let Message::Copied = self.line.ear.hear(PARCEL_LIMIT).await? else {
                 return Err(out_of_turn());
             };
             self.unanswered -= 1;
@@ -60,7 +62,9 @@ impl Core {
             line,
             unanswered: 0,
         };
-        shipment.send(&Message::Wipe).await?;
+        shipment
+            .send(&Message::Wipe(self.standing().outline))
+            .await?;
         let mut contents = self.own(self.setup.pages.contents().await)?;
         take_position(&mut contents);
         let record = |(key, value)| Operation::Record(key, Some(value));
@@ -85,7 +89,7 @@ impl Core {
         shipment.drain_to(0).await?;
         let start = outline.top;
         line.mouth.say(&Message::Reset(outline));
-        match line.ear.hear(FLUSH_LIMIT).await? {
+        match line.ear.hear(PARCEL_LIMIT).await? {
             Message::Copied => Ok(start),
             _ => Err(out_of_turn()),
         }
@@ -101,11 +105,28 @@ impl Core {
         let cursors = store.changes(file, after, PARCEL_PAGES).await?.cursors;
         let numbers: Vec<_> = cursors.iter().map(|cursor| cursor.number).collect();
         let next = cursors.get(PARCEL_PAGES - 1).copied();
-        Ok((store.read(file, &numbers).await?, next))
+        let mut pages = Vec::new();
+        for numbers in numbers.chunks(PAGES_PER_READ) {
+            pages.extend(store.read(file, numbers).await?);
+            tokio::task::yield_now().await;
+        }
+        Ok((pages, next))
     }
 
     /// Receives what follows `Wipe`.
-    pub(super) async fn receive_copy(&self, line: &mut Line) -> Result<(), Parting> {
+    pub(super) async fn receive_copy(
+        &self,
+        line: &mut Line,
+        source: &Outline,
+    ) -> Result<(), Parting> {
+        self.update(|state| {
+            state.defend(
+                state
+                    .log
+                    .outline()
+                    .is_contradicted(state.points.applied, source),
+            )
+        })?;
         tracing::info!("taking a full copy of the pages");
         self.announce(|state| {
             state.copy.is_needed = true;
@@ -117,7 +138,7 @@ impl Core {
         self.send_on(Errand::Wipe).await;
         for count in 1.. {
             line.mouth.say(&Message::Copied);
-            match line.ear.hear(FLUSH_LIMIT).await? {
+            match line.ear.hear(PARCEL_LIMIT).await? {
                 Message::Copy(packed) => {
                     let operations = unpack(&packed).map_err(|_| out_of_turn())?;
                     let batch = Batch::new(operations, count % PARCELS_PER_FLUSH == 0);

@@ -1,13 +1,12 @@
 //! Being called: as the backup of a view, or as the member that is kept up to date beside one.
 
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
 
 use tokio::time::sleep;
 
-use super::bounds::{ANSWER_LIMIT, LEASE, SUSPICION};
+use super::bounds::{ANSWER_LIMIT, LEASE, PARCEL_LIMIT, SUSPICION};
 use super::log::{Offset, Outline};
-use super::messages::{Ack, Feed, Line, Message, Parting, out_of_turn};
+use super::messages::{Ack, Cargo, Feed, Line, Message, Parting, out_of_turn};
 use super::report::Duty;
 use super::seats::{Role, Seating};
 use super::state::{Core, Grant, Post, State};
@@ -48,7 +47,8 @@ impl Core {
             if !(is_seated && is_free && is_sound && caller.keeps_pages()) {
                 return false;
             }
-            (state.term, state.allowed, state.is_forlorn) = (None, 0, false);
+            (state.term, state.allowed) = (None, 0);
+            (state.is_forlorn, state.has_made_way) = (false, false);
             state.post = Post {
                 duty: match (offer.is_invitation, own.keeps_pages()) {
                     (true, _) => Duty::Backup,
@@ -72,21 +72,22 @@ impl Core {
             self.save().await;
         }
         line.mouth.say(&Message::Standing(self.standing().into()));
+        let mut patience = ANSWER_LIMIT;
         loop {
-            match line.ear.hear(ANSWER_LIMIT).await? {
+            match line.ear.hear(patience).await? {
                 Message::Fetch { after } => {
                     let records = self.own(self.records(after, Offset::MAX).await)?;
-                    line.mouth.say(&Message::Feed(Feed {
-                        records,
-                        ..Feed::default()
-                    }));
+                    line.mouth.say(&Message::Fetched(records));
+                    patience = PARCEL_LIMIT;
                     continue;
                 }
                 Message::Resume(agreed) => {
                     self.update(|state| state.truncate(agreed, self.setup.role.keeps_pages()))?
                 }
                 Message::Reset(outline) => self.rest_at(outline)?,
-                Message::Wipe if !offer.is_invitation => self.receive_copy(line).await?,
+                Message::Wipe(source) if !offer.is_invitation => {
+                    self.receive_copy(line, &source).await?
+                }
                 _ => return Err(out_of_turn()),
             }
             break;
@@ -121,26 +122,30 @@ impl Core {
 
     /// Appends records and acknowledges them. A `lessee` gets a lease with each answer.
     async fn take_feeds(&self, line: &mut Line, lessee: Option<ServerId>) -> Result<(), Parting> {
-        let (echo, Line { mouth, ear, .. }) = (Mutex::new(None), line);
-        let echo = || echo.lock().unwrap_or_else(PoisonError::into_inner);
+        let (heard, Line { mouth, ear, .. }) = (Mutex::new(Ack::default()), line);
+        let heard = || heard.lock().unwrap_or_else(PoisonError::into_inner);
         let receive = async {
+            let mut pieces = Vec::new();
             loop {
                 match ear.hear(SUSPICION).await? {
                     Message::Feed(feed) => {
-                        let (sent, until) = (feed.sent, self.now() + LEASE);
+                        pieces.extend(&*feed.piece);
+                        if feed.is_last {
+                            let cargo = postcard::from_bytes(&std::mem::take(&mut pieces));
+                            self.unload(cargo.map_err(|_| out_of_turn())?);
+                        }
+                        let until = self.now() + LEASE;
                         self.update(|state| {
-                            if lessee.is_some() {
-                                let holder = lessee;
+                            if let holder @ Some(_) = lessee {
                                 state.grant = Grant { holder, until };
                             }
-                            self.take(state, feed);
+                            self.take_note(state, &feed);
+                            let ack = &mut *heard();
+                            (ack.echo, ack.delivered) =
+                                (Some(feed.sent), ack.delivered + feed.piece.len() as u64);
                         });
-                        *echo() = Some(sent);
                     }
                     Message::Reset(outline) => self.rest_at(outline)?,
-                    Message::Bulletin(bytes) => {
-                        self.announce(|state| state.bulletin = Arc::new(bytes))
-                    }
                     Message::Enlist => {
                         tracing::info!("caught up, and may form views from now on");
                         self.update(|state| state.log.vow(|vows| vows.has_vote = true));
@@ -154,7 +159,7 @@ impl Core {
             let mut last = Ack::default();
             loop {
                 let news =
-                    |state: &State| Some(self.ack(state, *echo())).filter(|ack| *ack != last);
+                    |state: &State| Some(with_progress(state, *heard())).filter(|ack| *ack != last);
                 last = self.until(news).await;
                 mouth.say(&Message::Ack(last));
             }
@@ -166,10 +171,18 @@ impl Core {
         }
     }
 
-    fn take(&self, state: &mut State, feed: Feed) {
-        for record in feed.records {
-            state.log.append(record);
+    fn unload(&self, cargo: Cargo) {
+        match cargo {
+            Cargo::Bulletin(bulletin) => self.announce(|state| state.bulletin = bulletin),
+            Cargo::Records(records) => self.update(|state| {
+                for record in records {
+                    state.log.append(record);
+                }
+            }),
         }
+    }
+
+    fn take_note(&self, state: &mut State, feed: &Feed) {
         state.heed(feed.urge);
         state.heard = feed.committed;
         state.allowed = feed.applied;
@@ -183,13 +196,13 @@ impl Core {
         }
         state.raise_global(feed.global);
     }
+}
 
-    fn ack(&self, state: &State, echo: Option<Duration>) -> Ack {
-        Ack {
-            echo,
-            held: state.held(),
-            flushed: state.log.flushed(),
-            stable: state.points.stable,
-        }
+fn with_progress(state: &State, heard: Ack) -> Ack {
+    Ack {
+        held: state.held(),
+        flushed: state.log.flushed(),
+        stable: state.points.stable,
+        ..heard
     }
 }

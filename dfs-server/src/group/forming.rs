@@ -11,7 +11,7 @@ use std::time::Duration;
 use futures_util::future::{Either, select};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::bounds::{ANSWER_LIMIT, INTERREGNUM, NEAR_BYTES, WINDOW_BYTES};
+use super::bounds::{ANSWER_LIMIT, INTERREGNUM, NEAR_BYTES, PARCEL_LIMIT, WINDOW_BYTES};
 use super::leading::Pact;
 use super::log::Lapse;
 use super::messages::{Line, Message, Parting, Standing, out_of_turn};
@@ -25,7 +25,8 @@ const SEEK_PAUSE: Duration = Duration::from_millis(50);
 const LONELY_PAUSE: Duration = Duration::from_millis(250);
 /// How much later than the witness the other copy may answer, and still be chosen.
 const PREFERENCE: Duration = Duration::from_millis(50);
-/// How long the designated backup leaves it to the designated primary to form a view.
+/// How long the designated backup, or a member that is far behind, leaves it to the other to form a
+/// view.
 const DEFERENCE: Duration = Duration::from_millis(1500);
 
 impl Core {
@@ -94,17 +95,18 @@ impl Core {
             let mate = pin!(self.keep_calling(self.setup.role.third(Role::Witness), since));
             let witness = pin!(self.keep_calling(Role::Witness, since));
             let mate = match select(mate, witness).await {
-                Either::Left((mate, _)) if self.is_near(&mate.1) => mate,
+                Either::Left((mate, _)) if is_near(&mate.1, &self.standing()) => mate,
                 Either::Left((mate, witness)) => match timeout(PREFERENCE, witness).await {
                     Ok(witness) => return witness,
                     Err(_) => mate,
                 },
                 Either::Right((witness, mate)) => match timeout(PREFERENCE, mate).await {
-                    Ok(mate) if self.is_near(&mate.1) => mate,
+                    Ok(mate) if is_near(&mate.1, &self.standing()) => mate,
                     _ => return witness,
                 },
             };
-            if self.setup.role == Role::Primary || since.elapsed() >= DEFERENCE {
+            let is_first = self.setup.role == Role::Primary && is_near(&self.standing(), &mate.1);
+            if is_first || since.elapsed() >= DEFERENCE {
                 return mate;
             }
             sleep(SEEK_PAUSE).await;
@@ -124,11 +126,6 @@ impl Core {
                 Err(why) => self.put_off(role, why, since).await,
             }
         }
-    }
-
-    fn is_near(&self, other: &Standing) -> bool {
-        let state = self.state();
-        state.log.top() <= state.log.outline().agreed_with(&other.outline) + NEAR_BYTES
     }
 
     /// A member that is at work in a view is left there.
@@ -189,14 +186,11 @@ impl Core {
         })?;
         while after < other.outline.top {
             line.mouth.say(&Message::Fetch { after });
-            let Message::Feed(feed) = line.ear.hear(ANSWER_LIMIT).await? else {
+            let Message::Fetched(records) = line.ear.hear(PARCEL_LIMIT).await? else {
                 return Err(out_of_turn());
             };
             let append = |state: &mut State| {
-                let ends = feed
-                    .records
-                    .into_iter()
-                    .map(|record| state.log.append(record));
+                let ends = records.into_iter().map(|record| state.log.append(record));
                 ends.max().ok_or_else(out_of_turn)
             };
             after = self.update(append)?;
@@ -206,6 +200,11 @@ impl Core {
         }
         Ok(())
     }
+}
+
+/// Whether `one` lacks so little of the other's log that getting it delays no view.
+fn is_near(one: &Standing, other: &Standing) -> bool {
+    other.outline.top <= other.outline.agreed_with(&one.outline) + NEAR_BYTES
 }
 
 /// Whether the two have every committed record between them, and can give it to each other.

@@ -6,7 +6,7 @@ use super::bounds::TRUSTED_LEASE;
 use super::log::{Offset, Record, View};
 use super::messages::{Ack, Line, Message, Parting, Standing};
 use super::report::Duty;
-use super::seats::Seating;
+use super::seats::{Role, Seating};
 use super::state::{Core, State, Term};
 
 /// A view whose two members have promised.
@@ -47,8 +47,17 @@ impl Core {
         });
         let last_ack = Mutex::new(Ack::default());
         let last_ack = || last_ack.lock().unwrap_or_else(PoisonError::into_inner);
-        let feeding = self.feed(&mut line, Some(start), |ack, _| {
-            self.update(|_| *last_ack() = ack);
+        let feeding = self.feed(&mut line, Some(start), |ack, mouth| {
+            self.update(|state| {
+                *last_ack() = ack;
+                // Only once, since it may be unable to call this member.
+                if role == Role::Primary
+                    && ack.stable >= opening
+                    && !std::mem::replace(&mut state.has_made_way, true)
+                {
+                    mouth.say(&Message::TakeOver);
+                }
+            });
             None
         });
         let committing = async {
@@ -99,7 +108,7 @@ impl Core {
             state.last_term += u64::from(state.term.is_none());
             state.term = Some(Term {
                 number: state.last_term,
-                lease: Default::default(),
+                lease: self.now(),
                 flushed: opening,
                 log_limit,
             });

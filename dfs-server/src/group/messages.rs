@@ -3,6 +3,7 @@
 //! Whoever is called begins with its [`Standing`]. The caller, which always keeps pages, then hangs
 //! up, or invites it to a view, or offers to keep it up to date beside one.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -40,10 +41,11 @@ pub(super) enum Message {
         view: u64,
         seating: Seating,
     },
-    /// Asks an invited member whose log is the better for a `Feed` of it.
+    /// Asks an invited member whose log is the better for a parcel of it.
     Fetch {
         after: Offset,
     },
+    Fetched(Vec<Record>),
     /// Offers to keep a member up to date that is not in the view.
     Tutor {
         view: u64,
@@ -53,16 +55,14 @@ pub(super) enum Message {
     Resume(Offset),
     /// The receiver's log is to be this one, which has no records.
     Reset(Outline),
-    /// A full copy of the pages begins. It ends with `Reset`.
-    Wipe,
+    /// A full copy of the pages of the member with this log begins. It ends with `Reset`.
+    Wipe(Outline),
     /// Operations of that copy.
     Copy(ByteBuf),
     /// The answer to each `Wipe` and `Copy`.
     Copied,
     Feed(Feed),
     Ack(Ack),
-    /// What the primary's process has for the other members' processes.
-    Bulletin(ByteBuf),
     /// The receiver has caught up with a view of the other two, and may now form views.
     Enlist,
     /// The receiver is the designated primary, and is up to date.
@@ -83,10 +83,20 @@ pub(super) struct Standing {
     pub(super) log_limit: u64,
 }
 
-/// The next records, if there are any, and how far the primary has come.
-#[derive(Debug, Default, Serialize, Deserialize)]
+/// What feeds carry, in pieces.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum Cargo {
+    Records(Vec<Record>),
+    /// What the primary's process has for the other members' processes.
+    Bulletin(Arc<ByteBuf>),
+}
+
+/// The next piece of cargo, which may be empty, and how far the primary has come.
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Feed {
-    pub(super) records: Vec<Record>,
+    pub(super) piece: ByteBuf,
+    /// Whether the cargo is whole with this piece.
+    pub(super) is_last: bool,
     /// The primary's clock.
     pub(super) sent: Duration,
     pub(super) committed: Offset,
@@ -109,6 +119,8 @@ pub(super) struct Urge {
 pub(super) struct Ack {
     /// When the last feed was sent.
     pub(super) echo: Option<Duration>,
+    /// The bytes of all pieces so far.
+    pub(super) delivered: u64,
     pub(super) held: Offset,
     pub(super) flushed: Offset,
     pub(super) stable: Offset,

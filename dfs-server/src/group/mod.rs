@@ -19,7 +19,7 @@
 //! |---|---|
 //! | `member`, `state` | a member's life, and what its parts share |
 //! | `log`, `flushing`, `applying` | the log, and its way to the disk and to the pages |
-//! | `forming`, `leading`, `feeding`, `tenure` | view changes and the normal case, at the primary |
+//! | `forming`, `leading`, `feeding`, `pacing`, `tenure` | view changes and the normal case, at the primary |
 //! | `following` | both at the other members |
 //! | `tutoring`, `copying` | catching up while service goes on |
 
@@ -34,16 +34,18 @@ mod leading;
 mod log;
 mod member;
 mod messages;
+mod pacing;
 mod report;
+mod reporting;
 mod seats;
 mod state;
 mod tenure;
 mod tutoring;
 
-pub use self::log::{LogDisk, LogWrite, MemoryLog, RedbLog};
+pub use self::log::{LogDisk, LogEntry, LogWrite, MemoryLog, RedbLog};
 pub use self::member::Member;
 pub use self::messages::{Switchboard, Wire};
 pub use self::report::{Duty, Points, Report};
 pub use self::seats::{Role, Seat};
-pub use self::state::{Clock, Setup};
+pub use self::state::Setup;
 pub use self::tenure::Tenure;

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use serde_bytes::ByteBuf;
 use tokio::sync::Notify;
+use tokio::time::timeout;
 
 use super::bounds::PARCEL_BYTES;
 use super::log::{Log, LogDisk, Offset, Record, damaged};
@@ -13,10 +15,7 @@ use super::messages::{Parting, Standing, Switchboard, Urge};
 use super::report::{Duty, Points};
 use super::seats::Role;
 use crate::protocol::ServerId;
-use crate::store::{Batch, Store, StoreError};
-
-/// A monotonic clock that goes on while the process, or its machine, is suspended.
-pub type Clock = Arc<dyn Fn() -> Duration + Send + Sync>;
+use crate::store::{Batch, Clock, Store, StoreError};
 
 /// What a member runs on.
 pub struct Setup {
@@ -66,6 +65,10 @@ pub(super) struct State {
     pub(super) last_term: u64,
     /// Whether it has been in no view for longer than a view change takes.
     pub(super) is_forlorn: bool,
+    /// Whether it has asked the designated primary, as its backup, to take over.
+    pub(super) has_made_way: bool,
+    /// Whether it has commits that the other members lack.
+    pub(super) is_forked: bool,
     /// Why it is in no view with each of the others.
     pub(super) obstacles: BTreeMap<Role, String>,
     pub(super) bulletin: Arc<ByteBuf>,
@@ -139,13 +142,19 @@ impl State {
         self.log.demand_up_to(held.max(urge.flushed));
     }
 
-    /// Drops the records that another member's log does not have. If some of those are applied, as
-    /// when that member's folder is an old copy, the pages are of no more use.
-    pub(super) fn truncate(&mut self, top: Offset, keeps_pages: bool) -> Result<(), Parting> {
-        if keeps_pages && top < self.points.applied {
-            self.copy.is_needed = true;
-            return Err("its log lacks records that are applied here".into());
+    /// Refuses to give up records that are applied here, and so were committed. Only members that
+    /// were started from old copies of their folders can lack those.
+    pub(super) fn defend(&mut self, is_contradicted: bool) -> Result<(), Parting> {
+        self.is_forked = is_contradicted && !self.copy.is_needed;
+        match self.is_forked {
+            true => Err("its log lacks records that are applied here".into()),
+            false => Ok(()),
         }
+    }
+
+    /// Drops the records that another member's log does not have.
+    pub(super) fn truncate(&mut self, top: Offset, keeps_pages: bool) -> Result<(), Parting> {
+        self.defend(keeps_pages && top < self.points.applied)?;
         self.log.truncate(top);
         self.points.committed = self.points.committed.min(top);
         Ok(())
@@ -228,6 +237,19 @@ impl Core {
             state.term = None;
             state.fault.get_or_insert(cause);
         });
+    }
+
+    /// Does a write. If that hangs, the member gives up its duty, and goes on waiting for it.
+    pub(super) async fn within<T>(
+        &self,
+        limit: Duration,
+        mut write: BoxFuture<'_, Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        if let Ok(result) = timeout(limit, &mut write).await {
+            return result;
+        }
+        self.fail(StoreError::Io("a write does not finish".into()));
+        write.await
     }
 
     pub(super) fn standing(&self) -> Standing {

@@ -7,11 +7,13 @@ use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
 
 use super::applying::take_position;
-use super::bounds::BACKLOG_BYTES;
-use super::log::{Offset, Record, pack, parcels};
+use super::bounds::{BACKLOG_BYTES, PARCEL_BYTES};
+use super::log::{Offset, Record, pack};
 use super::state::{Core, State, Term};
 use crate::protocol::{Cursor, PageNo, Stored};
-use crate::store::{Batch, Changes, Contents, Durability, FileKey, Operation, Store, StoreError};
+use crate::store::{
+    Batch, Changes, Contents, Durability, FileKey, Operation, Store, StoreError, parcels,
+};
 
 /// A member's time as the primary. It outlasts view changes in which the member stays that.
 ///
@@ -20,13 +22,17 @@ use crate::store::{Batch, Changes, Contents, Durability, FileKey, Operation, Sto
 pub struct Tenure {
     core: Arc<Core>,
     number: u64,
+    /// Where the log ended when this was made.
+    start: Offset,
     /// The files with records that may not be applied yet, and where those end.
     unapplied: Mutex<BTreeMap<FileKey, Offset>>,
 }
 
 impl Tenure {
     pub(super) fn new(core: Arc<Core>, number: u64) -> Self {
+        let start = core.state().log.top();
         Self {
+            start,
             core,
             number,
             unapplied: Mutex::default(),
@@ -73,7 +79,7 @@ impl Tenure {
 
     async fn until_current(&self, file: FileKey) -> Result<(), StoreError> {
         let end = self.unapplied().get(&file).copied();
-        self.until_applied(end.unwrap_or(0)).await
+        self.until_applied(end.unwrap_or(self.start)).await
     }
 
     async fn append(&self, batch: Batch) -> Result<(), StoreError> {
@@ -82,7 +88,10 @@ impl Tenure {
             Operation::Record(..) => None,
         };
         let files: Vec<_> = batch.operations.iter().filter_map(file).collect();
-        let (mut parcels, mut records) = (parcels(batch.operations).into_iter(), Vec::new());
+        let (mut parcels, mut records) = (
+            parcels(batch.operations, PARCEL_BYTES as usize).into_iter(),
+            Vec::new(),
+        );
         while let Some(parcel) = parcels.next() {
             let (packed, is_last) = (Arc::new(pack(&parcel)), parcels.len() == 0);
             records.push(Record::Part { packed, is_last });

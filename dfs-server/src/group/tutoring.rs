@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::bounds::{ANSWER_LIMIT, NEAR_BYTES};
+use super::bounds::{ANSWER_LIMIT, CHECKPOINT_BYTES, NEAR_BYTES, TRUSTED_LEASE};
 use super::leading::Pact;
 use super::log::Offset;
 use super::messages::{Ack, Line, Message, Mouth, Parting, Standing};
@@ -93,12 +93,16 @@ struct Pupil<'a> {
 
 impl Pupil<'_> {
     fn has_caught_up(&mut self, ack: Ack, mouth: &Mouth) -> bool {
-        let top = self.core.update(|state| {
+        let committed = self.core.update(|state| {
             state.raise_global(ack.stable);
-            state.log.top()
+            state.points.committed
         });
+        let is_near = committed <= ack.stable + CHECKPOINT_BYTES + NEAR_BYTES;
+        let is_prompt = ack
+            .echo
+            .is_some_and(|sent| self.core.now() < sent + TRUSTED_LEASE);
         // Its pages have been flushed, so a member whose disk keeps failing never gets this far.
-        ack.stable >= self.goal && self.enlist(mouth) && top <= ack.flushed + NEAR_BYTES
+        ack.stable >= self.goal && self.enlist(mouth) && is_near && is_prompt
     }
 
     /// Keeps a witness at the GLB, where it needs no records and can tell a member whose folder is

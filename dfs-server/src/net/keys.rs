@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, ring, verify_tls13_signature};
+use rustls::crypto::{CryptoProvider, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::version::TLS13;
@@ -15,6 +15,7 @@ use rustls::{
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::crypto::provider;
 use crate::protocol::{ServerId, User};
 
 /// The name in every certificate. Nothing depends on it.
@@ -72,14 +73,6 @@ impl fmt::Debug for Key {
 #[derive(Debug, thiserror::Error)]
 #[error("the TLS key is unusable: {0}")]
 pub struct KeyError(String);
-
-#[expect(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but builds in a fraction of the time"
-)]
-fn provider() -> Arc<CryptoProvider> {
-    Arc::new(ring::default_provider())
-}
 
 fn unusable(cause: impl fmt::Display) -> KeyError {
     KeyError(cause.to_string())

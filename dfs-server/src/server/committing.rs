@@ -139,15 +139,8 @@ impl Server {
         if self.parked.iter().any(|parked| parked.plan.txn == plan.txn) {
             return Err(Refusal::Invalid("the transaction is committing".into()));
         }
-        let is_users =
-            |step: &Step| step.write.is_some() && step.file.container() != FileName::SYSTEM;
-        if let Some(why) = self
-            .congestion
-            .as_ref()
-            .filter(|_| plan.steps.iter().any(is_users))
-        {
-            return Err(Refusal::Congested(why.clone()));
-        }
+        let mut written = plan.steps.iter().filter(|step| step.write.is_some());
+        written.try_for_each(|step| self.check_congestion(&step.file))?;
         self.make_room(principal, weight_of(&plan))?;
         let active = self.begin(caller.client, plan.txn)?;
         for Step { file, write, .. } in &mut plan.steps {

@@ -95,6 +95,7 @@ impl Server {
         header: Header,
         pages: Vec<Stored>,
     ) -> Answer {
+        self.check_congestion(&file)?;
         if self.version(&file) != base || header.version.number <= base.number {
             return Err(Refusal::Stale(file));
         }

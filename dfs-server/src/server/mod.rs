@@ -226,6 +226,14 @@ impl Server {
         self.congestion = congestion;
     }
 
+    fn check_congestion(&self, written: &FileName) -> Result<(), Refusal> {
+        let why = self
+            .congestion
+            .as_ref()
+            .filter(|_| written.container() != FileName::SYSTEM);
+        why.cloned().map(Refusal::Congested).map_or(Ok(()), Err)
+    }
+
     /// Tells the server the time since its start. Call it before anything else.
     pub(crate) fn set_time(&mut self, now: Duration) {
         self.now = self.now.max(now);

@@ -4,16 +4,27 @@
 //! opaque header and its pages. It knows nothing of locks or transactions.
 
 mod memory;
+mod packing;
+mod parcels;
+pub mod postgres;
 mod redb;
+
+use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
 use serde::{Deserialize, Serialize};
 
 pub use self::memory::MemoryStore;
+pub(crate) use self::parcels::parcels;
 pub(crate) use self::redb::DatabaseFile;
 pub use self::redb::RedbStore;
 use crate::protocol::{Cursor, PageNo, Stored};
+
+/// What leases are measured on: a monotonic clock that goes on while the process, or its machine,
+/// is suspended.
+pub type Clock = Arc<dyn Fn() -> Duration + Send + Sync>;
 
 /// Where a server keeps what must outlive it.
 pub trait Store: Send + Sync + 'static {
@@ -172,6 +183,9 @@ pub enum StoreError {
     /// Another server has taken it over, or may have.
     #[error("{0}")]
     Deposed(String),
+    /// A database server cannot be used, for this reason.
+    #[error("{0}")]
+    Database(String),
     /// The disk reported an error.
     #[error("the disk failed ({0})")]
     Io(String),

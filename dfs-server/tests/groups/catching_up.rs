@@ -1,6 +1,5 @@
 //! Members that come back, and new ones.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::group::{Duty, LogDisk, LogWrite, Member, RedbLog, Role};
@@ -82,19 +81,7 @@ async fn a_member_that_was_replaced_is_shut_out() {
 async fn an_old_copy_of_a_folder_forms_no_view_and_is_copied_over() {
     let group = Group::new(false).await;
     group.stop(Backup).await;
-    let mut old = group.machine(Backup);
-    let head = old.log.load().await.unwrap().unwrap();
-    (old.log, old.pages) = (Arc::default(), Arc::new(old.pages.after_crash(0)));
-    let (cut, base, records) = Default::default();
-    old.log
-        .write(LogWrite {
-            cut,
-            base,
-            records,
-            head,
-        })
-        .await
-        .unwrap();
+    let old = group.copy(Backup).await;
     group.start(Backup).await;
     group
         .tenure(Primary)
@@ -196,4 +183,36 @@ async fn a_log_of_a_later_release_is_refused() {
     Member::found(&*log).await.unwrap();
     let refusal = Member::load(group.setup(Witness)).await.err();
     assert_eq!(refusal, Some(StoreError::Newer { found: 2, known: 1 }));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_last_copy_of_a_commit_is_not_wiped_for_a_view_that_was_formed_from_old_folders() {
+    let group = Group::new(false).await;
+    group.stop(Backup).await;
+    let old = group.copy(Backup).await;
+    group.kill(Witness);
+    group.start(Backup).await;
+    group
+        .tenure(Primary)
+        .await
+        .write(version(1, 0..1, true))
+        .await
+        .unwrap();
+    sleep(Duration::from_secs(5)).await;
+    group.kill(Primary);
+    group.kill(Backup);
+    group.put(Backup, old);
+    group.start(Backup).await;
+    group.start(Witness).await;
+    assert!(group.comes_to_serve(Backup).await);
+    group.start(Primary).await;
+    assert!(!group.comes_to_serve(Primary).await);
+    assert!(
+        group
+            .report(Primary)
+            .warning
+            .unwrap()
+            .contains("commits that the others lack")
+    );
+    assert_eq!(versions(&*group.machine(Primary).pages).await.0, 1);
 }

@@ -50,7 +50,7 @@ async fn records_go_out_without_waiting_for_each_other_and_share_a_flush() {
     let writes = async {
         for written in 1..=50 {
             store
-                .write(version(written, 0..1, written == 50))
+                .write(version(written, 0..0, written == 50))
                 .await
                 .unwrap();
         }
@@ -122,4 +122,29 @@ async fn a_short_silence_holds_answers_back_and_changes_no_view() {
     assert_eq!(store.confirm().await, Ok(()));
     sleep(Duration::from_secs(5)).await;
     assert_eq!(group.report(Primary).view, view);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_large_batch_on_a_slow_link_costs_neither_the_lease_nor_the_view() {
+    for (megabits, pages) in [(1, 100), (20, 2000)] {
+        let group = Group::new(false).await;
+        let (store, view) = (group.tenure(Primary).await, group.report(Primary).view);
+        group.slow_down(megabits);
+        let waits = async {
+            loop {
+                assert!(timed(store.confirm()).await.1 < Duration::from_millis(200));
+                sleep(LEISURE).await;
+            }
+        };
+        let (result, taken) = tokio::select! {
+            written = timed(store.write(version(1, 0..pages, true))) => written,
+            never = waits => never,
+        };
+        let least = Duration::from_micros(u64::from(pages) * 4096 * 8 / megabits);
+        assert!(
+            result.is_ok() && taken < least * 5 / 4,
+            "{taken:?}, not {least:?}"
+        );
+        assert_eq!(group.report(Primary).view, view);
+    }
 }

@@ -1,14 +1,14 @@
 //! Three members in one process, whose wires and disks can be held up.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use dfs_server::group::bounds::LOG_BYTES;
 use dfs_server::group::{
-    Duty, LogDisk, LogWrite, Member, MemoryLog, Report, Role, Seat, Setup, Switchboard, Tenure,
-    Wire,
+    Duty, LogDisk, LogEntry, LogWrite, Member, MemoryLog, Report, Role, Seat, Setup, Switchboard,
+    Tenure, Wire,
 };
 use dfs_server::protocol::{Cursor, PAGE_BYTES, Page, PageKind, PageNo, ServerId, Stored};
 use dfs_server::store::{Batch, FileKey, MemoryStore, Operation, Store, StoreError};
@@ -29,6 +29,7 @@ pub const FILE: FileKey = FileKey(7);
 pub struct SlowLog {
     log: MemoryLog,
     pub flushes: AtomicU64,
+    pub is_full: AtomicBool,
 }
 
 impl LogDisk for SlowLog {
@@ -38,7 +39,14 @@ impl LogDisk for SlowLog {
 
     fn write(&self, write: LogWrite) -> BoxFuture<'_, Result<bool, StoreError>> {
         self.flushes.fetch_add(1, Relaxed);
-        sleep(FLUSH).then(|()| self.log.write(write)).boxed()
+        let write = async {
+            sleep(FLUSH).await;
+            match self.is_full.load(Relaxed) {
+                true => Err(StoreError::Full),
+                false => self.log.write(write).await,
+            }
+        };
+        write.boxed()
     }
 
     fn read(
@@ -46,7 +54,7 @@ impl LogDisk for SlowLog {
         after: u64,
         through: u64,
         bytes: u64,
-    ) -> BoxFuture<'_, Result<Vec<(u64, Vec<u8>)>, StoreError>> {
+    ) -> BoxFuture<'_, Result<Vec<LogEntry>, StoreError>> {
         self.log.read(after, through, bytes)
     }
 
@@ -68,6 +76,8 @@ struct Site {
     machines: Mutex<BTreeMap<Role, Machine>>,
     /// Those that neither send nor receive.
     cut_off: Mutex<BTreeSet<Role>>,
+    /// How long a byte takes to be sent.
+    byte_nanos: AtomicU64,
 }
 
 struct Phone(Arc<Site>, Role, ServerId);
@@ -94,8 +104,15 @@ impl Site {
                 Some((message, (site, receiver)))
             },
         );
+        let (site, busy_until) = (self.clone(), Mutex::new(Instant::now()));
+        let send = move |message: Vec<u8>| {
+            let sent = &mut *busy_until.lock().unwrap();
+            *sent = Instant::now().max(*sent)
+                + Duration::from_nanos(site.byte_nanos.load(Relaxed) * message.len() as u64);
+            drop(sender.send((*sent + HOP, message)));
+        };
         Wire {
-            outgoing: Box::new(move |message| drop(sender.send((Instant::now() + HOP, message)))),
+            outgoing: Box::new(send),
             incoming: incoming.boxed(),
         }
     }
@@ -218,11 +235,33 @@ impl Group {
         self.put(role, machine);
     }
 
+    /// A copy of the folder of a member that is stopped, and whose log has no records.
+    pub async fn copy(&self, role: Role) -> Machine {
+        let mut copy = self.machine(role);
+        let (head, (cut, base, records)) =
+            (copy.log.load().await.unwrap().unwrap(), Default::default());
+        (copy.log, copy.pages) = (Arc::default(), Arc::new(copy.pages.after_crash(0)));
+        copy.log
+            .write(LogWrite {
+                cut,
+                base,
+                records,
+                head,
+            })
+            .await
+            .unwrap();
+        copy
+    }
+
     pub async fn stop(&self, role: Role) {
         let (member, task) = self.machine(role).running.unwrap();
         member.stop();
         until(|| task.is_finished()).await;
         self.kill(role);
+    }
+
+    pub fn slow_down(&self, megabits: u64) {
+        self.site.byte_nanos.store(8000 / megabits, Relaxed);
     }
 
     pub fn cut_off(&self, roles: &[Role]) {

@@ -1,5 +1,6 @@
 //! Losing members.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use dfs_server::group::bounds::LEASE;
@@ -169,4 +170,32 @@ async fn if_both_lose_power_at_once_with_a_ups_only_the_last_moments_are_lost() 
     }
     group.settles().await;
     assert_eq!(versions(&group.tenure(Primary).await).await, (1, vec![1]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_a_ups_full_disks_lose_nothing_that_is_in_memory() {
+    let group = Group::new(true).await;
+    let store = group.tenure(Primary).await;
+    let fill = |is_full| {
+        [Primary, Backup].map(|role| group.machine(role).log.is_full.store(is_full, Relaxed))
+    };
+    fill(true);
+    store.write(version(1, 0..1, true)).await.unwrap();
+    store.ended().await;
+    sleep(Duration::from_secs(3)).await;
+    fill(false);
+    group.settles().await;
+    assert_eq!(versions(&group.tenure(Primary).await).await.0, 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_designated_primary_serves_again_however_it_comes_back() {
+    for millis in (0..300).step_by(50) {
+        let group = Group::new(false).await;
+        group.kill(Witness);
+        group.kill(Primary);
+        sleep(Duration::from_millis(5000 + millis)).await;
+        group.start(Primary).await;
+        assert!(group.comes_to_serve(Primary).await);
+    }
 }

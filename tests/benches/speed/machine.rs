@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::thread::available_parallelism;
+use std::time::Duration;
 
 /// The processor, and how busy the machine has been, as far as the system tells.
 pub fn describe() -> String {
@@ -14,4 +15,14 @@ pub fn describe() -> String {
     let cores = available_parallelism().map_or(1, usize::from);
     let load = load.split_whitespace().next().unwrap_or("unknown");
     format!("Measured on {cores} cores of {model}, ending at a load average of {load}.")
+}
+
+/// The time that a process's present threads have run. Only Linux tells.
+pub fn cpu_time(pid: u32) -> Option<Duration> {
+    let threads = fs::read_dir(format!("/proc/{pid}/task")).ok()?;
+    let times = threads.map(|thread| {
+        let text = fs::read_to_string(thread.ok()?.path().join("schedstat")).ok()?;
+        Some(Duration::from_nanos(text.split(' ').next()?.parse().ok()?))
+    });
+    times.sum()
 }

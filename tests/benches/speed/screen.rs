@@ -1,6 +1,5 @@
 //! The screen in a pseudo-terminal: how soon a key's frame is finished, and what idling costs.
 
-use std::fs;
 use std::time::Duration;
 
 use chrono::NaiveDate;
@@ -9,6 +8,7 @@ use tests::{Home, Pty};
 use crate::Options;
 use crate::data::Calendar;
 use crate::local::import_into;
+use crate::machine::cpu_time;
 use crate::table::Table;
 use crate::timing::output;
 
@@ -69,14 +69,4 @@ pub fn idle(options: &Options, table: &mut Table) {
         let used = used.map(|(after, before)| after.saturating_sub(before));
         table.measure(format!("CPU in an idle minute, {name}"), used);
     }
-}
-
-/// The time that a process's present threads have run. Only Linux tells.
-fn cpu_time(pid: u32) -> Option<Duration> {
-    let threads = fs::read_dir(format!("/proc/{pid}/task")).ok()?;
-    let times = threads.map(|thread| {
-        let text = fs::read_to_string(thread.ok()?.path().join("schedstat")).ok()?;
-        Some(Duration::from_nanos(text.split(' ').next()?.parse().ok()?))
-    });
-    times.sum()
 }

@@ -224,9 +224,7 @@ fn cannot_open(home: &Home, cause: &StoreError) -> Error {
         StoreError::Damaged(_) => {
             "put back a copy of the file, or move it away and import your last export"
         }
-        StoreError::InUse | StoreError::Deposed(_) | StoreError::Io(_) => {
-            "VIOLET_HOME chooses another folder"
-        }
+        _ => "VIOLET_HOME chooses another folder",
     };
     let message = format!(
         "cannot open {}: {cause}",

@@ -42,7 +42,7 @@ pub(super) async fn open(workspace: &mut Workspace, lock: Lock) -> Result<Direct
 pub(super) struct ServerEntry {
     pub(super) name: String,
     pub(super) site: Site,
-    /// Whether it has yet to take its share of the directory. A single server notes that itself.
+    /// Whether it has yet to take its share of the directory.
     pub(super) is_newcomer: bool,
     pub(super) is_retired: bool,
 }
@@ -51,8 +51,9 @@ postcard_tuple!(ServerEntry, table 0, Detail, key [u8; 16]);
 /// Where a server runs.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Site {
-    /// At this address, with the key that is its identity.
-    Single(String),
+    /// At one of these addresses, with the key that is its identity. There are several if processes
+    /// share a database.
+    Plain(Vec<String>),
     /// On whichever member of a group is its primary. Each has a key of its own.
     Group(BTreeMap<Role, MemberEntry>),
 }
@@ -68,11 +69,11 @@ pub(super) struct MemberEntry {
 pub(super) type Endpoint = (ServerId, String);
 
 impl ServerEntry {
-    pub(super) fn single(name: &str, address: &str) -> Self {
+    pub(super) fn plain(name: &str, address: &str, is_newcomer: bool) -> Self {
         Self {
             name: name.into(),
-            site: Site::Single(address.into()),
-            is_newcomer: false,
+            site: Site::Plain(vec![address.into()]),
+            is_newcomer,
             is_retired: false,
         }
     }
@@ -80,7 +81,10 @@ impl ServerEntry {
     /// The processes that may be serving as the server `id`.
     pub(super) fn endpoints(&self, id: ServerId) -> Vec<Endpoint> {
         match &self.site {
-            Site::Single(address) => vec![(id, address.clone())],
+            Site::Plain(addresses) => addresses
+                .iter()
+                .map(|address| (id, address.clone()))
+                .collect(),
             Site::Group(_) => {
                 let serving = self.members().filter(|(role, _)| role.keeps_pages());
                 serving
@@ -93,7 +97,7 @@ impl ServerEntry {
     /// A group's members; none for any other server.
     pub(super) fn members(&self) -> impl Iterator<Item = (Role, &MemberEntry)> {
         let members = match &self.site {
-            Site::Single(_) => None,
+            Site::Plain(_) => None,
             Site::Group(members) => Some(members),
         };
         members

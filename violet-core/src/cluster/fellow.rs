@@ -6,11 +6,11 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use dfs_server::group::{Clock, Duty, LogDisk, Member, Report, Role, Setup, Switchboard, Wire};
+use dfs_server::group::{Duty, LogDisk, Member, Report, Role, Setup, Switchboard, Wire};
 use dfs_server::net::{Admission, Credential, Denial, Fingerprint, Gate};
 use dfs_server::protocol::ServerId;
-use dfs_server::store::{Store, StoreError};
-use dfs_server::{Gauges, Identity, Volume};
+use dfs_server::store::{Clock, Store, StoreError};
+use dfs_server::{Gauges, Identity};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep};
@@ -19,12 +19,13 @@ use super::applications::{Application, Unanswered, submit};
 use super::office::Office;
 use super::{Known, Membership, Node};
 use crate::level1::{Platform, lock};
+use crate::level3::error::Error;
 
 /// How often a member that is in no view asks the cluster for news, at first and in the end.
 const CHECK_IN_PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(5)];
 /// How often a warning is logged again while it holds.
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
-/// The pause before a store that could not be loaded is tried again.
+/// The pause before a store or a directory that could not be read is tried again.
 const RELOAD_PAUSE: Duration = Duration::from_millis(250);
 
 /// What a member has on its machine.
@@ -61,6 +62,7 @@ struct Book {
     group: ServerId,
     membership: Membership,
     known: Mutex<Known>,
+    learning: Mutex<()>,
 }
 
 impl Switchboard for Book {
@@ -82,8 +84,12 @@ impl Switchboard for Book {
 impl Book {
     /// Takes in news of the directory, and returns whether there was any.
     fn learn(&self, news: Known, member: &Member) -> bool {
-        let mut known = lock(&self.known);
-        let is_news = known.merge(news);
+        // The member's own thread needs `known`, and must not wait for the disk.
+        let _turn = lock(&self.learning);
+        let (is_news, known) = {
+            let mut known = lock(&self.known);
+            (known.merge(news), known.clone())
+        };
         let entry = known.atlas.servers.get(&self.group);
         for (role, entry) in entry.iter().flat_map(|entry| entry.members()) {
             member.seat(role, entry.seat);
@@ -122,6 +128,7 @@ impl Fellow {
             group: identity.id,
             membership,
             known: Mutex::new(known),
+            learning: Mutex::default(),
         });
         let switchboard = book.clone();
         let setup = Setup {
@@ -202,7 +209,6 @@ impl Fellow {
     }
 
     async fn serve(&self, tenure: Arc<dyn Store>) -> Result<Dismissal, StoreError> {
-        let volume = Volume::load(tenure).await?;
         let (book, member) = (self.book.clone(), self.member.clone());
         let remember = Arc::new(move |news: &Known| {
             if book.learn(news.clone(), &member) {
@@ -215,11 +221,23 @@ impl Fellow {
             ..self.book.membership.clone()
         };
         let known = lock(&self.book.known).clone();
-        let witness = self.office.serve(volume, membership, known).await?.witness;
-        let name = self
-            .node()
-            .map(|node| node.transactions.network.dialer().name(witness));
-        Ok(Dismissal::RolledBack(name.unwrap_or_default()))
+        let node = self.office.start(tenure.clone(), membership, known).await?;
+        self.office.open();
+        let settle_in = async {
+            while let Err(fault) = node.settle_in().await {
+                tracing::warn!(error = %Error::from(fault), "waiting for the directory");
+                sleep(RELOAD_PAUSE).await;
+            }
+            std::future::pending().await
+        };
+        let finding = tokio::select! {
+            biased;
+            finding = node.keeper.keep_reporting() => finding,
+            never = settle_in => never,
+        };
+        Office::accuser(&node, &*tenure, finding)
+            .await
+            .map(Dismissal::RolledBack)
     }
 
     /// Ends if the directory no longer has this member.

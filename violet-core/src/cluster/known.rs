@@ -116,6 +116,10 @@ impl Known {
         self.servers().any(|(_, entry)| entry.is_newcomer)
     }
 
+    pub(crate) fn has_address(&self, address: &str) -> bool {
+        self.endpoints().iter().any(|(_, known)| known == address)
+    }
+
     /// Every process that may be serving.
     pub(super) fn endpoints(&self) -> Vec<Endpoint> {
         self.servers()

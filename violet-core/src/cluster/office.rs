@@ -1,4 +1,5 @@
-//! A process that serves only while it holds its store: a member of a group while it is the primary.
+//! A process that serves only while it holds its store: a member of a group while it is the primary,
+//! or one of several on a database while it is the active one.
 //!
 //! Each time it comes to hold that, it starts a node on it, as a server does after a restart.
 
@@ -9,30 +10,35 @@ use dfs_server::net::Denial;
 use dfs_server::store::{Store, StoreError};
 use dfs_server::{Gauges, Identity, Volume};
 use tokio::sync::Notify;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use super::gate::Charter;
 use super::{Known, Membership, Node};
 use crate::level1::keeper::RolledBack;
 use crate::level1::{Platform, lock};
 use crate::level2::Buffers;
-use crate::level3::error::Error;
 
 /// A server reads only the directory through its buffers.
 pub(crate) const BUFFERED_PAGES: usize = 512;
 /// How long a call waits for this process to begin serving. It is below a client's patience.
 const HOLD_LIMIT: Duration = Duration::from_millis(1500);
-const SETTLE_PAUSE: Duration = Duration::from_millis(500);
 
-pub(super) struct Office {
-    pub(super) identity: Identity,
-    pub(super) platform: Arc<dyn Platform>,
-    serving: Mutex<Option<(Arc<Charter>, Arc<dyn Store>)>>,
+pub(crate) struct Office {
+    identity: Identity,
+    platform: Arc<dyn Platform>,
+    serving: Mutex<Option<Serving>>,
     opened: Notify,
 }
 
+#[derive(Clone)]
+struct Serving {
+    charter: Arc<Charter>,
+    store: Arc<dyn Store>,
+    is_open: bool,
+}
+
 impl Office {
-    pub(super) fn new(identity: Identity, platform: Arc<dyn Platform>) -> Self {
+    pub(crate) fn new(identity: Identity, platform: Arc<dyn Platform>) -> Self {
         let (serving, opened) = Default::default();
         Self {
             identity,
@@ -42,15 +48,17 @@ impl Office {
         }
     }
 
-    /// Serves until a peer finds that the store has lost part of its past. The caller drops this
-    /// once the store is no longer its own, and then calls [`Self::close`].
-    pub(super) async fn serve(
+    /// Starts a node, which admits nobody until [`Self::open`], and runs until [`Self::close`].
+    pub(crate) async fn start(
         &self,
-        volume: Volume,
+        store: Arc<dyn Store>,
         membership: Membership,
         known: Known,
-    ) -> Result<RolledBack, StoreError> {
-        let (store, buffers) = (volume.store(), Buffers::with_capacity(BUFFERED_PAGES));
+    ) -> Result<Arc<Node>, StoreError> {
+        let (volume, buffers) = (
+            Volume::load(store.clone()).await?,
+            Buffers::with_capacity(BUFFERED_PAGES),
+        );
         let node = Node::start(
             self.identity.clone(),
             volume,
@@ -62,43 +70,51 @@ impl Office {
             node: node.clone(),
             seal_key: self.identity.seal_key,
         });
-        *lock(&self.serving) = Some((charter, store.clone()));
-        self.opened.notify_waiters();
-        let settle_in = async {
-            while let Err(fault) = node.settle_in().await {
-                tracing::warn!(error = %Error::from(fault), "waiting for the directory");
-                sleep(SETTLE_PAUSE).await;
-            }
-            std::future::pending().await
-        };
-        let rolled_back = tokio::select! {
-            biased;
-            rolled_back = node.keeper.keep_reporting() => rolled_back,
-            never = settle_in => never,
-        };
-        // Peers also remember a later state if another process has taken over meanwhile.
-        store.confirm().await.map(|()| rolled_back)
+        *lock(&self.serving) = Some(Serving {
+            charter,
+            store,
+            is_open: false,
+        });
+        Ok(node)
     }
 
-    pub(super) async fn close(&self) {
+    pub(crate) fn open(&self) {
+        lock(&self.serving)
+            .iter_mut()
+            .for_each(|serving| serving.is_open = true);
+        self.opened.notify_waiters();
+    }
+
+    /// The name of the peer that remembers more than the store has. It is an error if that is only
+    /// because another process has taken over meanwhile.
+    pub(crate) async fn accuser(
+        node: &Node,
+        store: &dyn Store,
+        finding: RolledBack,
+    ) -> Result<String, StoreError> {
+        store.confirm().await?;
+        Ok(node.transactions.network.dialer().name(finding.witness))
+    }
+
+    pub(crate) async fn close(&self) {
         let serving = lock(&self.serving).take();
-        if let Some((charter, _)) = serving {
+        if let Some(Serving { charter, .. }) = serving {
             charter.node.stop().await;
         }
     }
 
-    pub(super) fn node(&self) -> Option<Arc<Node>> {
+    pub(crate) fn node(&self) -> Option<Arc<Node>> {
         lock(&self.serving)
             .as_ref()
-            .map(|(charter, _)| charter.node.clone())
+            .map(|serving| serving.charter.node.clone())
     }
 
-    pub(super) fn gauges(&self) -> Option<Gauges> {
+    pub(crate) fn gauges(&self) -> Option<Gauges> {
         self.node()?.host().gauges()
     }
 
     /// The gate of the node that is serving, or begins to before `despair`.
-    pub(super) async fn charter(
+    pub(crate) async fn charter(
         &self,
         despair: impl Future<Output = ()>,
         why_not: impl FnOnce() -> String,
@@ -107,7 +123,11 @@ impl Office {
             loop {
                 let opened = self.opened.notified();
                 let serving = lock(&self.serving).clone();
-                if let Some((charter, store)) = serving
+                if let Some(Serving {
+                    charter,
+                    store,
+                    is_open: true,
+                }) = serving
                     && store.confirm().await.is_ok()
                 {
                     return charter;

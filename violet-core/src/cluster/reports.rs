@@ -29,7 +29,8 @@ const REFRESH_LIMIT: Duration = Duration::from_millis(400);
 pub struct ServerInfo {
     /// Its name.
     pub name: String,
-    /// Where it listens. For a group, that is where its primary does.
+    /// Where it listens. For a group, that is where its primary does; processes that share a
+    /// database are all named, with commas between.
     pub address: String,
     /// How long it took to answer just now, or why it did not.
     pub response: Result<Duration, String>,
@@ -172,14 +173,10 @@ impl Node {
             .iter()
             .find(serves)
             .map(|member| member.address.clone());
-        let first = entry
-            .endpoints(id)
-            .into_iter()
-            .next()
-            .map(|(_, address)| address);
+        let all = Vec::from_iter(entry.endpoints(id).into_iter().map(|(_, address)| address));
         ServerInfo {
             name: entry.name.clone(),
-            address: primary.or(first).unwrap_or_default(),
+            address: primary.unwrap_or_else(|| all.join(",")),
             response,
             members,
         }

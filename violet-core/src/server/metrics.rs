@@ -73,10 +73,7 @@ async fn exchange(mut stream: TcpStream, vitals: impl Fn() -> Vitals) -> std::io
     let (status, body) = match (method, words.next(), ailment) {
         (Some("GET" | "HEAD"), Some("/metrics"), ailment) => {
             let member = member.as_ref().map(render_member).unwrap_or_default();
-            (
-                "200 OK",
-                render(gauges.unwrap_or_default(), ailment.is_none()) + &member,
-            )
+            ("200 OK", render(gauges, ailment.is_none()) + &member)
         }
         (Some("GET" | "HEAD"), Some("/health" | "/healthz"), None) => ("200 OK", "ok\n".into()),
         (Some("GET" | "HEAD"), Some("/health" | "/healthz"), Some(ailment)) => {
@@ -96,8 +93,14 @@ async fn exchange(mut stream: TcpStream, vitals: impl Fn() -> Vitals) -> std::io
     stream.shutdown().await
 }
 
-fn render(now: Gauges, is_up: bool) -> String {
+fn render(gauges: Option<Gauges>, is_up: bool) -> String {
+    let now = gauges.unwrap_or_default();
     let metrics = [
+        (
+            "serving",
+            "Whether this process answers clients, and does not stand by.",
+            u64::from(gauges.is_some()),
+        ),
         (
             "store_up",
             "Whether the store can be written.",

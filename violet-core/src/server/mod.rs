@@ -1,9 +1,13 @@
 //! A shared server as a process: its folder, its sockets and its signals.
 
+mod address;
+mod errands;
 mod folder;
 mod health;
 mod member;
 mod metrics;
+mod papers;
+mod postgres;
 mod signals;
 mod single;
 
@@ -11,13 +15,20 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
+use dfs_server::Volume;
 use dfs_server::group::Role;
+use dfs_server::store::RedbStore;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::time::{ClockId, clock_gettime};
 use tokio::net::TcpListener;
 
-use self::folder::Folder;
+use self::address::public_address;
+use self::folder::{Flags, Folder};
+use self::health::WatchedStore;
 use self::metrics::Metrics;
+use self::papers::{Applicant, Enrolled, Safe};
 use self::signals::Signals;
 use crate::level1::{Machine, Platform};
 use crate::level3::error::{Error, ErrorKind};
@@ -46,6 +57,8 @@ pub struct Options {
     pub has_ups: bool,
     /// The bytes of log that a member keeps for one that is away, if not the usual bound.
     pub log_limit: Option<u64>,
+    /// The `postgres://` URL of a database to keep everything in. It is remembered.
+    pub store: Option<String>,
 }
 
 /// Where a server that is ready listens.
@@ -118,6 +131,8 @@ struct Premises<'a> {
     options: &'a Options,
     folder: Folder,
     platform: Arc<dyn Platform>,
+    /// Where others are to reach it.
+    address: String,
     socket: TcpListener,
     metrics: Metrics,
     signals: Signals,
@@ -138,20 +153,85 @@ async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Er
     let platform = Machine::new(tokio::runtime::Handle::current());
     let platform = Arc::new(platform.map_err(|error| failure(&error))?);
     let folder = Folder::new(&options.data)?;
-    let enrolled = folder.enrol(options, address, &*platform).await?;
+    let flags = folder.flags(options)?;
     let premises = Premises {
         options,
         folder,
         platform,
+        address: public_address(flags.advertise.as_deref(), &options.listen, address)?,
         socket,
         metrics: Metrics(metrics.map(|(socket, _)| socket)),
         signals,
         on_ready: Box::new(move || on_ready(ready)),
     };
-    let result = match enrolled.place.clone() {
-        Some(place) => member::serve(premises, enrolled, &place).await,
-        None => single::serve(premises, enrolled).await,
-    };
+    match &flags.store {
+        Some(url) => from_database(premises, &flags, url).await?,
+        None => from_folder(premises, &flags).await?,
+    }
     tracing::info!("stopped");
-    result
+    Ok(())
+}
+
+impl Premises<'_> {
+    async fn enrol(&self, safe: Safe<'_>, flags: &Flags) -> Result<Enrolled, Error> {
+        let applicant = Applicant {
+            options: self.options,
+            folder: &self.folder,
+            address: &self.address,
+            platform: &*self.platform,
+        };
+        let enrolled = applicant.enrol(safe).await?;
+        self.folder.keep_flags(flags).map(|()| enrolled)
+    }
+}
+
+async fn from_folder(premises: Premises<'_>, flags: &Flags) -> Result<(), Error> {
+    let path = premises.folder.database();
+    let store = Arc::new(WatchedStore::new(RedbStore::at(path.clone())));
+    let mut volume = Volume::load(store.clone()).await.map_err(|cause| {
+        Error::new(
+            ErrorKind::Failed,
+            format!("cannot use {}: {cause}", path.display()),
+        )
+    })?;
+    let enrolled = premises
+        .enrol(Safe::Volume(&mut volume, &path), flags)
+        .await?;
+    match enrolled.place.clone() {
+        Some(place) => member::serve(premises, enrolled, &place).await,
+        None => single::serve(premises, enrolled, volume, store).await,
+    }
+}
+
+async fn from_database(premises: Premises<'_>, flags: &Flags, url: &str) -> Result<(), Error> {
+    let Options {
+        group, join, store, ..
+    } = premises.options;
+    if group.is_some() {
+        let error = Error::new(
+            ErrorKind::Usage,
+            "a member of a group keeps its data in its own folder",
+        );
+        return Err(error.hint("leave out --group or --store"));
+    }
+    let database = postgres::connect(url).await?;
+    if store.is_none() && join.is_none() && Safe::Database(&database).is_empty().await? {
+        let error = Error::new(
+            ErrorKind::Failed,
+            "the database that this server ran on is empty",
+        );
+        return Err(error
+            .hint("check the PG variables, or give --store again to found a new cluster there"));
+    }
+    let enrolled = premises.enrol(Safe::Database(&database), flags).await?;
+    postgres::serve(premises, enrolled, &database).await
+}
+
+/// A lease must run out while the machine sleeps too, which Linux's usual clock does not count.
+fn uptime() -> Duration {
+    #[cfg(target_os = "linux")]
+    let now = clock_gettime(ClockId::Boottime);
+    #[cfg(not(target_os = "linux"))]
+    let now = clock_gettime(ClockId::Monotonic);
+    now.try_into().unwrap_or_default()
 }

@@ -148,7 +148,7 @@ impl Machine {
         *lock(&self.standing) = Some((invitation.cluster, acceptance.known));
         self.start().await;
         if self.role == Role::Server {
-            self.node().share_directory().await.unwrap();
+            self.node().settle_in().await.unwrap();
         }
     }
 

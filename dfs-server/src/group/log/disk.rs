@@ -9,6 +9,9 @@ use futures_util::future::{BoxFuture, ready};
 
 use crate::store::StoreError;
 
+/// A record's key, and its bytes.
+pub type LogEntry = (u64, Vec<u8>);
+
 /// Where a member of a group keeps its log: an opaque *head*, and opaque records under rising keys.
 pub trait LogDisk: Send + Sync + 'static {
     /// Opens the log, or recovers it after a failed write, and returns its head.
@@ -24,7 +27,7 @@ pub trait LogDisk: Send + Sync + 'static {
         after: u64,
         through: u64,
         bytes: u64,
-    ) -> BoxFuture<'_, Result<Vec<(u64, Vec<u8>)>, StoreError>>;
+    ) -> BoxFuture<'_, Result<Vec<LogEntry>, StoreError>>;
 
     /// Leaves the log so that it opens without recovery.
     fn close(&self) -> BoxFuture<'_, ()>;
@@ -38,7 +41,7 @@ pub struct LogWrite {
     /// Records up to this key may be removed.
     pub base: u64,
     /// New records.
-    pub records: Vec<(u64, Vec<u8>)>,
+    pub records: Vec<LogEntry>,
     /// The new head.
     pub head: Vec<u8>,
 }
@@ -61,9 +64,9 @@ impl MemoryLog {
 
 /// Takes records until they have `bytes` in all.
 pub(super) fn until_full<E>(
-    records: impl Iterator<Item = Result<(u64, Vec<u8>), E>>,
+    records: impl Iterator<Item = Result<LogEntry, E>>,
     bytes: u64,
-) -> Result<Vec<(u64, Vec<u8>)>, E> {
+) -> Result<Vec<LogEntry>, E> {
     let (mut taken, mut total) = (Vec::new(), 0);
     for record in records {
         let record = record?;
@@ -95,7 +98,7 @@ impl LogDisk for MemoryLog {
         after: u64,
         through: u64,
         bytes: u64,
-    ) -> BoxFuture<'_, Result<Vec<(u64, Vec<u8>)>, StoreError>> {
+    ) -> BoxFuture<'_, Result<Vec<LogEntry>, StoreError>> {
         let image = self.image();
         let records = image.records.range((Excluded(after), Included(through)));
         let records = records.map(|(key, record)| Ok((*key, record.clone())));

@@ -8,9 +8,9 @@ mod vows;
 
 use std::collections::VecDeque;
 
-pub use self::disk::{LogDisk, LogWrite, MemoryLog};
+pub use self::disk::{LogDisk, LogEntry, LogWrite, MemoryLog};
 pub(super) use self::outline::{Offset, Outline, View};
-pub(super) use self::records::{Record, damaged, pack, parcels, unpack};
+pub(super) use self::records::{Record, damaged, pack, unpack};
 pub use self::redb::RedbLog;
 pub(super) use self::vows::{Lapse, Vows};
 use super::bounds::{PARCEL_BYTES, SLICE_BYTES};
@@ -59,6 +59,13 @@ impl Log {
             outline,
             ..Self::default()
         })
+    }
+
+    /// Goes on from memory after a write that may have failed, since that may hold records which
+    /// were acknowledged. Returns whether the disk, with the log `found`, still has the rest.
+    pub(super) fn resume(&mut self, found: &Self) -> bool {
+        self.discard(self.flushed, self.flushed);
+        found.top() >= self.flushed
     }
 
     pub(super) fn vows(&self) -> &Vows {

@@ -51,6 +51,16 @@ impl Outline {
         self.agreed_with(other) >= self.base.max(other.base)
     }
 
+    /// Whether `other` shows that this log's records up to `offset` are not all the group's.
+    pub(crate) fn is_contradicted(&self, offset: Offset, other: &Self) -> bool {
+        let first = self.views.first().map_or(u64::MAX, |view| view.number);
+        let is_foreign = |view: &View| view.number >= first && !self.views.contains(view);
+        other
+            .views
+            .iter()
+            .any(|view| view.start < offset && is_foreign(view))
+    }
+
     /// A log without records that stands for this one up to `offset`.
     pub(crate) fn at(&self, offset: Offset) -> Self {
         let mut outline = self.clone();

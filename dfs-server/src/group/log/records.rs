@@ -9,8 +9,6 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::outline::{Offset, View};
-use crate::group::bounds::{PARCEL_BYTES, PARCEL_PAGES};
-use crate::protocol::PAGE_BYTES;
 use crate::store::{Operation, StoreError};
 
 /// What a record counts for, beyond its operations.
@@ -52,43 +50,4 @@ pub(crate) fn unpack(packed: &[u8]) -> Result<Vec<Operation>, StoreError> {
         .ok_or_else(damaged)?;
     let bytes = lz4_flex::block::decompress_size_prepended(packed).map_err(|_| damaged())?;
     postcard::from_bytes(&bytes).map_err(|_| damaged())
-}
-
-/// The operations in groups that each fit a message. There is at least one group.
-pub(crate) fn parcels(operations: Vec<Operation>) -> Vec<Vec<Operation>> {
-    let (mut all, mut parcel, mut bytes) = (Vec::new(), Vec::new(), 0);
-    for operation in operations.into_iter().flat_map(split) {
-        if bytes >= PARCEL_BYTES as usize {
-            all.push(std::mem::take(&mut parcel));
-            bytes = 0;
-        }
-        let length = |bytes: &Option<Vec<u8>>| bytes.as_ref().map_or(0, Vec::len);
-        bytes += match &operation {
-            Operation::Record(key, value) => key.len() + length(value),
-            Operation::File { header, pages, .. } => 32 + length(header) + pages.len() * PAGE_BYTES,
-        };
-        parcel.push(operation);
-    }
-    all.push(parcel);
-    all
-}
-
-fn split(operation: Operation) -> Vec<Operation> {
-    match operation {
-        Operation::File {
-            key,
-            header,
-            size,
-            pages,
-        } if pages.len() > PARCEL_PAGES => {
-            let part = |pages: &[_]| Operation::File {
-                key,
-                header: header.clone(),
-                size,
-                pages: pages.to_vec(),
-            };
-            pages.chunks(PARCEL_PAGES).map(part).collect()
-        }
-        whole => vec![whole],
-    }
 }

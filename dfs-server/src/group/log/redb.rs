@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use futures_util::future::BoxFuture;
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
-use super::disk::{LogDisk, LogWrite, until_full};
+use super::disk::{LogDisk, LogEntry, LogWrite, until_full};
 use crate::store::{DatabaseFile, StoreError};
 
 const LOG: TableDefinition<u64, &[u8]> = TableDefinition::new("log");
@@ -70,7 +70,7 @@ impl LogDisk for RedbLog {
         after: u64,
         through: u64,
         bytes: u64,
-    ) -> BoxFuture<'_, Result<Vec<(u64, Vec<u8>)>, StoreError>> {
+    ) -> BoxFuture<'_, Result<Vec<LogEntry>, StoreError>> {
         self.0.in_background(move |database| {
             let log = database.begin_read()?.open_table(LOG)?;
             let records = log.range((Excluded(after), Included(through)))?;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::outline::Outline;
 use crate::group::seats::Seating;
 use crate::protocol::ServerId;
 
@@ -24,4 +25,15 @@ pub(crate) struct Lapse {
     pub(crate) view: u64,
     /// The other member of that view, which alone can tell what is missing.
     pub(crate) partner: ServerId,
+}
+
+impl Lapse {
+    /// That of the holder of `key` if it crashed with this log, and was in its last view.
+    pub(crate) fn of(key: ServerId, log: &Outline) -> Option<Self> {
+        let view = log.last_view().filter(|view| view.pair.contains(&key))?;
+        Some(Self {
+            view: view.number,
+            partner: view.pair[usize::from(view.pair[0] == key)],
+        })
+    }
 }

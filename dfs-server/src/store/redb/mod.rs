@@ -1,7 +1,6 @@
 //! The default store: one redb file.
 
 mod file;
-mod packing;
 mod tables;
 
 use std::path::PathBuf;

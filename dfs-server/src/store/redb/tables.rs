@@ -8,8 +8,8 @@ use std::ops::Bound;
 
 use redb::{Database, Durability, ReadableDatabase, ReadableTable, Table, TableDefinition};
 
-use super::packing::{pack, unpack, written_of};
 use crate::protocol::{Cursor, PageNo, Stored};
+use crate::store::packing::{pack, unpack, written_of};
 use crate::store::{Batch, Changes, Contents, FileKey, Operation};
 
 /// The format of the tables below, and of the records and headers that the server puts in them.

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
-use dfs_server::group::{LogDisk, LogWrite, MemoryLog};
+use dfs_server::group::{LogDisk, LogEntry, LogWrite, MemoryLog};
 use dfs_server::protocol::{Cursor, PageNo, Stored};
 use dfs_server::store::{Batch, Changes, Contents, FileKey, MemoryStore, Store, StoreError};
 use futures_util::FutureExt;
@@ -182,7 +182,7 @@ impl LogDisk for Disk {
         after: u64,
         through: u64,
         bytes: u64,
-    ) -> BoxFuture<'_, Result<Vec<(u64, Vec<u8>)>, StoreError>> {
+    ) -> BoxFuture<'_, Result<Vec<LogEntry>, StoreError>> {
         let read = async move {
             self.delay().await;
             // Short reads have long logs go in many parcels.

@@ -1,56 +1,54 @@
-//! The contract of [`Store`], run against each of them.
+//! The contract of [`Store`], which the tests of each of them run.
 
 use std::collections::BTreeMap;
 
-use dfs_server::protocol::{Cursor, Page, PageKind, PageNo, Stored};
-use dfs_server::store::{
-    Batch, Changes, Contents, FileKey, MemoryStore, Operation, RedbStore, Store,
-};
+use dfs_server::protocol::{Cursor, PAGE_BYTES, Page, PageKind, PageNo, Stored};
+use dfs_server::store::{Batch, Changes, Contents, FileKey, Operation, Store};
 use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
-
-use crate::disk::{Disk, Spared};
-use crate::{block_on, config, noise};
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+use tokio::runtime::Runtime;
 
 /// A store, and a way to cut its power.
-trait Subject: Sized {
-    fn new() -> Self;
-
+pub trait Subject: Sized {
     fn store(&self) -> &dyn Store;
 
     /// What is found after a crash, in which the seed decides the fate of unsynced writes.
-    fn after_crash(&self, seed: u64) -> Self;
+    async fn after_crash(self, seed: u64) -> Self;
 }
 
-impl Subject for MemoryStore {
-    fn new() -> Self {
-        Self::default()
+/// A short, repeatable run, unless the environment asks for another.
+pub fn config(cases: u32) -> Config {
+    let mut config = Config {
+        failure_persistence: None,
+        ..Config::default()
+    };
+    if std::env::var_os("PROPTEST_CASES").is_none() {
+        config.cases = cases;
     }
-
-    fn store(&self) -> &dyn Store {
-        self
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(1979);
     }
-
-    fn after_crash(&self, seed: u64) -> Self {
-        self.after_crash(seed as usize % 3)
-    }
+    config
 }
 
-impl Subject for (RedbStore, Disk) {
-    fn new() -> Self {
-        let disk = Disk::default();
-        (disk.store(), disk)
-    }
+/// A full page that does not compress, and that differs for every seed.
+pub fn noise(seed: u64) -> Page {
+    let mut bytes = [0; PAGE_BYTES];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    Page::new(PageKind::Detail, &bytes).unwrap()
+}
 
-    fn store(&self) -> &dyn Store {
-        &self.0
-    }
-
-    fn after_crash(&self, seed: u64) -> Self {
-        let disk = Disk::holding(self.1.image(Spared::Some(seed)));
-        (disk.store(), disk)
-    }
+/// Tries so many cases of each property, each on an empty store and a runtime of its own.
+pub fn conforms<S: Subject>(cases: u32, runtime: impl Fn() -> Runtime, empty: impl AsyncFn() -> S) {
+    let inputs = (vec(batch(), 1..12), vec(batch(), 1..8), any::<u64>());
+    let result = TestRunner::new(config(cases)).run(&inputs, |(many, few, seed)| {
+        runtime().block_on(async { agrees_with_a_map(empty().await, many).await });
+        runtime().block_on(async { keeps_a_prefix(empty().await, few, seed).await });
+        Ok(())
+    });
+    result.unwrap();
 }
 
 /// Neighbours and extremes, so that a range which overshoots is noticed.
@@ -182,8 +180,9 @@ fn batch() -> impl Strategy<Value = Batch> {
     (operations, any::<bool>()).prop_map(|(operations, durable)| Batch::new(operations, durable))
 }
 
-async fn agrees_with_a_map<S: Subject>(batches: Vec<Batch>) {
-    let (subject, mut model) = (S::new(), Model::default());
+/// It answers as a map does, and keeps all when it is closed.
+async fn agrees_with_a_map(subject: impl Subject, batches: Vec<Batch>) {
+    let mut model = Model::default();
     assert_eq!(Model::load(subject.store()).await, model);
     for batch in batches {
         model.apply(&batch);
@@ -194,8 +193,8 @@ async fn agrees_with_a_map<S: Subject>(batches: Vec<Batch>) {
     assert_eq!(Model::load(subject.store()).await, model);
 }
 
-async fn keeps_a_prefix<S: Subject>(batches: Vec<Batch>, seed: u64) {
-    let subject = S::new();
+/// A crash keeps whole batches, up to the last durable one at least.
+async fn keeps_a_prefix(subject: impl Subject, batches: Vec<Batch>, seed: u64) {
     let mut model = Model::load(subject.store()).await;
     let mut allowed = vec![model.clone()];
     for batch in batches {
@@ -206,38 +205,10 @@ async fn keeps_a_prefix<S: Subject>(batches: Vec<Batch>, seed: u64) {
         allowed.push(model.clone());
         subject.store().write(batch).await.unwrap();
     }
-    let crashed = subject.after_crash(seed);
+    let crashed = subject.after_crash(seed).await;
     let found = Model::load(crashed.store()).await;
     assert!(allowed.contains(&found), "{found:?}");
     found.assert_answers(crashed.store()).await;
-    let again = crashed.after_crash(seed / 2);
+    let again = crashed.after_crash(seed / 2).await;
     assert_eq!(Model::load(again.store()).await, found);
 }
-
-macro_rules! conforms {
-    ($name:ident, $subject:ty) => {
-        mod $name {
-            use super::*;
-
-            proptest! {
-                #![proptest_config(config(40))]
-
-                #[test]
-                fn it_answers_as_a_map_does_and_keeps_all_when_closed(batches in vec(batch(), 1..12)) {
-                    block_on(agrees_with_a_map::<$subject>(batches));
-                }
-
-                #[test]
-                fn a_crash_keeps_whole_batches_up_to_the_last_durable_one_at_least(
-                    batches in vec(batch(), 1..8),
-                    seed: u64,
-                ) {
-                    block_on(keeps_a_prefix::<$subject>(batches, seed));
-                }
-            }
-        }
-    };
-}
-
-conforms!(in_memory, MemoryStore);
-conforms!(on_redb, (RedbStore, Disk));

@@ -1,0 +1,135 @@
+//! What a user costs a server. `docs/deployment.md` works out from these what a site needs.
+
+use std::fs;
+use std::time::Duration;
+
+use tests::{Cluster, Home, Live, Postgres, Server};
+
+use crate::Options;
+use crate::committer::Committer;
+use crate::data::Calendar;
+use crate::machine::cpu_time;
+use crate::table::Table;
+use crate::timing::output;
+
+const CLIENTS: u32 = 100;
+const IDLE: Duration = Duration::from_secs(10);
+const COMMITS: u32 = 1000;
+const CALENDARS: u32 = 2000;
+
+fn memory_bytes(server: &Server) -> f64 {
+    let status = fs::read_to_string(format!("/proc/{}/status", server.pid().expect("it runs")));
+    let status = status.unwrap_or_default();
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"));
+    line.and_then(|line| line.trim_end_matches("kB").trim().parse().ok())
+        .unwrap_or(0.0)
+        * 1024.0
+}
+
+/// The processor time and the memory that the server takes on during `work`.
+fn cost_of(server: &Server, work: impl FnOnce()) -> (Duration, f64) {
+    let cpu = || server.pid().and_then(cpu_time).unwrap_or_default();
+    let before = (cpu(), memory_bytes(server));
+    work();
+    (
+        cpu().saturating_sub(before.0),
+        memory_bytes(server) - before.1,
+    )
+}
+
+pub fn per_user(options: &Options, table: &mut Table) {
+    let mut cluster = Cluster::new(1);
+    let mut state =
+        |work: &str, figure: String| table.state(work.into(), figure, ("", String::new()));
+    let micros = |time: Duration| format!("{} µs", time.as_micros());
+
+    let (server, mut committer) = (&cluster["a"], Committer::new(&cluster.admin, "Room"));
+    let (cpu, _) = cost_of(server, || (0..COMMITS).for_each(|_| _ = committer.commit()));
+    state(
+        "a server's processor time for an edit and its commit",
+        micros(cpu / COMMITS),
+    );
+
+    let (_, bytes) = cost_of(server, || {
+        let lines = (0..CALENDARS).map(|n| format!("calendar create C{n}.CSL\ncommit\n"));
+        cluster
+            .admin
+            .feed(&["batch"], String::from_iter(lines))
+            .ok();
+    });
+    state(
+        "its memory for a calendar",
+        format!("{:.1} KiB", bytes / 1024.0 / f64::from(CALENDARS)),
+    );
+
+    let homes: Vec<Home> = (0..CLIENTS).map(|_| cluster.user("admin")).collect();
+    homes
+        .iter()
+        .for_each(|home| drop(home.ok(&["agent", "stop"])));
+    assert_eq!(cluster["a"].terminate(), Some(0));
+    cluster["a"].restart();
+    let (server, mut watches) = (&cluster["a"], Vec::new());
+    let watch = |home: &Home| {
+        let mut watch = Live::start(&mut home.command(&[
+            "watch",
+            "Room.CSL",
+            "--from",
+            "2026-03-02",
+            "--to",
+            "2026-03-09",
+            "--json",
+        ]));
+        watch.line();
+        watch
+    };
+    let (cpu, bytes) = cost_of(server, || watches.extend(homes.iter().map(watch)));
+    state(
+        "its processor time for a client to connect and show a week",
+        micros(cpu / CLIENTS),
+    );
+    state(
+        "its memory for a connected client",
+        format!("{:.0} KiB", bytes / 1024.0 / f64::from(CLIENTS)),
+    );
+    let (cpu, _) = cost_of(server, || std::thread::sleep(IDLE));
+    state(
+        "its processor time for a second of an idle client",
+        micros(cpu / CLIENTS / IDLE.as_secs() as u32),
+    );
+    let (cpu, _) = cost_of(server, || {
+        for _ in 0..10 {
+            cluster
+                .admin
+                .ok(&["add", "Room.CSL", "News", "--start", "2026-03-02T09:00"]);
+            watches.iter_mut().for_each(|watch| drop(watch.line()));
+        }
+    });
+    state(
+        "its processor time for one client's repaint",
+        micros(cpu / CLIENTS / 10),
+    );
+    drop((watches, homes));
+
+    if Postgres::is_installed() {
+        let (postgres, calendar) = (
+            Postgres::new(&[]),
+            Calendar::new(options.ics.as_ref(), 10_000),
+        );
+        cluster.add_on_database("pg", &postgres.url());
+        cluster.container("Large", "pg=1");
+        cluster.admin.ok(&["calendar", "create", "Work.Large"]);
+        output(
+            cluster
+                .admin
+                .command(&["import", "Work.Large"])
+                .arg(&calendar.path),
+        );
+        let size = postgres.sql("SELECT pg_total_relation_size('violet.pages') / 1024");
+        state(
+            &format!("a database's room for {}", calendar.label),
+            format!("{size} KiB"),
+        );
+    }
+}

@@ -1,0 +1,180 @@
+//! Several processes on a replicated database, while things go wrong.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::thread;
+
+use rustix::process::Signal;
+use tests::{Cluster, Home, Postgres, signal, wait_until};
+
+use crate::bookings::{self, Outcome};
+use crate::load::Load;
+use crate::member::{Member, column};
+
+const PROCESSES: [&str; 2] = ["one", "two"];
+
+/// The server `a`, and the server `pg` of two processes, which alone keeps the container `CSL`.
+fn cluster(url: &str) -> Cluster {
+    let mut cluster = Cluster::bare(1);
+    PROCESSES
+        .iter()
+        .for_each(|name| cluster.add_on_database(name, url));
+    cluster.container("CSL", "pg=1");
+    cluster
+}
+
+fn active(cluster: &Cluster) -> &'static str {
+    let mut serving = Vec::new();
+    wait_until("just one process serves", || {
+        serving = Vec::from_iter(
+            PROCESSES
+                .into_iter()
+                .filter(|name| cluster[name].metric("serving") == 1),
+        );
+        serving.len() == 1
+    });
+    serving[0]
+}
+
+/// Ends the bookings, even by a panic.
+struct Ending<'a>(&'a AtomicBool);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
+}
+
+/// Has the clients book while `faults` runs, which is given a way to wait for more bookings.
+fn book_during(homes: &[Home], faults: impl FnOnce(&dyn Fn())) -> Vec<Outcome> {
+    let (is_over, booked) = (&AtomicBool::new(false), &AtomicUsize::new(0));
+    let book = |client, home| {
+        let slots = (0..).take_while(|_| !is_over.load(SeqCst));
+        let count = |outcome: &Outcome| _ = booked.fetch_add((outcome.1 == Some(0)).into(), SeqCst);
+        Vec::from_iter(
+            slots
+                .map(|slot| bookings::book(client, home, slot))
+                .inspect(count),
+        )
+    };
+    thread::scope(|scope| {
+        let ending = Ending(is_over);
+        let clients = Vec::from_iter(
+            homes
+                .iter()
+                .enumerate()
+                .map(|(client, home)| scope.spawn(move || book(client, home))),
+        );
+        faults(&|| {
+            let goal = booked.load(SeqCst) + 5;
+            wait_until("bookings go on", || booked.load(SeqCst) >= goal);
+        });
+        drop(ending);
+        clients
+            .into_iter()
+            .flat_map(|client| client.join().unwrap())
+            .collect()
+    })
+}
+
+#[test]
+fn no_booking_is_lost_or_doubled_as_servers_and_then_the_primary_database_fail() {
+    let mut primary = Postgres::new(&[]);
+    let standby = primary.standby();
+    let mut cluster = cluster(&Postgres::url_on(&[standby.host(), primary.host()]));
+    cluster.container("Annex", "a=1");
+    let outcomes = book_during(&bookings::open(&cluster), |goes_on| {
+        goes_on();
+        let name = active(&cluster);
+        cluster[name].kill();
+        goes_on();
+        cluster[name].restart();
+        goes_on();
+
+        let name = active(&cluster);
+        cluster[name].freeze();
+        goes_on();
+        cluster[name].thaw();
+        goes_on();
+
+        primary
+            .sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'violet'");
+        goes_on();
+        primary.kill();
+        standby.sql("SELECT pg_promote()");
+        goes_on();
+    });
+    assert!(bookings::check(&cluster.admin, &outcomes) >= 30);
+    for name in PROCESSES {
+        let log = cluster[name].log();
+        assert!(
+            !log.contains("can lose commits") && !log.contains("s3cr"),
+            "{log}"
+        );
+    }
+}
+
+#[test]
+fn a_thawed_server_gives_no_stale_answer() {
+    let postgres = Postgres::new(&[]);
+    let cluster = cluster(&postgres.url());
+    cluster.admin.does("calendar create Room.CSL");
+    let (reader, name) = (cluster.user("admin"), active(&cluster));
+    assert!(reader.titles("Room.CSL").is_empty());
+    let agent = reader.agent_pid().unwrap();
+    signal(agent, Signal::STOP);
+    cluster[name].freeze();
+    wait_until("the other serves", || {
+        cluster.admin.attempt("list Room.CSL").code == Some(0)
+    });
+    cluster.admin.adds("Room.CSL", "Later", 9);
+    cluster[name].thaw();
+    signal(agent, Signal::CONT);
+    assert_eq!(reader.titles("Room.CSL"), ["Later"]);
+    assert_ne!(active(&cluster), name);
+}
+
+#[test]
+fn while_the_database_is_down_clients_are_told_why_and_the_server_waits_for_it() {
+    let mut postgres = Postgres::new(&[]);
+    let cluster = cluster(&postgres.url());
+    cluster.admin.does("calendar create Room.CSL");
+    cluster.admin.adds("Room.CSL", "Kept", 9);
+    postgres.kill();
+    wait_until("the cause is named", || {
+        let run = cluster.admin.attempt("list Room.CSL");
+        run.code == Some(4)
+            && run
+                .stderr
+                .contains("cannot use its database: cannot connect to")
+    });
+    assert!(
+        cluster["one"]
+            .http("GET /health")
+            .starts_with("HTTP/1.1 503")
+    );
+    postgres.start();
+    wait_until("it serves", || {
+        cluster.admin.attempt("list Room.CSL").code == Some(0)
+    });
+    assert_eq!(cluster.admin.titles("Room.CSL"), ["Kept"]);
+}
+
+#[test]
+fn a_container_moves_between_a_folder_a_group_and_a_database_while_it_is_in_use() {
+    let (postgres, mut cluster) = (Postgres::new(&[]), Cluster::with_group(&[]));
+    cluster.add_on_database("one", &postgres.url());
+    cluster.admin.does("calendar create Room.CSL");
+    let added = Load::during(&cluster.user("admin"), "Room.CSL", |load| {
+        for server in ["pg", "a", "g", "a", "pg", "g"] {
+            cluster
+                .admin
+                .does(&format!("container set CSL --on {server}=1"));
+            assert_eq!(
+                column(&cluster.admin.asks("calendar replicas Room.CSL"), "server"),
+                [server]
+            );
+            load.goes_on();
+        }
+    });
+    assert_eq!(cluster.admin.titles("Room.CSL"), added);
+}

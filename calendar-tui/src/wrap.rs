@@ -100,7 +100,10 @@ fn cut(text: &str, room: usize) -> String {
 /// As much of safe text as fits.
 fn prefix(text: &str, room: usize) -> &str {
     // The character after the cut could be a mark that belongs to the one before.
-    if text.get(..text.len().min(room.saturating_add(1))).is_some_and(is_simple) {
+    if text
+        .get(..text.len().min(room.saturating_add(1)))
+        .is_some_and(is_simple)
+    {
         return text.split_at(room.min(text.len())).0;
     }
     let mut used = 0;

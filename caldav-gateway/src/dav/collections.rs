@@ -101,6 +101,11 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
         }
     }
     if !is_calendar {
+        match exchange.describe(&address) {
+            Ok(_) => return Err(taken()),
+            Err(failure) if failure.status != StatusCode::NOT_FOUND => return Err(failure),
+            Err(_) => {}
+        }
         let why = "the only collections that can be made are calendars";
         return Err(Failure::forbidden("D:valid-resourcetype", why));
     }

@@ -56,7 +56,8 @@ pub(super) fn refuse_unsupported(headers: &HeaderMap) -> Result<(), Failure> {
     if headers.contains_key(CONTENT_RANGE) {
         return Err(Failure::bad("send the whole body, without Content-Range"));
     }
-    if (headers.get(CONTENT_ENCODING)).is_some_and(|coding| coding != "identity") {
+    let coding = headers.get(CONTENT_ENCODING).map(|it| it.as_bytes());
+    if coding.is_some_and(|coding| !coding.eq_ignore_ascii_case(b"identity")) {
         let why = "send the body without Content-Encoding";
         return Err(Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, why));
     }

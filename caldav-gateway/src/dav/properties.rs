@@ -44,11 +44,27 @@ const NAMED: [&str; 14] = [
     "C:supported-calendar-data",
     "C:supported-collation-set",
 ];
+/// Those that only a server may set, and this one does not. Other users' apps would believe them.
+const WITHHELD: [&str; 13] = [
+    "D:acl",
+    "D:add-member",
+    "D:creationdate",
+    "D:getlastmodified",
+    "D:lockdiscovery",
+    "D:supported-privilege-set",
+    "D:supportedlock",
+    "C:calendar-user-address-set",
+    "C:max-date-time",
+    "C:max-instances",
+    "C:min-date-time",
+    "C:schedule-inbox-URL",
+    "C:schedule-outbox-URL",
+];
 
-/// Whether the gateway itself gives a property its value.
+/// Whether a property is the gateway's own to give a value.
 pub(super) fn is_live(name: &Name) -> bool {
-    let mut all = USUAL.iter().chain(&NAMED).chain(&["C:calendar-data"]);
-    all.any(|live| *live == name.prefixed)
+    let mut all = USUAL.iter().chain(&NAMED).chain(&WITHHELD);
+    name.prefixed == "C:calendar-data" || all.any(|live| *live == name.prefixed)
 }
 
 /// Something that has properties.
@@ -207,7 +223,10 @@ fn fixed_value(target: &Target, name: &str, user: &str) -> Option<String> {
         ("C:supported-calendar-component-sets", Target::Home) => {
             Name::known("C:supported-calendar-component-set").around(EVENTS)
         }
-        ("D:supported-report-set", _) => reports(&["D:principal-property-search"]),
+        ("D:supported-report-set", _) => reports(&[
+            "D:principal-property-search",
+            "D:principal-search-property-set",
+        ]),
         _ => return None,
     })
 }

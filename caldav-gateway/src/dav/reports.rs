@@ -6,10 +6,10 @@ use std::num::NonZeroUsize;
 use chrono::{DateTime, Datelike, Timelike, Utc};
 use hyper::StatusCode;
 use roxmltree::Node;
-use violet_core::{ResourceReply, ResourceRequest, Selection};
+use violet_core::{Content, ResourceReply, ResourceRequest, Selection};
 
 use super::exchange::{Exchange, unexpected, unknown_token};
-use super::failure::{Answer, CALENDAR, Failure, respond};
+use super::failure::{Answer, CALENDAR, Failure, XML, respond};
 use super::multistatus::{Multistatus, status};
 use super::path::{Target, encode, same};
 use super::properties::{Subject, TOKEN_SCHEME, Wanted};
@@ -22,6 +22,7 @@ pub(super) fn answer(exchange: &mut Exchange, target: &Target) -> Answer {
     match (&*xml::Name::of(report).prefixed, target) {
         ("C:calendar-query", Target::Calendar(address)) => query(exchange, report, address, None),
         ("C:calendar-query", Target::Resource(address, name)) => {
+            exchange.select_one(address, name, Content::None)?;
             query(exchange, report, address, Some(name))
         }
         ("C:calendar-multiget", Target::Calendar(address) | Target::Resource(address, _)) => {
@@ -30,6 +31,7 @@ pub(super) fn answer(exchange: &mut Exchange, target: &Target) -> Answer {
         ("D:sync-collection", Target::Calendar(address)) => sync(exchange, report, address),
         ("C:free-busy-query", Target::Calendar(address)) => free_busy(exchange, report, address),
         ("D:principal-property-search", _) => principals(exchange, report),
+        ("D:principal-search-property-set", _) => searchable(),
         _ => Err(Failure::forbidden(
             "D:supported-report",
             "that report cannot be had here; supported-report-set lists those that can",
@@ -133,7 +135,7 @@ fn free_busy(exchange: &mut Exchange, report: Node, address: &str) -> Answer {
         "BEGIN:VCALENDAR\r\nVERSION:2.0\r\nPRODID:-//Violet//Violet//EN\r\nBEGIN:VFREEBUSY\r\n\
          UID:{now}-{from}-{to}\r\nDTSTAMP:{now}\r\nDTSTART:{from}\r\nDTEND:{to}\r\n"
     );
-    for time in times {
+    for time in times.iter().filter(|time| time.from < time.to) {
         let (from, to) = (stamp(time.from), stamp(time.to));
         text += &format!("FREEBUSY;FBTYPE=BUSY:{from}/{to}\r\n");
     }
@@ -145,6 +147,17 @@ fn stamp(at: DateTime<Utc>) -> String {
     let (year, month, day) = (at.year(), at.month(), at.day());
     let (hour, minute, second) = (at.hour(), at.minute(), at.second());
     format!("{year:04}{month:02}{day:02}T{hour:02}{minute:02}{second:02}Z")
+}
+
+/// What a principal can be searched by. Apple's apps ask when an account is added.
+fn searchable() -> Answer {
+    let body = [
+        &xml::beginning("D:principal-search-property-set"),
+        "<D:principal-search-property><D:prop><D:displayname/></D:prop>",
+        "<D:description xml:lang=\"en\">Name</D:description></D:principal-search-property>",
+        "</D:principal-search-property-set>\n",
+    ];
+    Ok(respond(StatusCode::OK, XML, body.concat()))
 }
 
 /// Users see no principal but their own.

@@ -8,7 +8,7 @@ use violet_core::{Content, ResourceReply, ResourceRequest};
 use super::exchange::{Exchange, unexpected};
 use super::failure::{Answer, CALENDAR, Failure, TEXT, respond};
 use super::headers;
-use super::path::Target;
+use super::path::{Target, same};
 
 pub(super) fn get(exchange: &mut Exchange, address: &str, name: &str) -> Answer {
     let mut listing = exchange.select_one(address, name, Content::Whole)?;
@@ -54,11 +54,16 @@ fn stored(reply: ResourceReply) -> Answer {
 /// This is how Apple's apps put an event into another calendar.
 pub(super) fn relocate(exchange: &mut Exchange, address: &str, name: &str) -> Answer {
     let headers = exchange.request.headers();
-    let destination = headers.get("destination").and_then(|it| it.to_str().ok());
+    let destination = headers.get("destination");
+    let destination = destination.and_then(|it| str::from_utf8(it.as_bytes()).ok());
     let destination = destination.ok_or_else(|| Failure::bad("a MOVE needs a Destination"))?;
     let Target::Resource(to, new_name) = Target::parse(destination, exchange.user)? else {
         return Err(Failure::no_parent());
     };
+    if same(address, &to) && name == new_name {
+        let why = "the Destination is where the event is already";
+        return Err(Failure::new(StatusCode::FORBIDDEN, why));
+    }
     stored(
         exchange.ask(ResourceRequest::Move {
             from: address.into(),

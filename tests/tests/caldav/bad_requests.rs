@@ -26,6 +26,10 @@ fn a_file_that_is_not_one_event_is_refused_by_the_name_of_its_fault() {
         (good.replace("END:VCALENDAR", other), object),
         (good.replace("UID:u\r\n", ""), object),
         (series("u", &[]), object),
+        (
+            series("u", &["DTSTART:20270301", "DTSTART:20270302"]),
+            object,
+        ),
     ] {
         assert_refused(&phone.send("PUT Work.local/a.ics", &[], &file), 403, fault);
     }

@@ -21,6 +21,10 @@ fn an_app_finds_the_calendars_from_the_bare_address() {
     let scheduling = "<c:schedule-inbox-URL/><c:schedule-outbox-URL/>";
     assert_eq!(phone.find(&principal, "0", scheduling).0[0].failed.len(), 2);
 
+    let searchable = phone.report("/principals/", "principal-search-property-set", "");
+    assert_eq!(searchable.status, 200);
+    assert!(searchable.body.contains("displayname"), "{searchable:?}");
+
     let wanted = "<resourcetype/><displayname/><c:supported-calendar-component-set/>\
         <current-user-privilege-set/><supported-report-set/><x:other xmlns:x='urn:&quot;x'/>";
     let Multistatus(entries, _) = phone.find(&home, "1", wanted);
@@ -91,6 +95,7 @@ fn a_calendar_is_made_at_the_address_that_the_app_chose() {
         403,
         "valid-resourcetype",
     );
+    assert_eq!(phone.status("MKCOL Work.local/", ""), 405);
     for path in ["a.nowhere/", "Work.local/inner/", "/outside/"] {
         let refused = phone.send(&format!("MKCALENDAR {path}"), &[], "");
         assert_refused(&refused, 403, "calendar-collection-location-ok");
@@ -152,6 +157,8 @@ fn properties_are_set_together_or_not_at_all_and_never_with_a_403() {
     for bad in [
         "<a:calendar-color>#12</a:calendar-color>",
         "<getetag>1</getetag>",
+        "<getlastmodified>never</getlastmodified>",
+        "<c:schedule-outbox-URL><href>/</href></c:schedule-outbox-URL>",
     ] {
         let refused = phone.patch(
             "Work.local/",

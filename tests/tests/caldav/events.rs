@@ -54,6 +54,7 @@ fn a_change_goes_ahead_only_if_its_precondition_holds() {
     assert_eq!(put(("If-Match", "*"), &first).status, 412);
     let made = put(("If-None-Match", "*"), &first);
     assert_eq!(made.status, 201);
+    assert_eq!(put(("Content-Encoding", "Identity"), &first).status, 204);
     let old = made.header("etag").unwrap();
     let (weak, listed) = (format!("W/{old}"), format!("\"other\", {old}"));
     assert_eq!(put(("If-None-Match", "*"), &second).status, 412);
@@ -134,12 +135,16 @@ fn an_event_moves_to_another_calendar_whole_or_not_at_all() {
         ];
         phone.send("MOVE Work.local/a.ics", &headers, "").status
     };
+    assert_eq!(relocate("work.local/a.ics", "T"), 403);
     assert_eq!(relocate("other/c.ics", "T"), 409);
     assert_eq!(relocate("none/c.ics", "T"), 409);
     assert_eq!(relocate("other/b.ics", "F"), 412);
     assert_eq!(relocate("other/b.ics", "T"), 204);
     assert_eq!(relocate("other/b.ics", "T"), 404);
     assert_eq!(phone.get("other/b.ics"), file);
+    let unescaped = [("Destination", &*format!("{base}other/é.ics"))];
+    assert_eq!(phone.send("MOVE other/b.ics", &unescaped, "").status, 201);
+    assert_eq!(phone.get("other/%C3%A9.ics"), file);
 }
 
 #[test]
@@ -178,4 +183,25 @@ fn a_taken_room_is_a_403_that_asks_for_no_privilege() {
     let rows = home.json(&[&["list", "Room"][..], &MARCH].concat());
     assert_eq!([&rows[0]["title"], &rows[1]["title"]], ["Renamed", "Later"]);
     assert_eq!(rows.as_array().unwrap().len(), 2);
+}
+
+#[test]
+fn a_room_takes_no_file_in_which_another_app_could_read_a_taken_time() {
+    let Site { phone, home, .. } = &mut Site::new();
+    home.ok(&["calendar", "create", "Room", "--exclusive"]);
+    phone.put("Room.local/a.ics", &event("a", 1, "First"));
+    let (taken, free) = ("DTSTART:20270301T090000Z", "DTSTART:20270302T090000Z");
+    let moved = |start| format!("RECURRENCE-ID:20270302T090000Z {start} DURATION:PT1H");
+    for file in [
+        series("b", &[&format!("{free} {taken} DURATION:PT1H")]),
+        series("b", &[&moved(taken), &moved(free)]),
+    ] {
+        let refused = phone.send("PUT Room.local/b.ics", &[], &file);
+        assert_refused(&refused, 403, "valid-calendar-data");
+        phone.put("Work.local/b.ics", &file);
+    }
+    phone.put(
+        "Room.local/b.ics",
+        &series("b", &[&moved(free), &moved(free)]),
+    );
 }

@@ -89,6 +89,20 @@ fn a_time_range_finds_the_events_that_take_place_in_it() {
 }
 
 #[test]
+fn a_query_of_one_event_needs_that_event_and_no_time_is_busy_for_no_time() {
+    let Site { phone, .. } = &mut filled();
+    let found = phone.report("Work.local/lunch", "c:calendar-query", "");
+    assert_eq!(Multistatus::of(&found).names(), "lunch");
+    let absent = phone.report("Work.local/absent", "c:calendar-query", "");
+    assert_eq!(absent.status, 404);
+
+    let instant = "<c:time-range start='20270302T113000Z' end='20270302T113000Z'/>";
+    let busy = phone.report("Work.local/", "c:free-busy-query", instant);
+    assert_eq!(busy.status, 200);
+    assert!(!busy.body.contains("FBTYPE"), "{busy:?}");
+}
+
+#[test]
 fn filters_match_texts_parameters_alarms_and_what_is_absent() {
     let Site { phone, .. } = &mut filled();
     let property =

@@ -192,3 +192,17 @@ fn without_a_majority_the_answer_is_503_and_other_containers_go_on() {
     });
     assert_eq!(phone.status("GET T.Alone/a", ""), 404);
 }
+
+#[test]
+fn a_delete_that_is_sent_twice_spares_the_local_calendar_of_that_name() {
+    let cluster = Cluster::new(1);
+    let taylor = cluster.user("taylor");
+    let gateways = [&cluster.admin, &taylor].map(Gateway::start);
+    let [away, at_home] = &mut [0, 1].map(|index| Phone::new(&gateways[index], &taylor));
+    let mine = event("mine", 1, "Mine");
+    at_home.put("Personal.local/mine", &mine);
+    assert_eq!(away.status("MKCALENDAR personal/", ""), 201);
+    assert_eq!(at_home.status("DELETE personal/", ""), 204);
+    assert_eq!(at_home.status("DELETE personal/", ""), 404);
+    assert_eq!(at_home.get("Personal.local/mine"), mine);
+}

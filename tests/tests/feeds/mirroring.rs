@@ -68,6 +68,26 @@ fn an_event_that_cannot_be_read_stays_as_it_was_and_holds_up_no_other() {
 }
 
 #[test]
+fn a_series_stays_whole_while_a_part_of_it_cannot_be_read() {
+    let series = |rule: &str, start: &str| {
+        let moved = format!("UID:A|SUMMARY:Moved|RECURRENCE-ID:20260303T090000Z|{start}");
+        calendar(&[format!("{}|{rule}", event("A", 9)), moved])
+    };
+    let (rule, start) = ("RRULE:FREQ=DAILY;COUNT=3", "DTSTART:20260303T120000Z");
+    let site = Site::with(&series(rule, start));
+    let home = subscriber(&site);
+    for broken in [
+        series("RRULE:FREQ=NEVER", start),
+        series(rule, "DTSTART:soon"),
+        series(rule, "DTSTART 1"),
+    ] {
+        site.serve(&broken);
+        assert_eq!(difference(&home), json!([0, 0, 0]), "{broken}");
+        assert_eq!(home.titles("Feed"), ["A", "Moved", "A"]);
+    }
+}
+
+#[test]
 fn requests_are_conditional_on_the_copy_that_the_calendar_holds() {
     let date = "Sun, 01 Mar 2026 08:00:00 GMT";
     let site = Site::with("");

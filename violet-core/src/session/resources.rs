@@ -9,7 +9,7 @@ use super::committing::Work;
 use super::protocol::{Reply, ResourceReply, ResourceRequest};
 use super::transacting::Intent;
 use crate::level1::Retry;
-use crate::level3::calendars::{Address, Calendars, Name, Properties};
+use crate::level3::calendars::{Address, Calendars, Name, Properties, fold};
 use crate::level3::changes::{Applied, Change, Filing, Noting};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::{Event, read_single};
@@ -169,6 +169,13 @@ impl Serving<'_> {
             Asked::Delete { address, condition } => {
                 let name = self.find(address, Intent::Write).await?;
                 self.all.require(&name, Right::Owner).await?;
+                // A short name leads to `local` once the calendar that was made there is gone, so a
+                // request that is sent twice would delete both.
+                if !address.contains('.')
+                    && fold(&resources::describe(self.all, &name).await?.address) != fold(address)
+                {
+                    return Err(Objection::NoCollection.into());
+                }
                 if *condition != Condition::default()
                     && !condition.holds(Some(&resources::describe(self.all, &name).await?.token))
                 {

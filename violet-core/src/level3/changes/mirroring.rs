@@ -77,7 +77,7 @@ pub(crate) async fn require_own(all: &mut Calendars, feed: &Feed) -> Result<(), 
     Err(Error::new(kind, format!("{name} {why}")).hint(hint).into())
 }
 
-/// Gives a locked calendar the feed's events. One that cannot be read now stays as it was.
+/// Gives a locked calendar the feed's events. One that cannot be read whole now stays as it was.
 pub(crate) async fn mirror(
     all: &mut Calendars,
     name: &Name,
@@ -89,9 +89,10 @@ pub(crate) async fn mirror(
         let (mut calendar, mut vanished) = (all.calendar_to_write(name).await?, Vec::new());
         let compare = |_, old: Event| {
             match due.get(old.uid()) {
+                _ if unreadable.contains(old.uid()) => drop(due.remove(old.uid())),
                 Some(new) if new.says_the_same_as(&old) => drop(due.remove(old.uid())),
-                None if !unreadable.contains(old.uid()) => vanished.push(old.uid().to_owned()),
-                _ => {}
+                Some(_) => {}
+                None => vanished.push(old.uid().to_owned()),
             }
             Ok(())
         };

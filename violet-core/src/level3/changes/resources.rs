@@ -11,7 +11,7 @@ use super::booking::Copies;
 use super::events::{self, EventChange, EventChanges};
 use crate::level3::calendars::{Address, Calendars, Name};
 use crate::level3::error::Fault;
-use crate::level3::events::Event;
+use crate::level3::events::{Event, Unfit, is_ambiguous};
 use crate::level3::resources::{Condition, Objection, look_up};
 
 /// A resource that is put or removed.
@@ -43,12 +43,17 @@ impl Filing {
         if !condition.holds(old.as_ref().map(|(_, tag, _)| &**tag)) {
             return Ok(Err(Objection::ConditionFails));
         }
-        if let Some((event, _)) = &new {
+        if let Some((event, file)) = &new {
             let holder = stored.key_of(event.uid()).await?;
             if holder != key {
                 let holder = look_up(&mut stored, holder).await?;
                 let name = holder.map_or_else(|| name.into(), |(name, ..)| name);
                 return Ok(Err(Objection::UidConflict(name)));
+            }
+            // Apps get these very bytes, and could show a time that was never checked.
+            if stored.marks().await?.exclusive && is_ambiguous(file) {
+                let why = "a room takes no event that gives a time or an occurrence twice";
+                return Ok(Err(Objection::Unfit(Unfit::Invalid(why.into()))));
             }
         }
         Ok(Ok(Self {

@@ -9,6 +9,8 @@ use super::syntax::{self, Line, property};
 use super::timing::{Fault, TimeReader};
 use super::zones::{Definition, Resolver, Time, names};
 
+pub(super) const SEVERAL_VERSIONS: &str = "it is there in several versions, and the one with the highest SEQUENCE, or else the last, is used";
+
 /// The `VEVENT`s of one UID that have been read so far.
 #[derive(Default)]
 pub(super) struct Assembly {
@@ -108,7 +110,7 @@ impl Assembly {
             }
         }
         if differ {
-            repairs.push("it is there in several versions, and the one with the highest SEQUENCE, or else the last, is used".into());
+            repairs.push(SEVERAL_VERSIONS.into());
         }
         if by_slot.values().map(|part| part.text.len()).sum::<usize>() > MAX_EVENT_BYTES {
             return Err(EventError::TooLarge);

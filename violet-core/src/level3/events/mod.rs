@@ -50,7 +50,7 @@ pub use fields::{Attendee, Details, End, Fields, Repeat, Scope};
 pub use filter::{Collation, Filter, TextMatch};
 pub(crate) use merge::{merge, merge_over};
 pub use read::Unfit;
-pub(crate) use read::{ReadError, ReadOptions, Reading, read, read_single};
+pub(crate) use read::{ReadError, ReadOptions, Reading, is_ambiguous, read, read_single};
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};
 pub(crate) use write::{SingleWriter, Writer};

@@ -74,6 +74,8 @@ impl From<Fault> for EventError {
     }
 }
 
+pub(super) const TIME_TWICE: &str = "it gives a time twice, and the first is used";
+
 /// Reads times, and notes the repairs that they take.
 pub(super) struct TimeReader<'a> {
     pub(super) zones: &'a mut Resolver,
@@ -103,7 +105,7 @@ impl TimeReader<'_> {
                 _ if line.says("") && !line.is("DTSTART") => {}
                 None => *single = Some(line),
                 Some(first) if first.text() == line.text() => {}
-                Some(_) => self.repair("it gives a time twice, and the first is used"),
+                Some(_) => self.repair(TIME_TWICE),
             }
         }
         if start.is_none() && id.is_some() {

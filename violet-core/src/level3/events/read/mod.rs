@@ -23,16 +23,16 @@ use report::{Report, event_name};
 use scan::{Found, Scanner};
 use scope::Scope;
 pub use single::Unfit;
-pub(crate) use single::read_single;
+pub(crate) use single::{is_ambiguous, read_single};
 use unfold::{Position, Unfolder};
 
-use super::assemble::Assembly;
+use super::assemble::{Assembly, SEVERAL_VERSIONS};
 use super::details::uid_of;
 use super::error::{EventError, MAX_EVENT_BYTES};
 use super::event::Event;
 use super::stamps::STAMPS;
 use super::syntax::Component;
-use super::timing::Fault;
+use super::timing::{Fault, TIME_TWICE};
 
 /// How many bytes, and how many events, pass between two reports of progress.
 const PROGRESS_BYTES: usize = 1 << 20;
@@ -52,10 +52,12 @@ pub(crate) struct Reading {
     pub(crate) warnings: Vec<String>,
     /// How many `VEVENT`s were left out as invalid.
     pub(crate) skipped: u64,
-    /// The UIDs of which nothing could be read.
+    /// The UIDs of those, of which `events` may have the other `VEVENT`s.
     pub(crate) unreadable: Vec<String>,
     /// Whether it has a `VCALENDAR`, and nothing is open at its end.
     pub(crate) is_whole: bool,
+    /// Whether a time or an occurrence is given in two ways, of which one was chosen.
+    is_ambiguous: bool,
 }
 
 /// Reads a file. `progress` is told now and then how many of its bytes are dealt with.
@@ -100,16 +102,16 @@ pub(crate) fn read(
         bytes,
         scope: Scope::new(zones),
         report,
+        is_ambiguous: false,
     };
     let groups = by_uid(found);
     let total = groups.len();
     let mut events = Vec::with_capacity(total);
     for (done, group) in groups.into_iter().enumerate() {
         let uid = options.skip_invalid.then(|| group.uid.clone());
-        match maker.event(group)? {
-            Some(event) => events.push(event),
-            None => unreadable.extend(uid),
-        }
+        let skipped = maker.report.skipped;
+        events.extend(maker.event(group)?);
+        unreadable.extend(uid.filter(|_| maker.report.skipped > skipped));
         if (done + 1) % PROGRESS_EVENTS == 0 {
             progress(half(total + done, total));
         }
@@ -119,6 +121,7 @@ pub(crate) fn read(
         events,
         unreadable,
         is_whole,
+        is_ambiguous: maker.is_ambiguous,
         skipped: maker.report.skipped,
         warnings: maker.report.warnings(),
     })
@@ -186,6 +189,7 @@ struct Maker<'a> {
     bytes: &'a [u8],
     scope: Scope,
     report: Report,
+    is_ambiguous: bool,
 }
 
 impl Maker<'_> {
@@ -233,6 +237,7 @@ impl Maker<'_> {
             }
         };
         for repair in repairs {
+            self.is_ambiguous |= [TIME_TWICE, SEVERAL_VERSIONS].contains(&&*repair);
             self.report.repaired(position.line, event.text(), &repair);
         }
         Ok(Some(event))

@@ -18,8 +18,10 @@ pub enum Unfit {
     /// It holds a component of this name, which is no event.
     #[error("a calendar holds events alone, and this has a {0}")]
     Unsupported(String),
-    /// It does not hold exactly one UID.
-    #[error("a file must hold one event, and each of its VEVENTs must have that event's UID")]
+    /// It does not hold exactly one UID, or has two series under it.
+    #[error(
+        "a file must hold one event: its VEVENTs need one UID, and all but one a RECURRENCE-ID"
+    )]
     NotOne,
 }
 
@@ -29,6 +31,7 @@ pub(crate) fn read_single(file: &str) -> Result<Event, Unfit> {
         .map_err(|error| Unfit::Invalid(error.to_string()))?
         .events;
     let (mut depth, mut calendars, mut lacks_uid) = (0_usize, 0, false);
+    let (mut masters, mut is_master) = (0, false);
     for (at, text) in Unfolder::new(file.as_bytes(), Position::START) {
         let line = Line::parse(&text);
         let begins = |name| line.is_some_and(|line| line.is("BEGIN") && line.says(name));
@@ -43,13 +46,25 @@ pub(crate) fn read_single(file: &str) -> Result<Event, Unfit> {
         }
         match line {
             Some(line) if line.is("BEGIN") => {
+                is_master |= begins("VEVENT");
                 (depth, lacks_uid) = (depth + 1, lacks_uid || begins("VEVENT"));
             }
-            Some(line) if line.is("END") => depth = depth.saturating_sub(1),
+            Some(line) if line.is("END") => {
+                masters += usize::from(depth == 2 && std::mem::take(&mut is_master));
+                depth = depth.saturating_sub(1);
+            }
+            Some(line) if line.is("RECURRENCE-ID") && depth == 2 => is_master &= line.says(""),
             Some(line) if line.is("UID") && depth == 2 => lacks_uid &= line.says(""),
             _ => {}
         }
     }
-    let only = events.pop().filter(|_| events.is_empty() && !lacks_uid);
-    only.ok_or(Unfit::NotOne)
+    let is_one = events.len() == 1 && masters <= 1 && !lacks_uid;
+    events.pop().filter(|_| is_one).ok_or(Unfit::NotOne)
+}
+
+/// Whether the file gives a time or an occurrence in two ways, so that another program may take
+/// the one that Violet does not.
+pub(crate) fn is_ambiguous(file: &str) -> bool {
+    let reading = read(file.as_bytes(), &ReadOptions::default(), &mut |_| ());
+    reading.is_ok_and(|reading| reading.is_ambiguous)
 }

@@ -52,29 +52,41 @@ impl Calendar {
                 _generated: None,
             };
         }
+        Self::padded(events, events)
+    }
+
+    /// The `events` of the 2020s, and others in the fifty years before, to make up the `total`.
+    pub fn padded(events: u32, total: u32) -> Self {
         let mut random = Rng::with_seed(events.into());
-        let body: String = (0..events)
-            .map(|number| event(number, &mut random))
+        let body: String = (0..total)
+            .map(|number| event(number, number >= events, &mut random))
             .collect();
         let text = format!("{OPENING}{body}END:VCALENDAR\n").replace('\n', "\r\n");
         let file = NamedTempFile::new().expect("a temporary file");
         fs::write(&file, text).expect("room for the calendar");
         Self {
             path: file.path().into(),
-            label: format!("{},{:03} events", events / 1000, events % 1000),
+            label: format!("{} events", with_commas(total)),
             _generated: Some(file),
         }
     }
 }
 
-fn event(number: u32, random: &mut Rng) -> String {
+fn with_commas(number: u32) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", with_commas(number / 1000), number % 1000),
+    }
+}
+
+fn event(number: u32, is_past: bool, random: &mut Rng) -> String {
     let first = NaiveDate::from_ymd_opt(2020, 1, 1).expect("a date");
-    let day = first + TimeDelta::days(random.i64(0..3653));
+    let day = first + TimeDelta::days(random.i64(if is_past { -18_262..-366 } else { 0..3653 }));
     // Of a thousand events, 50 are all-day, 19 are weekly for a while, and one is weekly for ever.
     let times = match random.u32(0..1000) {
         0..50 => all_day(day, random),
         50..69 => timed(day, random) + &format!("RRULE:FREQ=WEEKLY;COUNT={}\n", random.u8(4..40)),
-        69 => timed(day, random) + "RRULE:FREQ=WEEKLY\n",
+        69 if !is_past => timed(day, random) + "RRULE:FREQ=WEEKLY\n",
         _ => timed(day, random),
     };
     let (title, notes, room) = (words(3, random), words(6, random), random.u32(100..400));

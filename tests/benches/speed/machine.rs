@@ -1,4 +1,4 @@
-//! What the figures were measured on.
+//! What the system tells of the machine and of a process.
 
 use std::fs;
 use std::thread::available_parallelism;
@@ -25,4 +25,39 @@ pub fn cpu_time(pid: u32) -> Option<Duration> {
         Some(Duration::from_nanos(text.split(' ').next()?.parse().ok()?))
     });
     times.sum()
+}
+
+/// A measure of a process's memory.
+#[derive(Clone, Copy)]
+pub enum Memory {
+    /// All that is in memory, the program's own code included.
+    Resident,
+    /// The most that has been.
+    Peak,
+    /// That which no file backs.
+    Private,
+}
+
+impl Memory {
+    /// In bytes. Only Linux tells.
+    pub fn of(self, pid: u32) -> u64 {
+        let name = match self {
+            Self::Resident => "VmRSS:",
+            Self::Peak => "VmHWM:",
+            Self::Private => "RssAnon:",
+        };
+        let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
+        let line = status.lines().find_map(|line| line.strip_prefix(name));
+        let kibibytes = line.and_then(|line| line.trim_end_matches("kB").trim().parse().ok());
+        kibibytes.unwrap_or(0) << 10
+    }
+}
+
+pub fn mebibytes(bytes: u64) -> String {
+    format!("{:.1} MiB", bytes as f64 / f64::from(1 << 20))
+}
+
+/// The files and sockets that a process has open. Only Linux tells.
+pub fn descriptors(pid: u32) -> usize {
+    fs::read_dir(format!("/proc/{pid}/fd")).map_or(0, Iterator::count)
 }

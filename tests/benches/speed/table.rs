@@ -31,14 +31,18 @@ impl Table {
     /// Adds a time that has no peer.
     pub fn measure(&mut self, work: String, time: Option<Duration>) {
         let time = time.map_or("not measured".into(), milliseconds);
-        let none = String::new;
-        self.rows.push([work, time, none(), none(), none()]);
+        self.figure(work, time);
     }
 
     /// Adds a figure that is no time, beside the one that it is held to.
     pub fn state(&mut self, work: String, ours: String, (peer, theirs): (&str, String)) {
         self.rows
             .push([work, ours, peer.into(), theirs, String::new()]);
+    }
+
+    /// Adds a figure that is no time, and has no peer.
+    pub fn figure(&mut self, work: String, ours: String) {
+        self.state(work, ours, ("", String::new()));
     }
 
     /// Adds a line below the table, unless it is there.

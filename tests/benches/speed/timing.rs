@@ -8,8 +8,13 @@ pub type Trial<'a> = &'a mut dyn FnMut() -> Option<Duration>;
 
 /// Runs a command that must succeed, from its start until it has exited and its output is read.
 pub fn time(command: &mut Command) -> Duration {
+    timed(|| output(command))
+}
+
+/// How long some work takes.
+pub fn timed<T>(work: impl FnOnce() -> T) -> Duration {
     let start = Instant::now();
-    output(command);
+    work();
     start.elapsed()
 }
 

@@ -5,10 +5,10 @@ use std::time::Duration;
 use chrono::NaiveDate;
 use tests::{Home, Pty};
 
-use crate::Options;
+use super::local::import_into;
 use crate::data::Calendar;
-use crate::local::import_into;
 use crate::machine::cpu_time;
+use crate::options::Options;
 use crate::table::Table;
 use crate::timing::output;
 

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use chrono::{NaiveDate, TimeDelta};
 use tests::{App, Cluster, Gateway, Home};
 
-use crate::Options;
 use crate::data::Calendar;
-use crate::radicale::{self, Radicale};
+use crate::options::Options;
+use crate::peers::radicale::{self, Radicale};
 use crate::table::Table;
 use crate::timing::{medians, output};
 

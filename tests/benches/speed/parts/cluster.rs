@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use rustix::process::Signal;
 use tests::{Cluster, Home, signal, wait_until};
 
-use crate::Options;
+use crate::options::Options;
 use crate::table::Table;
 use crate::timing::{medians, output, time};
 

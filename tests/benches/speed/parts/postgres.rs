@@ -5,9 +5,9 @@ use std::time::Instant;
 use tests::{Cluster, Home, Postgres};
 use tokio_postgres::NoTls;
 
-use crate::Options;
 use crate::committer::{COMMITS, Committer, ROUNDS};
 use crate::data::Calendar;
+use crate::options::Options;
 use crate::table::Table;
 use crate::timing::{median_of, medians, output, time};
 

@@ -1,5 +1,6 @@
 //! The peer on one machine.
 
+use std::fs;
 use std::path::Path;
 use std::process::Command;
 
@@ -7,6 +8,7 @@ use chrono::NaiveDate;
 use tempfile::TempDir;
 
 use crate::table::Table;
+use crate::timing::output;
 
 pub const NAME: &str = "calcurse";
 
@@ -35,6 +37,36 @@ impl Calcurse {
         let mut command = self.command();
         command.args(["--quiet", "--import"]).arg(file);
         command
+    }
+
+    /// Has it hold the calendar. Its import takes quadratic time, so the events are imported in
+    /// portions, whose files of appointments are then joined.
+    pub fn fill(&self, file: &Path) {
+        const BEGIN: &str = "BEGIN:VEVENT";
+        let text = fs::read_to_string(file).expect("a calendar in UTF-8");
+        let text = text.trim_end().trim_end_matches("END:VCALENDAR");
+        let (opening, events) = text.split_once(BEGIN).expect("an event");
+        let (portion, stored) = (self.0.path().join("portion"), self.0.path().join("apts"));
+        let mut all = Vec::new();
+        for events in Vec::from_iter(events.split(BEGIN)).chunks(10_000) {
+            let text = format!("{opening}{BEGIN}{}END:VCALENDAR\r\n", events.join(BEGIN));
+            fs::write(&portion, text).expect("a writable file");
+            output(&mut self.import(&portion));
+            all.extend(fs::read(&stored).expect("its appointments"));
+            fs::write(&stored, "").expect("a writable file");
+        }
+        // It keeps them by kind and by start, and reads them far more slowly in any other order.
+        let text = String::from_utf8_lossy(&all);
+        let mut lines = Vec::from_iter(text.split_inclusive('\n'));
+        lines.sort_by_key(|line| {
+            (
+                !line.contains('{'),
+                !line.contains('@'),
+                line.get(6..10),
+                *line,
+            )
+        });
+        fs::write(&stored, lines.concat()).expect("a writable file");
     }
 
     pub fn week(&self, from: NaiveDate) -> Command {

@@ -14,7 +14,7 @@ use tests::{Cluster, Line, Quality};
 use tokio::runtime::Runtime;
 use tokio::time::timeout;
 
-use crate::Options;
+use crate::options::Options;
 use crate::table::Table;
 
 /// How long the queues are kept full before anything is counted, and then while it is.

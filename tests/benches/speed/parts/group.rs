@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use tests::{Cluster, wait_until};
 
-use crate::Options;
 use crate::committer::{COMMITS, Committer, ROUNDS};
-use crate::etcd::{self, Etcd};
+use crate::options::Options;
+use crate::peers::etcd::{self, Etcd};
 use crate::table::Table;
-use crate::timing::{median_of, medians};
+use crate::timing::{median_of, medians, timed};
 
 const FAILOVERS: usize = 7;
 const WRITERS: usize = 16;
@@ -35,11 +35,8 @@ pub fn commit(_: &Options, table: &mut Table) {
             &mut || Some(usual.latency()),
             &mut || {
                 let gateway = gateway.as_mut()?;
-                Some(median_of(COMMITS, || {
-                    let began = Instant::now();
-                    gateway.put().expect("etcd takes a put");
-                    began.elapsed()
-                }))
+                let mut put = || gateway.put().expect("etcd takes a put");
+                Some(median_of(COMMITS, || timed(&mut put)))
             },
         ],
     );
@@ -112,7 +109,7 @@ pub fn load(options: &Options, table: &mut Table) {
         );
     });
     let rate = f64::from(commits.into_inner()) / began.elapsed().as_secs_f64();
-    table.state(
+    table.figure(
         format!(
             "view changes under {WRITERS} writers and an import of {}",
             calendar.label
@@ -121,6 +118,5 @@ pub fn load(options: &Options, table: &mut Table) {
             "{}, at {rate:.0} commits a second",
             cluster["p"].metric("group_view") - view
         ),
-        ("", String::new()),
     );
 }

@@ -27,8 +27,7 @@ pub struct Radicale {
 impl Radicale {
     /// `None` if it is not installed. The table is told its version, or that it is missing.
     pub fn start(calendar: &Calendar, table: &mut Table) -> Option<Self> {
-        let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).parent()?;
-        let program = workspace.join("target/outside/python/bin/radicale");
+        let program = super::python_program("radicale");
         let Ok(version) = Command::new(&program).arg("--version").output() else {
             table.note(
                 "Radicale is MISSING, so there are no ratios: `tests/outside/install`".into(),

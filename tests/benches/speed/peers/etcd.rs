@@ -1,4 +1,4 @@
-//! The peer of a replica group: three members of etcd on loopback, with its usual settings.
+//! The peer of shared servers: three members of etcd on loopback, with its usual settings.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -7,9 +7,11 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
-use tests::wait_until;
+use tests::{Line, Proxy, wait_until};
 
+use super::grpc::{Channel, field};
 use crate::table::Table;
+use crate::timing::timed;
 
 pub const NAME: &str = "etcd";
 /// A request that reaches no leader is not answered, so a failover is timed with short ones.
@@ -19,6 +21,8 @@ pub struct Etcd {
     folder: TempDir,
     /// For clients, and for peers.
     addresses: [[SocketAddr; 2]; 3],
+    /// One for each of those, or none.
+    proxies: Option<[[Proxy; 2]; 3]>,
     processes: [Option<Child>; 3],
 }
 
@@ -50,9 +54,46 @@ impl Gateway {
     }
 }
 
+/// A connection over gRPC.
+pub struct Client(Channel);
+
+const PUT: &str = "/etcdserverpb.KV/Put";
+const WATCHED: &[u8] = b"watched";
+
+fn put_request(key: &[u8]) -> Vec<u8> {
+    [field(1, key), field(2, &[b'v'; 240])].concat()
+}
+
+impl Client {
+    pub fn put(&mut self) {
+        let request = put_request(&fastrand::u32(..).to_be_bytes());
+        let sent = self.0.request(PUT, &request);
+        sent.and_then(|()| self.0.receive())
+            .expect("etcd takes a put");
+    }
+
+    /// The time from sending a put until the watcher has heard of it.
+    pub fn put_and_await(&mut self, watcher: &mut Watcher) -> Duration {
+        let taken = timed(|| {
+            let sent = self.0.request(PUT, &put_request(WATCHED));
+            sent.and_then(|()| watcher.0.receive()).expect("an event");
+        });
+        self.0.receive().expect("etcd takes a put");
+        taken
+    }
+}
+
+/// A connection that watches one key.
+pub struct Watcher(Channel);
+
 impl Etcd {
     /// `None` if it is not installed. The table is told its version, or that it is missing.
     pub fn start(table: &mut Table) -> Option<Self> {
+        Self::start_over(None, table)
+    }
+
+    /// The same, with members and clients reaching each other over `line`.
+    pub fn start_over(line: Option<&Line>, table: &mut Table) -> Option<Self> {
         let Ok(output) = Command::new(NAME).arg("--version").output() else {
             table.note("etcd is MISSING, so there are no ratios: `apt install etcd-server`".into());
             return None;
@@ -64,45 +105,52 @@ impl Etcd {
         ));
         let free = |_| TcpListener::bind("127.0.0.1:0").expect("a free port");
         let ports = [[(); 2]; 3].map(|pair| pair.map(free));
+        let bound = |port: &TcpListener| port.local_addr().expect("an address");
+        let addresses = ports.each_ref().map(|pair| pair.each_ref().map(bound));
+        let proxy = |address, line| {
+            let proxy = Proxy::new(address);
+            proxy.switch_to(line);
+            proxy
+        };
+        let proxies = line.map(|line| addresses.map(|pair| pair.map(|it| proxy(it, line))));
+        drop(ports);
         let mut etcd = Self {
             folder: tempfile::tempdir().expect("a temporary folder"),
-            addresses: ports.map(|pair| pair.map(|port| port.local_addr().expect("an address"))),
+            addresses,
+            proxies,
             processes: Default::default(),
         };
         (0..3).for_each(|index| etcd.run(index));
         Some(etcd)
     }
 
+    /// Where clients and peers reach a member.
+    fn advertised(&self, index: usize) -> [SocketAddr; 2] {
+        match &self.proxies {
+            Some(proxies) => proxies[index].each_ref().map(Proxy::address),
+            None => self.addresses[index],
+        }
+    }
+
     fn run(&mut self, index: usize) {
-        let [client, peer] = self.addresses[index].map(|address| format!("http://{address}"));
-        let all = (0..3).map(|index| format!("m{index}=http://{}", self.addresses[index][1]));
+        let urls = |pair: [SocketAddr; 2]| pair.map(|address| format!("http://{address}"));
+        let (own, public) = (urls(self.addresses[index]), urls(self.advertised(index)));
+        let all = (0..3).map(|index| format!("m{index}=http://{}", self.advertised(index)[1]));
         let mut command = Command::new(NAME);
         command
-            .args([
-                "--name",
-                &format!("m{index}"),
-                "--initial-cluster",
-                &Vec::from_iter(all).join(","),
-            ])
-            .args([
-                "--listen-client-urls",
-                &client,
-                "--advertise-client-urls",
-                &client,
-            ])
-            .args([
-                "--listen-peer-urls",
-                &peer,
-                "--initial-advertise-peer-urls",
-                &peer,
-            ])
+            .args(["--name", &format!("m{index}")])
+            .args(["--initial-cluster", &Vec::from_iter(all).join(",")])
+            .args(["--listen-client-urls", &own[0]])
+            .args(["--listen-peer-urls", &own[1]])
+            .args(["--advertise-client-urls", &public[0]])
+            .args(["--initial-advertise-peer-urls", &public[1]])
             .arg("--data-dir")
             .arg(self.folder.path().join(index.to_string()));
         self.processes[index] = Some(command.stderr(Stdio::null()).spawn().expect("etcd starts"));
     }
 
     fn connect(&self, index: usize, patience: Duration) -> io::Result<Gateway> {
-        let stream = TcpStream::connect(self.addresses[index][0])?;
+        let stream = TcpStream::connect(self.advertised(index)[0])?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(patience))?;
         Ok(Gateway(BufReader::new(stream)))
@@ -129,6 +177,21 @@ impl Etcd {
     pub fn gateway(&self) -> Gateway {
         self.connect(self.leader(), ATTEMPT * 200)
             .expect("etcd listens")
+    }
+
+    fn channel(&self) -> Channel {
+        Channel::open(self.advertised(self.leader())[0]).expect("etcd listens")
+    }
+
+    pub fn client(&self) -> Client {
+        Client(self.channel())
+    }
+
+    pub fn watcher(&self) -> Watcher {
+        let (mut channel, request) = (self.channel(), field(1, &field(1, WATCHED)));
+        let sent = channel.subscribe("/etcdserverpb.Watch/Watch", &request);
+        sent.and_then(|()| channel.receive()).expect("a watch");
+        Watcher(channel)
     }
 
     /// The time from killing the leader until the next put.

@@ -1,14 +1,13 @@
 //! What a user costs a server. `docs/deployment.md` works out from these what a site needs.
 
-use std::fs;
 use std::time::Duration;
 
 use tests::{Cluster, Home, Live, Postgres, Server};
 
-use crate::Options;
 use crate::committer::Committer;
 use crate::data::Calendar;
-use crate::machine::cpu_time;
+use crate::machine::{Memory, cpu_time};
+use crate::options::Options;
 use crate::table::Table;
 use crate::timing::output;
 
@@ -17,32 +16,18 @@ const IDLE: Duration = Duration::from_secs(10);
 const COMMITS: u32 = 1000;
 const CALENDARS: u32 = 2000;
 
-fn memory_bytes(server: &Server) -> f64 {
-    let status = fs::read_to_string(format!("/proc/{}/status", server.pid().expect("it runs")));
-    let status = status.unwrap_or_default();
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("RssAnon:"));
-    line.and_then(|line| line.trim_end_matches("kB").trim().parse().ok())
-        .unwrap_or(0.0)
-        * 1024.0
-}
-
 /// The processor time and the memory that the server takes on during `work`.
 fn cost_of(server: &Server, work: impl FnOnce()) -> (Duration, f64) {
     let cpu = || server.pid().and_then(cpu_time).unwrap_or_default();
-    let before = (cpu(), memory_bytes(server));
+    let memory = || server.pid().map_or(0, |pid| Memory::Private.of(pid)) as f64;
+    let before = (cpu(), memory());
     work();
-    (
-        cpu().saturating_sub(before.0),
-        memory_bytes(server) - before.1,
-    )
+    (cpu().saturating_sub(before.0), memory() - before.1)
 }
 
 pub fn per_user(options: &Options, table: &mut Table) {
     let mut cluster = Cluster::new(1);
-    let mut state =
-        |work: &str, figure: String| table.state(work.into(), figure, ("", String::new()));
+    let mut state = |work: &str, figure: String| table.figure(work.into(), figure);
     let micros = |time: Duration| format!("{} µs", time.as_micros());
 
     let (server, mut committer) = (&cluster["a"], Committer::new(&cluster.admin, "Room"));

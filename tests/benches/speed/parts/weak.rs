@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use tests::{Cluster, Home, Line, Quality, wait_until};
 
-use crate::Options;
 use crate::data::Calendar;
+use crate::options::Options;
 use crate::table::Table;
 use crate::timing::{medians, output, time};
 

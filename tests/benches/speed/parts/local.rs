@@ -1,12 +1,13 @@
-//! Importing and listing on one machine, beside calcurse.
+//! Importing and listing on one machine, beside calcurse and khal.
 
 use std::process::Command;
 
 use tests::Home;
 
-use crate::Options;
-use crate::calcurse::{self, Calcurse};
 use crate::data::Calendar;
+use crate::options::Options;
+use crate::peers::calcurse::{self, Calcurse};
+use crate::peers::khal::{self, Khal};
 use crate::table::Table;
 use crate::timing::{medians, output, time};
 
@@ -46,8 +47,30 @@ pub fn small_week(options: &Options, table: &mut Table) {
 }
 
 pub fn large_week(options: &Options, table: &mut Table) {
-    table.note("calcurse is not given 100,000 events, which it takes minutes to import.".into());
-    week(&Calendar::new(None, 100_000), None, options, table);
+    let peer = Calcurse::is_installed(table).then(Calcurse::new);
+    week(&Calendar::new(None, 100_000), peer, options, table);
+}
+
+/// khal's import takes over a minute, so each imports once.
+pub fn beside_khal(options: &Options, table: &mut Table) {
+    let Some(peer) = Khal::new(table) else {
+        return;
+    };
+    let (home, calendar) = (Home::new(), Calendar::new(options.ics.as_ref(), 10_000));
+    table.compare(
+        format!("import {}", calendar.label),
+        Some(time(&mut import_into(&home, &calendar))),
+        (khal::NAME, Some(time(&mut peer.import(&calendar.path)))),
+    );
+    let list = ["list", "Personal", "--from", &options.week.to_string()];
+    let [ours, theirs] = medians(
+        IMPORT_ROUNDS,
+        [&mut || Some(time(&mut home.command(&list))), &mut || {
+            Some(time(&mut peer.week(options.week)))
+        }],
+    );
+    let work = format!("list a week of {}", calendar.label);
+    table.compare(work, ours, (khal::NAME, theirs));
 }
 
 fn week(calendar: &Calendar, peer: Option<Calcurse>, options: &Options, table: &mut Table) {
@@ -56,7 +79,7 @@ fn week(calendar: &Calendar, peer: Option<Calcurse>, options: &Options, table: &
         output(&mut import_into(home, calendar));
     }
     if let Some(peer) = &peer {
-        output(&mut peer.import(&calendar.path));
+        peer.fill(&calendar.path);
     }
     let list = ["list", "Personal", "--from", &options.week.to_string()];
     let [warm, cold, theirs] = medians(

@@ -1,0 +1,53 @@
+//! What is measured. Each part is a function that adds rows to the table.
+
+mod caldav;
+mod cluster;
+mod costs;
+mod group;
+mod growth;
+mod lanes;
+mod load;
+mod local;
+mod postgres;
+mod screen;
+mod voting;
+mod weak;
+
+use crate::options::Options;
+use crate::table::Table;
+
+pub type Part = fn(&Options, &mut Table);
+
+pub const PARTS: &[(&str, Part)] = &[
+    ("import", local::import),
+    ("week-small", local::small_week),
+    ("week-large", local::large_week),
+    ("khal", local::beside_khal),
+    ("growth-events", growth::events),
+    ("growth-edits", growth::edits),
+    ("voting-near", voting::near),
+    ("voting-far", voting::far),
+    ("voting-pause", voting::pause),
+    ("load-writers", load::writers),
+    ("load-watchers", load::watchers),
+    ("load-soak", load::soak),
+    ("cluster-frozen", cluster::frozen_minority),
+    ("cluster-no-majority", cluster::lost_majority),
+    ("cluster-in-doubt", cluster::in_doubt),
+    ("group-commit", group::commit),
+    ("group-failover", group::failover),
+    ("group-strain", group::load),
+    ("postgres-commit", postgres::commit),
+    ("postgres-week", postgres::week),
+    ("costs", costs::per_user),
+    ("screen-paging", screen::paging),
+    ("screen-idle", screen::idle),
+    ("link-editing", weak::editing),
+    ("link-shares", lanes::shares),
+    ("link-delay", lanes::delay),
+    ("link-throughput", lanes::throughput),
+    ("link-reintegration", weak::reintegration),
+    ("link-refresh", weak::refresh),
+    ("caldav-radicale", caldav::beside_radicale),
+    ("caldav-sync", caldav::sync),
+];

@@ -1,7 +1,7 @@
 //! The grammar as its users see it.
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
+use test_inputs::config;
 use views_grammar::{CalendarName, MAX_DEPTH, ParseError, View, saved_name};
 
 #[track_caller]
@@ -158,33 +158,33 @@ fn views() -> impl Strategy<Value = View> {
     })
 }
 
-fn config() -> ProptestConfig {
-    let mut config = ProptestConfig::default();
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(1979);
-    }
-    config.failure_persistence = None;
-    config
-}
-
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(config(256))]
 
     #[test]
     fn a_printed_view_parses_to_itself(view in views()) {
         prop_assert_eq!(view.to_string().parse(), Ok(view));
     }
+}
 
-    #[test]
-    fn any_text_gives_a_view_or_a_printable_error(text in r"[ab.@+∪(){}\[\]\\ 会\x1b\n\u{202e}]{0,12}") {
-        match text.parse::<View>() {
-            Ok(view) => prop_assert_eq!(view.to_string().parse(), Ok(view)),
-            Err(error) => {
-                prop_assert!(error.column() <= text.chars().count() + 1);
-                let shown = format!("{error}{}", error.pointer().replacen('\n', "", 1));
-                let unsafe_to_print = |c: char| c.is_control() || c == '\u{202e}';
-                prop_assert!(!shown.contains(unsafe_to_print));
-            }
+#[test]
+fn fuzzed_text_gives_a_view_or_a_printable_error() {
+    let seeds = [
+        "{Gifford.CSL ∪ Taylor.CSL} + (@team | Work)[a \\] b]",
+        "((a-1.B_2)[会][x] + {{@v}})",
+    ];
+    test_inputs::fuzz_text(5000, &seeds, |text| match text.parse::<View>() {
+        Ok(view) => {
+            assert_eq!(view.to_string().parse().as_ref(), Ok(&view));
+            Ok(text.matches(['{', '(', '[']).count())
         }
-    }
+        Err(error) => {
+            assert!(error.column() <= text.chars().count() + 1);
+            let shown = format!("{error}{}", error.pointer().replacen('\n', "", 1));
+            assert!(!shown.contains(|c: char| c.is_control() || c == '\u{202e}'));
+            Err(error
+                .to_string()
+                .replace(|c: char| !c.is_ascii_lowercase(), ""))
+        }
+    });
 }

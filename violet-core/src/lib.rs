@@ -14,6 +14,33 @@
 //! | `level3` | calendars, views, events, the tuple store |
 //! | `level2` | buffers |
 //! | `level1` | transactions, containers, file suites, the network |
+//!
+//! A program is its own agent: a [`Client`] that finds none runs the program with `agent run`.
+//!
+//! ```standalone_crate
+//! use violet_core::{Client, Fields, Home, Moment, Person, Reply, Request, SessionKind, agent};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! if std::env::args().skip(1).eq(["agent", "run"]) {
+//!     return Ok(agent::run(&Home::from_env()?)?);
+//! }
+//! let folder = tempfile::tempdir()?;
+//! let home = Home::at(folder.path())?;
+//! let mut client = Client::connect(&home, SessionKind::Command, Person::from_env()?)?;
+//!
+//! let mut fields = Fields::default();
+//! fields.title = Some("Design review".into());
+//! fields.start = Some(Moment::Local("2026-03-02T14:00:00".parse()?));
+//! let add = Request::Add { view: None, fields, uid: None, into: None };
+//! client.call(&add, &mut drop)?;
+//!
+//! let search = Request::Search { view: None, text: "review".into() };
+//! let found = client.call(&search, &mut drop)?;
+//! assert!(matches!(found, Reply::Rows(rows) if rows.len() == 1));
+//! agent::stop(&home)?;
+//! # Ok(())
+//! # }
+//! ```
 
 pub mod agent;
 mod cluster;
@@ -22,8 +49,7 @@ mod level1;
 mod level2;
 mod level3;
 mod offline;
-#[cfg(test)]
-mod properties;
+mod process;
 pub mod server;
 mod session;
 #[cfg(test)]
@@ -55,5 +81,6 @@ pub use offline::reports::{
     SyncReport,
 };
 pub use offline::settings::{HoardChange, HoardEntry, Mode};
+pub use process::prepare_process;
 pub use session::Person;
 pub use session::protocol::*;

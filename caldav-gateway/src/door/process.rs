@@ -6,7 +6,6 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use violet_core::{Client, Error, ErrorKind, Home, Person, SessionKind, Zone};
@@ -22,6 +21,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// How to run a gateway.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Options {
     /// The home whose agent serves it.
     pub home: Home,
@@ -35,16 +35,25 @@ pub struct Options {
     pub is_behind_proxy: bool,
 }
 
+impl Options {
+    /// For plain HTTP, with no proxy in front.
+    pub fn new(home: Home, zone: Zone, listen: &str) -> Self {
+        Self {
+            home,
+            zone,
+            listen: listen.into(),
+            certificate: None,
+            is_behind_proxy: false,
+        }
+    }
+}
+
 /// Runs a gateway in this process until SIGTERM or SIGINT. It logs to standard error, at the level
 /// that `VIOLET_LOG` names.
 pub fn run(options: Options, on_ready: impl FnOnce(SocketAddr)) -> Result<(), Error> {
     let addresses = resolve(&options)?;
     let tls = options.certificate.clone().map(Tls::load).transpose()?;
-    let files = getrlimit(Resource::Nofile);
-    let current = files.maximum.map(|most| most.min(65_536));
-    // With fewer descriptors it only serves fewer apps.
-    let _ = setrlimit(Resource::Nofile, Rlimit { current, ..files });
-    start_log();
+    violet_core::prepare_process();
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
         .thread_stack_size(STACK_BYTES)
@@ -54,18 +63,6 @@ pub fn run(options: Options, on_ready: impl FnOnce(SocketAddr)) -> Result<(), Er
     let result = runtime.block_on(serve(options, &addresses, tls, on_ready));
     runtime.shutdown_background();
     result
-}
-
-fn start_log() {
-    let level = std::env::var("VIOLET_LOG").ok();
-    let level = level.and_then(|level| level.parse().ok());
-    let log = tracing_subscriber::fmt()
-        .with_writer(io::stderr)
-        .with_target(false)
-        // Reporting that the log cannot be written would panic, just when the disk is full.
-        .log_internal_errors(false)
-        .with_max_level(level.unwrap_or(tracing::Level::INFO));
-    drop(log.try_init());
 }
 
 fn failure(cause: impl Display) -> Error {

@@ -40,13 +40,9 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, output: impl FnOnce() -> Output) -> Result<(), Error> {
         let files = self.tls_cert.zip(self.tls_key);
-        let options = Options {
-            home: Home::from_env()?,
-            zone: Person::from_env()?.zone,
-            listen: self.listen,
-            certificate: files.map(|(chain, key)| Certificate { chain, key }),
-            is_behind_proxy: self.behind_tls_proxy,
-        };
+        let mut options = Options::new(Home::from_env()?, Person::from_env()?.zone, &self.listen);
+        options.certificate = files.map(|(chain, key)| Certificate { chain, key });
+        options.is_behind_proxy = self.behind_tls_proxy;
         if self.tethered {
             tether::to_stdin();
         }

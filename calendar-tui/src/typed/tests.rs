@@ -1,6 +1,6 @@
 use chrono::{NaiveDate, NaiveDateTime};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
+use test_inputs::config;
 use violet_core::{End, Length, Moment, Repeat};
 
 use super::*;
@@ -256,37 +256,47 @@ fn a_line_that_is_incomplete_or_unclear_is_refused() {
     }
 }
 
-fn config() -> ProptestConfig {
-    let mut config = ProptestConfig::default();
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(1979);
-    }
-    config.failure_persistence = None;
-    config
-}
-
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(config(256))]
 
     #[test]
     fn a_printed_length_reads_as_itself(days in 0..30_000_u32, seconds in 0..1_000_000_u32) {
         let original = Length { days, seconds };
         prop_assert_eq!(length(&text::length(original)), Ok(original));
     }
+}
 
-    #[test]
-    fn any_jumble_is_read_or_refused_in_one_safe_line(
-        text in "((in|at|for|to|ago|next|every|fri|march|pm|days|9999-12-31|t|24:00|[0-9]{1,10}|[-:/+,İ会\x1b\n]) ?){0,8}",
-    ) {
+#[test]
+fn fuzzed_text_is_read_or_refused_in_one_safe_line() {
+    let seeds = [
+        "2026-03-02T09:30:00+01:00",
+        "9999-12-31 24:00",
+        "in 3 days at noon",
+        "2 weeks ago",
+        "next fri 2:30pm",
+        "March 2nd, 2026 9am",
+        "1h30m",
+        "P1DT2H",
+        "9:00-17:00",
+        "every 2 weeks on mon and wed until 5 June",
+        "FREQ=DAILY;COUNT=3",
+        "Lunch with Taylor tomorrow 12-1pm",
+        "Review 13/02/2026 at 14:00 for 45 min every week",
+        "Trip from 3 May to 7 May",
+    ];
+    test_inputs::fuzz_text(3000, &seeds, |text| {
         let errors = [
-            moment(&text, now()).err(),
-            length(&text).err(),
-            hours(&text).err(),
-            repeat(&text).err(),
-            quick_add(&text, now()).err(),
+            moment(text, now()).err(),
+            moment_near(text, now()).err(),
+            length(text).err(),
+            hours(text).err(),
+            repeat(text).err(),
+            quick_add(text, now()).err(),
         ];
-        for error in errors.into_iter().flatten() {
-            prop_assert!(!error.to_string().contains(text::is_active));
-        }
-    }
+        errors.map(|error| {
+            let message = error?.to_string();
+            assert!(!message.contains(text::is_active));
+            message.rsplit(' ').next().map(String::from)
+        })
+    });
 }

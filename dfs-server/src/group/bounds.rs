@@ -9,7 +9,7 @@ pub(super) const TRUSTED_LEASE: Duration = Duration::from_millis(240);
 /// How often a primary renews its lease when it has no records to send.
 pub(super) const HEARTBEAT: Duration = Duration::from_millis(50);
 /// How long a member may be silent before the others go on without it.
-pub const SUSPICION: Duration = Duration::from_millis(800);
+pub(super) const SUSPICION: Duration = Duration::from_millis(800);
 /// How long a member has to answer a call, or a step of a view change.
 pub(super) const ANSWER_LIMIT: Duration = Duration::from_secs(3);
 /// How long a parcel of records or pages may take to come, and be stored.

@@ -7,7 +7,8 @@ use dfs_server::store::{Batch, Changes, Contents, FileKey, Operation, Store};
 use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed, TestRunner};
+use proptest::test_runner::TestRunner;
+use test_inputs::config;
 use tokio::runtime::Runtime;
 
 /// A store, and a way to cut its power.
@@ -16,21 +17,6 @@ pub trait Subject: Sized {
 
     /// What is found after a crash, in which the seed decides the fate of unsynced writes.
     async fn after_crash(self, seed: u64) -> Self;
-}
-
-/// A short, repeatable run, unless the environment asks for another.
-pub fn config(cases: u32) -> Config {
-    let mut config = Config {
-        failure_persistence: None,
-        ..Config::default()
-    };
-    if std::env::var_os("PROPTEST_CASES").is_none() {
-        config.cases = cases;
-    }
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(1979);
-    }
-    config
 }
 
 /// A full page that does not compress, and that differs for every seed.

@@ -10,9 +10,10 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use redb::{Builder, Database, StorageBackend, TableDefinition};
 use tempfile::TempDir;
+use test_inputs::config;
 
 use crate::disk::{Disk, Spared};
-use crate::{block_on, config, noise};
+use crate::{block_on, noise};
 
 const FILE: FileKey = FileKey(1);
 const PAGES: u32 = 12;

@@ -8,6 +8,7 @@ use crate::level3::error::Error;
 
 /// A running agent.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct AgentStatus {
     /// Its process.
     pub pid: u32,

@@ -8,7 +8,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::store::{RedbStore, Store, StoreError};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -22,6 +21,7 @@ use crate::level1::Machine;
 use crate::level1::weak::Cellar;
 use crate::level2::Buffers;
 use crate::level3::error::{Error, ErrorKind};
+use crate::process::prepare_process;
 use crate::session::Backend;
 
 const DATABASE: &str = "local.redb";
@@ -58,22 +58,7 @@ pub fn run(home: &Home) -> Result<(), Error> {
     // Each of these is a precaution that the agent can do without.
     let _ = rustix::process::setsid();
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
-    let files = getrlimit(Resource::Nofile);
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: files.maximum.map(|most| most.min(65_536)),
-            ..files
-        },
-    );
-    drop(
-        tracing_subscriber::fmt()
-            .with_writer(io::stderr)
-            .with_target(false)
-            // Reporting that the log cannot be written would panic, just when the disk is full.
-            .log_internal_errors(false)
-            .try_init(),
-    );
+    prepare_process();
 
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)

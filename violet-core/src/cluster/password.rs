@@ -38,6 +38,7 @@ impl fmt::Debug for Login {
 
 /// An app password, without the secret.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct PasswordInfo {
     /// What its user calls it.
     pub label: String,

@@ -26,6 +26,7 @@ const REFRESH_LIMIT: Duration = Duration::from_millis(400);
 
 /// A server of the cluster.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ServerInfo {
     /// Its name.
     pub name: String,
@@ -40,6 +41,7 @@ pub struct ServerInfo {
 
 /// A member of a replica group.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct MemberInfo {
     /// Its name.
     pub name: String,
@@ -53,6 +55,7 @@ pub struct MemberInfo {
 
 /// A user of the cluster.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct UserInfo {
     /// The name, in lower case.
     pub name: String,
@@ -64,6 +67,7 @@ pub struct UserInfo {
 
 /// A shared container.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ContainerInfo {
     /// Its name, which is its calendars' group.
     pub name: String,
@@ -77,6 +81,7 @@ pub struct ContainerInfo {
 
 /// One server's copy of a calendar.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ReplicaInfo {
     /// The server's name.
     pub server: String,

@@ -11,6 +11,7 @@ const RETRY_SECONDS: u64 = 600;
 
 /// A feed that this home fetches.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Subscribed {
     /// The calendar that mirrors it.
     pub calendar: String,
@@ -30,6 +31,7 @@ pub struct Subscribed {
 
 /// What one refresh did.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Refreshed {
     /// How the feed stands now.
     pub feed: Subscribed,

@@ -6,13 +6,13 @@ use dfs_server::protocol::{Body, FileName, Lock, Page, PageKind, PageNo, Placeme
 use dfs_server::store::MemoryStore;
 use proptest::collection::vec;
 use proptest::prelude::*;
+use test_inputs::config;
 use tokio::runtime::{Builder, Handle};
 
 use super::{Buffers, Pages, Workspace};
 use crate::cluster::Node;
 use crate::level1::containers::Location;
 use crate::level1::{Error, Machine};
-use crate::properties::config;
 
 fn file() -> FileName {
     FileName::new("local", "file")

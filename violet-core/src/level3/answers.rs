@@ -77,6 +77,7 @@ pub struct SavedView {
 
 /// What verifying one calendar found.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct CheckReport {
     /// The calendar's name, or a phrase that names the replay log.
     pub name: String,

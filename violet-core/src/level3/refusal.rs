@@ -6,6 +6,7 @@ use super::time::Window;
 
 /// What stands in the way of a change.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Refusal {
     /// The time is not free.
     Taken(Taken),

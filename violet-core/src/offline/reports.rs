@@ -31,6 +31,7 @@ impl Stale {
 
 /// The hoard's entries, and what the cache holds.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Hoard {
     /// The entries, by pattern.
     pub entries: Vec<HoardEntry>,
@@ -42,6 +43,7 @@ pub struct Hoard {
 
 /// A calendar that is cached or hoarded.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Hoarded {
     /// Its full name.
     pub name: String,

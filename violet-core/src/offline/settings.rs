@@ -76,7 +76,7 @@ impl HoardEntry {
     /// The priority of an entry that gives none.
     pub const DEFAULT_PRIORITY: u32 = 100;
     /// The priority that one's own calendars and those of the default view have at least.
-    pub const OWN_PRIORITY: u32 = 500;
+    pub(crate) const OWN_PRIORITY: u32 = 500;
     /// The highest priority.
     pub const MAX_PRIORITY: u32 = 1000;
 
@@ -136,6 +136,7 @@ impl HoardEntry {
 
 /// A change to the hoard's entries. Calendars stay cached until their room is needed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum HoardChange {
     /// Adds an entry, in place of any other with its pattern.
     Add(HoardEntry),

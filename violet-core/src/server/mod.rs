@@ -20,7 +20,6 @@ use std::time::Duration;
 use dfs_server::Volume;
 use dfs_server::group::Role;
 use dfs_server::store::RedbStore;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::time::{ClockId, clock_gettime};
 use tokio::net::TcpListener;
 
@@ -32,6 +31,7 @@ use self::papers::{Applicant, Enrolled, Safe};
 use self::signals::Signals;
 use crate::level1::{Machine, Platform};
 use crate::level3::error::{Error, ErrorKind};
+use crate::process::prepare_process;
 
 /// How to run a server.
 #[derive(Clone, Default)]
@@ -74,28 +74,7 @@ pub struct Ready {
 /// Runs a server in this process until SIGTERM or SIGINT. It logs to standard error, at the level
 /// that `VIOLET_LOG` names.
 pub fn run(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Error> {
-    let files = getrlimit(Resource::Nofile);
-    // With fewer descriptors it only serves fewer clients.
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: files.maximum.map(|most| most.min(65_536)),
-            ..files
-        },
-    );
-    let level = std::env::var("VIOLET_LOG")
-        .ok()
-        .and_then(|level| level.parse().ok())
-        .unwrap_or(tracing::Level::INFO);
-    drop(
-        tracing_subscriber::fmt()
-            .with_writer(io::stderr)
-            .with_target(false)
-            // Reporting that the log cannot be written would panic, just when the disk is full.
-            .log_internal_errors(false)
-            .with_max_level(level)
-            .try_init(),
-    );
+    prepare_process();
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()
         .build()

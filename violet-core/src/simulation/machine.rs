@@ -75,7 +75,7 @@ impl Machine {
         })
     }
 
-    /// Another machine with a copy of this one's home, perhaps without the cache. It is not started.
+    /// Another machine with a copy of this one's home. It is not started.
     pub(super) fn copy(&self) -> Arc<Self> {
         let name = format!("{}-copy", self.name);
         Arc::new(Self {
@@ -83,11 +83,7 @@ impl Machine {
             seat: None,
             role: self.role,
             disk: self.disk.copy(),
-            cache: if self.chance.one_in(4) {
-                self.cache.blank()
-            } else {
-                self.cache.copy()
-            },
+            cache: self.cache.copy(),
             user: self.user.clone(),
             travels: AtomicBool::new(true),
             key: Mutex::new(*lock(&self.key)),

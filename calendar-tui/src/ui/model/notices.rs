@@ -38,7 +38,7 @@ impl Model {
                 self.alarms.push(alarm.row);
                 self.effects.push_back(Effect::Bell);
             }
-            Notice::Progress(_) => {}
+            _ => {}
         }
     }
 

@@ -2,9 +2,9 @@
 
 use chrono::NaiveDate;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use ratatui::buffer::CellWidth;
 use ratatui::layout::Position;
+use test_inputs::config;
 use violet_core::{Reply, Row, Window, Zone};
 
 use super::desk::{Desk, at, event, item, with};
@@ -144,19 +144,8 @@ enum Step {
     Resize(u16, u16),
 }
 
-fn config() -> ProptestConfig {
-    let mut config = ProptestConfig::default();
-    if std::env::var_os("PROPTEST_CASES").is_none() {
-        config.cases = 40;
-    }
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(1979);
-    }
-    config
-}
-
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(config(40))]
 
     #[test]
     fn users_text_stays_text(

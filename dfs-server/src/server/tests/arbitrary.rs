@@ -7,27 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::{Config, RngSeed};
+use test_inputs::config;
 
 use super::decisions::{accept, promise, propose};
 use super::*;
 use crate::server::committing::Committing;
 use crate::server::locks::Mode;
-
-/// A short, repeatable run, unless the environment asks for another.
-fn config(cases: u32) -> Config {
-    let mut config = Config {
-        failure_persistence: None,
-        ..Config::default()
-    };
-    if std::env::var_os("PROPTEST_CASES").is_none() {
-        config.cases = cases;
-    }
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(1979);
-    }
-    config
-}
 
 #[derive(Clone, Debug)]
 enum Move {

@@ -39,6 +39,7 @@ pub struct Details {
 
 /// Someone who is invited to an event.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Attendee {
     /// The name, or else the address.
     pub name: String,

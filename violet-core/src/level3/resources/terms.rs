@@ -11,6 +11,7 @@ use crate::level3::time::Window;
 
 /// A calendar, as a collection of resources.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Collection {
     /// Its name and properties, and the user's right.
     pub info: CalendarInfo,
@@ -33,6 +34,7 @@ pub struct Settings {
 
 /// One event, as a file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Resource {
     /// Its name in its collection, which it keeps for life.
     pub name: String,
@@ -44,6 +46,7 @@ pub struct Resource {
 
 /// Which resources are wanted.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Selection {
     /// Every one.
     All,
@@ -78,6 +81,7 @@ pub enum Content {
 
 /// Some of a collection's resources.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Listing {
     /// The collection, at the same moment.
     pub collection: Collection,

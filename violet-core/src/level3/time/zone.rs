@@ -36,6 +36,7 @@ enum Source {
 
 /// Why there is no zone to use.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum ZoneError {
     /// No zone has this name.
     #[error("unknown time zone {0:?}; use a name such as Europe/Berlin or UTC")]

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 /// A request about the feeds that calendars mirror.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum FeedRequest {
     /// Fetches a feed into a calendar that is missing, empty or subscribed, and has this client
     /// refresh it: hourly unless told. Replies `Refreshed`.

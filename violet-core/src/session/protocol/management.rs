@@ -9,6 +9,7 @@ use crate::level3::time::Length;
 /// manage their own passwords.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum Management {
     /// Makes this client a device of the invited user. Replies `Joined`.
     Join { invitation: String },

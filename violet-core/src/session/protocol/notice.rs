@@ -12,6 +12,7 @@ use crate::offline::settings::Mode;
 
 /// A message that is not the answer to a request.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Notice {
     /// What the watched view shows now.
     Screen(Screen),

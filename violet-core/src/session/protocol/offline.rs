@@ -11,6 +11,7 @@ use crate::offline::settings::{HoardChange, Mode};
 /// transaction.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum OfflineRequest {
     /// Sets the mode for all of this home, or with `None` only asks. Replies `Mode`.
     Mode(Option<Mode>),

@@ -14,6 +14,7 @@ use crate::offline::settings::Mode;
 /// The answer to a request that succeeded.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum Reply {
     /// There is nothing more to say.
     Done,
@@ -123,6 +124,7 @@ impl Reply {
 
 /// The events of an import, by what became of them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ImportReport {
     /// The calendar's full name.
     pub calendar: String,
@@ -140,6 +142,7 @@ pub struct ImportReport {
 
 /// How the client stands with its servers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Status {
     /// How reads and commits reach the servers.
     pub mode: Mode,

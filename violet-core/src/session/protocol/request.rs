@@ -11,6 +11,7 @@ use crate::level3::time::{Moment, Window};
 
 /// How a session groups its requests into transactions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum SessionKind {
     /// Every request is a transaction, committed before its reply.
     Command,
@@ -39,6 +40,7 @@ impl SessionKind {
 /// One request. A `view` is a view expression; `None` stands for the default view.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum Request {
     /// Makes an empty calendar, whose own zone is `zone` or else the person's. Replies `Calendar`.
     CreateCalendar {

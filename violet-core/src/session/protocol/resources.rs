@@ -11,6 +11,7 @@ use crate::level3::time::Window;
 /// reply. An `address` is a calendar's name, or any other text that one was made under.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum ResourceRequest {
     /// Replies `Collections`: all that the user may read.
     Collections,
@@ -64,6 +65,7 @@ pub enum ResourceRequest {
 /// The answer to a [`ResourceRequest`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum ResourceReply {
     /// The change is committed.
     Done,

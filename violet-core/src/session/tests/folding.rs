@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use proptest::prelude::*;
 use proptest::sample::select;
+use test_inputs::config;
 
 use super::*;
 use crate::level3::calendars::Calendars;
@@ -11,7 +12,6 @@ use crate::level3::changes::{Change, Deferred, Planner};
 use crate::level3::error::Fault;
 use crate::level3::events::{Fields, Scope};
 use crate::level3::views::Resolved;
-use crate::properties::config;
 
 #[derive(Clone, Debug)]
 enum Deed {

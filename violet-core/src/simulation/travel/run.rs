@@ -10,6 +10,7 @@ use tokio::time::{sleep, timeout};
 use super::diary::{Diary, Ending, Key, Sighting};
 use super::traveller::Traveller;
 use crate::level1::lock;
+use crate::level1::weak::Cellar;
 use crate::simulation::cluster::{Cluster, Layout, SERVERS};
 use crate::simulation::desk::{Desk, SHARED};
 use crate::simulation::faults::Fault;
@@ -71,7 +72,11 @@ pub(in crate::simulation) async fn run(seed: u64) -> Tally {
     };
     drop(storm(3).await);
     let copy = match chance.one_in(2) {
-        true => Some(chance.pick(&journey.cluster.clients).copy()),
+        true => Some(chance.pick(&journey.cluster.clients).copy()).inspect(|copy| {
+            if chance.one_in(4) {
+                copy.cache.empty();
+            }
+        }),
         false => None,
     };
     drop(storm(1 + chance.below(3) as u64).await);

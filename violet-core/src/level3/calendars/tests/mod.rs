@@ -8,6 +8,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 use dfs_server::protocol::PageKind;
 use proptest::collection::vec;
 use proptest::prelude::*;
+use test_inputs::config;
 
 use super::calendar::Calendar;
 use super::index::digest;
@@ -15,7 +16,6 @@ use crate::level3::error::Fault;
 use crate::level3::events::{self, Budget, Event, ReadOptions};
 use crate::level3::time::{When, Window, Zone};
 use crate::level3::tuples::tests::{Forgery, MemoryFile, at_once};
-use crate::properties::config;
 
 /// Every text of every event has this in it.
 const SECRET: &str = "secret";

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use dfs_server::protocol::{PAGE_BYTES, PageKind};
 use proptest::collection::vec;
 use proptest::prelude::*;
+use test_inputs::config;
 
 use crate::level3::calendars::calendar::Calendar;
 use crate::level3::calendars::journal::{KEPT_REMOVALS, Token};
 use crate::level3::events::{Event, read_single};
 use crate::level3::time::Zone;
 use crate::level3::tuples::tests::{MemoryFile, at_once};
-use crate::properties::config;
 
 type Open<'a> = Calendar<&'a mut MemoryFile>;
 /// Tags by name.

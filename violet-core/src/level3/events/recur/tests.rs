@@ -193,7 +193,7 @@ fn rules() -> impl Strategy<Value = (String, i64)> {
 }
 
 proptest! {
-    #![proptest_config(crate::properties::config(200))]
+    #![proptest_config(test_inputs::config(200))]
 
     #[test]
     fn any_window_of_a_rule_is_as_in_plain_expansion_from_its_start(

@@ -4,6 +4,7 @@
 
 mod editing;
 mod expanding;
+mod fuzzing;
 mod merging;
 mod models;
 mod reading;
@@ -12,6 +13,7 @@ mod writing;
 mod zones;
 
 use chrono::{DateTime, Utc};
+use test_inputs::config;
 
 use super::edit::Edited;
 use super::read::Reading;
@@ -19,7 +21,6 @@ use super::syntax::value::Stamp;
 use super::*;
 use crate::level3::time::seconds::{self, EARLIEST, LATEST};
 use crate::level3::time::{Length, Moment, When, Window, Zone};
-use crate::properties::config;
 
 /// A zone that changes its clocks as the European Union does, from one hour east.
 const OFFICE_ZONE: &str = "BEGIN:VTIMEZONE|TZID:Office|\

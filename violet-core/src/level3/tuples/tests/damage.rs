@@ -77,6 +77,24 @@ proptest! {
     }
 }
 
+/// An input is a page's number and its content, which is given the right checksum.
+#[test]
+fn fuzzed_pages_are_harmless_and_work_if_they_pass_the_check() {
+    let sound = sound();
+    let content = |(number, page): (u8, &Page)| Some([&[number], page.bytes().get(4..)?].concat());
+    let seeds = Vec::from_iter((0..).zip(&sound.pages).filter_map(content));
+    test_inputs::fuzz(100, &seeds, |bytes| {
+        let ((&number, content), mut file) = (bytes.split_first()?, sound.clone());
+        let sealed = [&page::checksum(number.into(), content)[..], content].concat();
+        let page = file.pages.get_mut(usize::from(number))?;
+        *page = Page::new(page.kind(), &sealed)?;
+        // Whoever may write a calendar can also say that it is from a newer Violet.
+        at_once(TupleStore::open(&mut file)).ok()?;
+        let message = use_fully(&file).err()?.to_string();
+        Some(message.replace(char::is_numeric, ""))
+    });
+}
+
 #[test]
 fn a_page_in_the_place_of_another_is_noticed() {
     let mut file = sound();

@@ -7,11 +7,11 @@ use dfs_server::protocol::{FileName, Page, PageKind, PageNo};
 use futures_util::FutureExt;
 use proptest::prelude::*;
 use proptest::sample::Index;
+use test_inputs::config;
 
 use super::{Tuple, TupleStore, page};
 use crate::level1::Error;
 use crate::level2::Pages;
-use crate::properties::config;
 
 /// A file that counts what is done to it.
 #[derive(Clone)]

@@ -82,7 +82,6 @@ fn widen(group: &mut [Place], count: usize) {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
 
     use super::*;
 
@@ -125,7 +124,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1979), ..ProptestConfig::default() })]
+        #![proptest_config(test_inputs::config(256))]
 
         #[test]
         fn no_entry_covers_another_or_leaves_its_time(

@@ -1,8 +1,8 @@
 //! Pages as bytes.
 //!
-//! redb verifies its own checksums only when it opens a file, and PostgreSQL may have none. A
-//! page has one of its own, so that damage
-//! done while a server runs is not served, or copied to other servers, as a sound page.
+//! redb verifies its own checksums only when it opens a file, and PostgreSQL may have none. A page
+//! has one of its own, so that damage done while a server runs is not served, or copied to other
+//! servers, as a sound page.
 
 use crate::protocol::{PAGE_BYTES, Page, PageKind, PageNo, Stored};
 

@@ -162,7 +162,8 @@ fn batch() -> impl Strategy<Value = Batch> {
             pages,
         }
     });
-    let operations = vec(prop_oneof![1 => record, 2 => file], 0..4);
+    let mixed = vec(prop_oneof![1 => record.clone(), 2 => file], 0..4);
+    let operations = prop_oneof![2 => mixed, 1 => vec(record, 1..3)];
     (operations, any::<bool>()).prop_map(|(operations, durable)| Batch::new(operations, durable))
 }
 

@@ -156,14 +156,23 @@ async fn a_log_on_redb_cuts_sweeps_and_reads_by_key() {
         Ok(false)
     );
     assert_eq!(keys(2 << 20, 25).await, [3, 4, 5]);
-    assert_eq!(
-        log.write(write(Some(6 << 20), 5 << 20, &[9])).await,
-        Ok(true)
-    );
-    assert_eq!(log.write(write(None, 5 << 20, &[])).await, Ok(false));
+    let cutting = write(Some(7 << 20), 6 << 20, &[9]);
+    assert_eq!(log.write(cutting).await, Ok(true));
+    assert_eq!(log.write(write(None, 6 << 20, &[])).await, Ok(false));
+    assert_eq!(log.write(write(None, 6 << 20, &[10])).await, Ok(false));
     log.close().await;
     assert_eq!(log.load().await, Ok(Some(vec![1, 0])));
-    assert_eq!(keys(0, u64::MAX).await, [6, 9]);
+    assert_eq!(keys(0, u64::MAX).await, [7, 9, 10]);
+
+    // Loading a log that was not closed finds what only its write-ahead log has.
+    for (cut, key) in [(None, 11), (None, 12), (Some(11 << 20), 13), (None, 14)] {
+        let head = vec![key as u8];
+        let write = write(cut, 6 << 20, &[key]);
+        log.write(LogWrite { head, ..write }).await.unwrap();
+    }
+    assert_eq!(keys(9 << 20, u64::MAX).await, [10, 11, 13, 14]);
+    assert_eq!(log.load().await, Ok(Some(vec![14])));
+    assert_eq!(keys(9 << 20, u64::MAX).await, [10, 11, 13, 14]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -59,6 +59,8 @@ struct State {
     stats: Stats,
     /// Counts the times that the store was let go of. Loaded again, it may lack unflushed versions.
     era: u64,
+    /// The store may turn out to have older versions than `stats` says.
+    is_reopening: bool,
     /// The versions that this run last fetched. Any later ones are its own commits.
     fetched: Arc<BTreeMap<FileName, u64>>,
 }
@@ -169,7 +171,7 @@ impl WeakStore {
         {
             let mut state = lock(&self.state);
             state.era += u64::from(store.is_none());
-            (state.store, state.stats) = (store, stats);
+            (state.store, state.stats, state.is_reopening) = (store, stats, false);
         }
         (self.on_change)();
     }
@@ -301,7 +303,10 @@ impl WeakStore {
             Ok(()) if has_changed => self.publish(Some(store), stats),
             Ok(()) => {}
             Err(error) => {
-                lock(&self.state).era += 1;
+                {
+                    let mut state = lock(&self.state);
+                    (state.era, state.is_reopening) = (state.era + 1, true);
+                }
                 self.reopen(store).await;
                 return Err(failed(&error));
             }
@@ -362,7 +367,7 @@ impl Copies {
         };
         let is_right = |page: &Stored| page.written <= stat.header.version.number;
         let found = store.read(key_of(file), numbers).await;
-        if lock(&self.owner.state).era != self.state.era {
+        if self.state.is_reopening || lock(&self.owner.state).era != self.state.era {
             return Err(Error::Aborted("the cache was opened again".into()));
         }
         let why = match found {

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `server.redb` | pages, commits under way, and the server's papers; not there with a database |
 //! | `log.redb`, `pages.redb` | a group's log and pages; a member's `server.redb` has only its papers |
+//! | `server.wal`, `log.wal` | what was flushed since the last commit of the database of that name |
 //! | `flags` | the flags that a restart need not repeat |
 //! | `directory` | what it last saw of the directory |
 //! | `admin.invitation` | on the founder, the invitation of the user admin |

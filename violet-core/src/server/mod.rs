@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use dfs_server::Volume;
 use dfs_server::group::Role;
-use dfs_server::store::RedbStore;
+use dfs_server::store::{RedbStore, Store};
 use rustix::time::{ClockId, clock_gettime};
 use tokio::net::TcpListener;
 
@@ -166,7 +166,7 @@ impl Premises<'_> {
 
 async fn from_folder(premises: Premises<'_>, flags: &Flags) -> Result<(), Error> {
     let path = premises.folder.database();
-    let store = Arc::new(WatchedStore::new(RedbStore::at(path.clone())));
+    let store = Arc::new(WatchedStore::new(RedbStore::with_wal_at(path.clone())));
     let mut volume = Volume::load(store.clone()).await.map_err(|cause| {
         Error::new(
             ErrorKind::Failed,
@@ -177,7 +177,13 @@ async fn from_folder(premises: Premises<'_>, flags: &Flags) -> Result<(), Error>
         .enrol(Safe::Volume(&mut volume, &path), flags)
         .await?;
     match enrolled.place.clone() {
-        Some(place) => member::serve(premises, enrolled, &place).await,
+        Some(place) => {
+            // Closing leaves the papers in the database alone, which stays open as the folder's lock.
+            store.close().await;
+            let unusable = |cause| premises.folder.unusable(&cause);
+            store.load().await.map_err(unusable)?;
+            member::serve(premises, enrolled, &place).await
+        }
         None => single::serve(premises, enrolled, volume, store).await,
     }
 }

@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
+use serde::{Deserialize, Serialize};
 
 use crate::store::StoreError;
 
@@ -34,7 +35,7 @@ pub trait LogDisk: Send + Sync + 'static {
 }
 
 /// Changes to a log that take effect together.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct LogWrite {
     /// Records above this key are removed first.
     pub cut: Option<u64>,

@@ -90,16 +90,18 @@ impl DatabaseFile {
         contained(|| self.0.with(work))
     }
 
-    pub(crate) fn close(&self) -> BoxFuture<'_, ()> {
+    /// Closes the database, after a last piece of work on it.
+    pub(crate) fn close(
+        &self,
+        last: impl FnOnce(&Database) -> Result<(), redb::Error> + Send + 'static,
+    ) -> BoxFuture<'_, ()> {
         let closed = self.blocking(|shared| {
-            let database = shared
-                .database
-                .write()
-                .unwrap_or_else(PoisonError::into_inner)
-                .take();
-            Ok(database
-                .map_or(Ok(()), Database::close)
-                .map_err(redb::Error::from)?)
+            let mut current = (shared.database.write()).unwrap_or_else(PoisonError::into_inner);
+            let Some(database) = current.take() else {
+                return Ok(());
+            };
+            last(&database)?;
+            Ok(database.close().map_err(redb::Error::from)?)
         });
         closed
             .map(|result| {
@@ -136,16 +138,20 @@ fn create(builder: &Builder, path: &Path) -> Result<(), DatabaseError> {
         .create_with_backend(FileBackend::new(file))?
         .close()?;
     std::fs::rename(&draft, path)?;
+    Ok(flush_folder_of(path)?)
+}
+
+pub(super) fn flush_folder_of(path: &Path) -> io::Result<()> {
     let folder = path
         .parent()
         .filter(|folder| !folder.as_os_str().is_empty());
-    Ok(File::open(folder.unwrap_or(Path::new(".")))?.sync_all()?)
+    File::open(folder.unwrap_or(Path::new(".")))?.sync_all()
 }
 
 /// After a failed flush, Linux goes on serving from its cache what it will never write. Recovery
 /// must see only what the disk has, or it would call a commit durable that is not.
 #[cfg(target_os = "linux")]
-fn forget_cached(file: &File) -> io::Result<()> {
+pub(super) fn forget_cached(file: &File) -> io::Result<()> {
     Ok(rustix::fs::fadvise(
         file,
         0,
@@ -155,7 +161,7 @@ fn forget_cached(file: &File) -> io::Result<()> {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn forget_cached(_: &File) -> io::Result<()> {
+pub(super) fn forget_cached(_: &File) -> io::Result<()> {
     Ok(())
 }
 

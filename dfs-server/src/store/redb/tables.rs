@@ -6,11 +6,13 @@
 
 use std::ops::Bound;
 
-use redb::{Database, Durability, ReadableDatabase, ReadableTable, Table, TableDefinition};
+use redb::{Database, ReadTransaction, ReadableDatabase, ReadableTable};
+use redb::{Table, TableDefinition, WriteTransaction};
 
+use super::overlay::Changed;
 use crate::protocol::{Cursor, PageNo, Stored};
 use crate::store::packing::{pack, unpack, written_of};
-use crate::store::{Batch, Changes, Contents, FileKey, Operation};
+use crate::store::{Changes, Contents, FileKey, Operation};
 
 /// The format of the tables below, and of the records and headers that the server puts in them.
 pub(super) const FORMAT: u32 = 1;
@@ -43,8 +45,7 @@ pub(super) fn initialise(database: &Database) -> Result<(), redb::Error> {
     Ok(txn.commit()?)
 }
 
-pub(super) fn contents(database: &Database) -> Result<Contents, redb::Error> {
-    let txn = database.begin_read()?;
+pub(super) fn contents(txn: &ReadTransaction) -> Result<Contents, redb::Error> {
     let mut contents = Contents::default();
     for record in txn.open_table(RECORDS)?.iter()? {
         let (key, value) = record?;
@@ -61,46 +62,38 @@ pub(super) fn contents(database: &Database) -> Result<Contents, redb::Error> {
     Ok(contents)
 }
 
-pub(super) fn write(database: &Database, batch: Batch) -> Result<(), redb::Error> {
-    let mut txn = database.begin_write()?;
-    txn.set_durability(if batch.is_durable() {
-        Durability::Immediate
-    } else {
-        Durability::None
-    })?;
-    {
-        let mut records = txn.open_table(RECORDS)?;
-        let mut headers = txn.open_table(HEADERS)?;
-        let mut tables = PageTables {
-            pages: txn.open_table(PAGES)?,
-            written: txn.open_table(WRITTEN)?,
-        };
-        for operation in batch.operations {
-            match operation {
-                Operation::Record(key, Some(value)) => drop(records.insert(&*key, &*value)?),
-                Operation::Record(key, None) => drop(records.remove(&*key)?),
-                Operation::File {
-                    key, header: None, ..
-                } => {
-                    headers.remove(key.0)?;
-                    tables.truncate(key, 0)?;
-                }
-                Operation::File {
-                    key,
-                    header: Some(header),
-                    size,
-                    pages,
-                } => {
-                    headers.insert(key.0, &*header)?;
-                    tables.truncate(key, size)?;
-                    pages
-                        .into_iter()
-                        .try_for_each(|page| tables.put(key, &page))?;
-                }
+pub(super) fn write(txn: &WriteTransaction, operations: Vec<Operation>) -> Result<(), redb::Error> {
+    let mut records = txn.open_table(RECORDS)?;
+    let mut headers = txn.open_table(HEADERS)?;
+    let mut tables = PageTables {
+        pages: txn.open_table(PAGES)?,
+        written: txn.open_table(WRITTEN)?,
+    };
+    for operation in operations {
+        match operation {
+            Operation::Record(key, Some(value)) => drop(records.insert(&*key, &*value)?),
+            Operation::Record(key, None) => drop(records.remove(&*key)?),
+            Operation::File {
+                key, header: None, ..
+            } => {
+                headers.remove(key.0)?;
+                tables.truncate(key, 0)?;
+            }
+            Operation::File {
+                key,
+                header: Some(header),
+                size,
+                pages,
+            } => {
+                headers.insert(key.0, &*header)?;
+                tables.truncate(key, size)?;
+                pages
+                    .into_iter()
+                    .try_for_each(|page| tables.put(key, &page))?;
             }
         }
     }
-    Ok(txn.commit()?)
+    Ok(())
 }
 
 struct PageTables<'txn> {
@@ -131,14 +124,17 @@ impl PageTables<'_> {
 }
 
 pub(super) fn read(
-    database: &Database,
+    txn: &ReadTransaction,
+    changed: Option<&Changed>,
     file: FileKey,
     pages: &[PageNo],
 ) -> Result<Vec<Stored>, redb::Error> {
-    let table = database.begin_read()?.open_table(PAGES)?;
+    let table = txn.open_table(PAGES)?;
     let mut found = Vec::with_capacity(pages.len());
     for &number in pages {
-        if let Some(value) = table.get((file.0, number))? {
+        if let Some(changed) = changed.filter(|changed| changed.hides(number)) {
+            found.extend(changed.pages.get(&number).cloned());
+        } else if let Some(value) = table.get((file.0, number))? {
             let damaged = || redb::Error::Corrupted(format!("page {number} cannot be unpacked"));
             found.push(unpack(number, value.value()).ok_or_else(damaged)?);
         }
@@ -147,22 +143,34 @@ pub(super) fn read(
 }
 
 pub(super) fn changes(
-    database: &Database,
+    txn: &ReadTransaction,
+    changed: Option<&Changed>,
     file: FileKey,
     after: Cursor,
     limit: usize,
 ) -> Result<Changes, redb::Error> {
-    let txn = database.begin_read()?;
-    let header = txn
-        .open_table(HEADERS)?
-        .get(file.0)?
-        .map(|header| header.value().to_vec());
+    let header = match changed {
+        Some(changed) => changed.header.clone(),
+        None => (txn.open_table(HEADERS)?.get(file.0)?).map(|header| header.value().to_vec()),
+    };
     let first = Bound::Excluded((file.0, after.written, after.number));
     let last = Bound::Included((file.0, u64::MAX, PageNo::MAX));
     let mut cursors = Vec::new();
-    for entry in txn.open_table(WRITTEN)?.range((first, last))?.take(limit) {
+    for entry in txn.open_table(WRITTEN)?.range((first, last))? {
         let (_, written, number) = entry?.0.value();
-        cursors.push(Cursor { written, number });
+        if cursors.len() == limit {
+            break;
+        } else if !changed.is_some_and(|changed| changed.hides(number)) {
+            cursors.push(Cursor { written, number });
+        }
+    }
+    if let Some(changed) = changed {
+        let cursor = |&Stored {
+                          written, number, ..
+                      }| Cursor { written, number };
+        cursors.extend(changed.pages.values().map(cursor).filter(|it| *it > after));
+        cursors.sort_unstable();
+        cursors.truncate(limit);
     }
     Ok(Changes { header, cursors })
 }

@@ -1,0 +1,212 @@
+//! A write-ahead log beside a database. A commit of redb writes a dozen scattered pages, where an
+//! entry here is one short write.
+//!
+//! The log holds what was flushed since the database's last commit, and starts afresh at each. The
+//! table `wal` has two random numbers: the *identity* with which the log's file begins, and the
+//! *salt* of the entries that count. An entry begins on a block of its own, so that a torn write
+//! spares those before it. It is the salt, a `u32` length, a CRC-32 of its offset and its content,
+//! and postcard; numbers are little-endian.
+
+use std::fs::OpenOptions;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
+
+use redb::backends::FileBackend;
+use redb::{Database, ReadableDatabase, StorageBackend, TableDefinition, TableError};
+use redb::{Error, ReadableTable, WriteTransaction};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::file::{flush_folder_of, forget_cached};
+
+const MARKS: TableDefinition<(), (u64, u64)> = TableDefinition::new("wal");
+/// The file's size. It is written over and over, so that a flush changes nothing about the file.
+pub(crate) const WAL_BYTES: usize = 2 << 20;
+const BLOCK_BYTES: usize = 4096;
+const HEADER_BYTES: usize = 16;
+
+type Opener = dyn Fn() -> io::Result<Box<dyn StorageBackend>> + Send + Sync;
+
+/// The default is no log at all, which takes no entry.
+#[derive(Default)]
+pub(crate) struct Wal {
+    opener: Option<Box<Opener>>,
+    file: Option<Box<dyn StorageBackend>>,
+    /// `None` while the database does not count on the file.
+    identity: Option<u64>,
+    /// `None` after a start or a failure, when part of an entry may lie where the next would go.
+    next: Option<Place>,
+}
+
+#[derive(Clone, Copy)]
+struct Place {
+    salt: u64,
+    offset: usize,
+}
+
+impl Place {
+    fn first(salt: u64) -> Self {
+        let offset = BLOCK_BYTES;
+        Self { salt, offset }
+    }
+
+    fn header(self, content: &[u8]) -> Vec<u8> {
+        let mut hasher = crc32fast::Hasher::new_with_initial(self.offset as u32);
+        hasher.update(content);
+        let [length, sum] = [content.len() as u32, hasher.finalize()].map(u32::to_le_bytes);
+        [&self.salt.to_le_bytes()[..], &length, &sum].concat()
+    }
+
+    fn after(self, content: &[u8]) -> Self {
+        let offset = self.offset + (HEADER_BYTES + content.len()).next_multiple_of(BLOCK_BYTES);
+        Self { offset, ..self }
+    }
+
+    /// The content of the entry that is here, if one is.
+    fn find(self, log: &[u8]) -> Option<&[u8]> {
+        let (header, rest) = log.get(self.offset..)?.split_at_checked(HEADER_BYTES)?;
+        let length = header
+            .strip_prefix(&self.salt.to_le_bytes())?
+            .first_chunk()?;
+        let content = rest.get(..u32::from_le_bytes(*length) as usize)?;
+        (self.header(content) == header).then_some(content)
+    }
+}
+
+fn damaged(how: &str) -> Error {
+    Error::Corrupted(format!("its write-ahead log, the .wal file, {how}"))
+}
+
+/// Users choose what is in entries, so they must not be able to guess this.
+fn random() -> u64 {
+    RandomState::new().hash_one(())
+}
+
+fn stored_marks(database: &Database) -> Result<Option<(u64, u64)>, Error> {
+    match database.begin_read()?.open_table(MARKS) {
+        Err(TableError::TableDoesNotExist(_)) => Ok(None),
+        table => Ok(table?.get(())?.map(|marks| marks.value())),
+    }
+}
+
+fn entries<T: DeserializeOwned>(log: &[u8], salt: u64) -> Result<Vec<T>, Error> {
+    let (mut place, mut entries) = (Place::first(salt), Vec::new());
+    while let Some(content) = place.find(log) {
+        entries.push(postcard::from_bytes(content).map_err(|_| damaged("cannot be read"))?);
+        place = place.after(content);
+    }
+    // A crash tears only the last entry.
+    let mut later = (place.offset..log.len()).step_by(BLOCK_BYTES);
+    match later.any(|offset| Place { salt, offset }.find(log).is_some()) {
+        true => Err(damaged("has a gap")),
+        false => Ok(entries),
+    }
+}
+
+impl Wal {
+    /// The log of the database at `path`, in a file beside that.
+    pub(crate) fn beside(mut path: PathBuf) -> Self {
+        path.set_extension("wal");
+        Self::with_opener(move || {
+            let mut options = OpenOptions::new();
+            let options = options.read(true).write(true).create(true).mode(0o600);
+            let file = options.open(&path)?;
+            flush_folder_of(&path)?;
+            forget_cached(&file)?;
+            Ok(Box::new(FileBackend::new(file)))
+        })
+    }
+
+    pub(crate) fn with_opener(
+        opener: impl Fn() -> io::Result<Box<dyn StorageBackend>> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            opener: Some(Box::new(opener)),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn exists(&self) -> bool {
+        self.opener.is_some()
+    }
+
+    /// Whether the database has been written since it was opened, and nothing has failed.
+    pub(crate) fn is_sound(&self) -> bool {
+        self.next.is_some()
+    }
+
+    /// The entries that the database lacks. It writes nothing to either, so a full disk can be read.
+    pub(crate) fn recover<T: DeserializeOwned>(
+        &mut self,
+        database: &Database,
+    ) -> Result<Vec<T>, Error> {
+        (self.file, self.next) = (None, None);
+        self.file = self.opener.as_ref().map(|open| open()).transpose()?;
+        let marks = stored_marks(database)?;
+        self.identity = marks.map(|(identity, _)| identity);
+        match (marks, &self.file) {
+            (None, _) => Ok(Vec::new()),
+            (Some((identity, salt)), Some(file)) if file.len()? == WAL_BYTES as u64 => {
+                // A process that was killed may have left an entry that is not on the disk yet.
+                file.sync_data()?;
+                let mut log = vec![0; WAL_BYTES];
+                file.read(0, &mut log)?;
+                match log.starts_with(&identity.to_le_bytes()) {
+                    true => entries(&log, salt),
+                    false => Err(damaged("is that of another database or another run")),
+                }
+            }
+            (Some(_), _) => Err(damaged("is missing or cut short")),
+        }
+    }
+
+    /// Flushes an entry, or returns `false` if the database must take it and all before it.
+    pub(crate) fn append(&mut self, entry: &impl Serialize) -> Result<bool, Error> {
+        let (Some(file), Some(place)) = (&self.file, self.next) else {
+            return Ok(false);
+        };
+        let content = postcard::to_stdvec(entry).map_err(io::Error::other)?;
+        let next = place.after(&content);
+        if next.offset > WAL_BYTES {
+            return Ok(false);
+        }
+        // With whole blocks, the system need not read what was there.
+        let mut bytes = [place.header(&content), content].concat();
+        bytes.resize(next.offset - place.offset, 0);
+        self.next = None;
+        file.write(place.offset as u64, &bytes)?;
+        file.sync_data()?;
+        self.next = Some(next);
+        Ok(true)
+    }
+
+    /// Commits a durable transaction that has all the entries, and so empties the log.
+    pub(crate) fn checkpoint(&mut self, txn: WriteTransaction) -> Result<(), Error> {
+        let Some(file) = &self.file else {
+            return Ok(txn.commit()?);
+        };
+        let identity = self.identity.unwrap_or_else(random);
+        let unused = self.next.take().filter(|next| next.offset == BLOCK_BYTES);
+        let next = unused.unwrap_or_else(|| Place::first(random()));
+        if self.identity.is_none() {
+            file.set_len(WAL_BYTES as u64)?;
+            file.write(0, &identity.to_le_bytes())?;
+            file.sync_data()?;
+        }
+        if unused.is_none() {
+            txn.open_table(MARKS)?.insert((), (identity, next.salt))?;
+        }
+        txn.commit()?;
+        (self.identity, self.next) = (Some(identity), Some(next));
+        Ok(())
+    }
+
+    /// The same for the last time, after which the database does without the log's file.
+    pub(crate) fn finish(&mut self, txn: WriteTransaction) -> Result<(), Error> {
+        (self.file, self.next) = (None, None);
+        txn.delete_table(MARKS)?;
+        Ok(txn.commit()?)
+    }
+}

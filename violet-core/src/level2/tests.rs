@@ -123,6 +123,19 @@ async fn after_an_abort_only_the_changed_pages_are_fetched() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_few_changed_pages_that_were_in_use_come_with_the_first_that_is_read() {
+    let rig = Rig::new(1000, 20).await;
+    let read = async |numbers: &[PageNo]| {
+        let (mut workspace, before) = (rig.begin(Client::This).await, rig.fetched());
+        workspace.file(&file()).read(numbers).await.unwrap();
+        rig.fetched() - before
+    };
+    assert_eq!(read(&[0, 3, 5]).await, 3);
+    rig.write(Client::Other, &[0, 3, 9], 1).await;
+    assert_eq!([read(&[0]).await, read(&[3, 5]).await], [2, 0]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn pages_that_this_client_committed_are_not_fetched() {
     let rig = Rig::new(1000, 20).await;
     assert_eq!(rig.cost_of_reading().await, 20);

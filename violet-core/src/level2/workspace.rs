@@ -9,6 +9,9 @@ use super::{Buffers, Pages};
 use crate::level1::Error;
 use crate::level1::transactions::{Announce, Ending, Transaction, Update};
 
+/// After a change as small as one event's, the pages that were in use are fetched again together.
+const REFETCHED_PAGES: usize = 8;
+
 /// A transaction with its buffers. No server sees a write before [`Self::commit`].
 pub(crate) struct Workspace {
     txn: Transaction,
@@ -274,7 +277,7 @@ impl Workspace {
         txn.commit(&updates, announce).await
     }
 
-    /// Brings the cache up to the version that this transaction reads, by dropping what changed.
+    /// Brings the cache up to the version that this transaction reads, by replacing what changed.
     async fn admit(&mut self, name: &FileName) -> Result<(), Error> {
         let Some(file) = self.files.get_mut(name).filter(|file| !file.admitted) else {
             return Ok(());
@@ -286,8 +289,20 @@ impl Workspace {
             .map_or(0, |body| body.size);
         if let Some(since) = self.buffers.admit(name, file.base, size) {
             let changed = self.txn.changed(name, since).await?;
+            let numbers = changed.as_ref().map_or(&[][..], |changed| &changed.0);
+            let mut held = self.buffers.held(name, numbers);
+            held.retain(|&number| number < size);
             self.buffers
                 .advance(name, since, (file.base, size), changed);
+            // Each would take a round trip of its own, as a tree is walked.
+            if (2..=REFETCHED_PAGES).contains(&held.len()) {
+                match self.txn.read(name, &held).await {
+                    Ok((pages, current)) => self.buffers.put(name, current, pages.into_iter()),
+                    // The page that is to blame may never be needed.
+                    Err(Error::Aborted(_) | Error::Forbidden(..)) => {}
+                    Err(error) => return Err(error),
+                }
+            }
         }
         file.admitted = true;
         Ok(())

@@ -109,6 +109,23 @@ fn an_agent_exits_when_it_is_idle_but_not_while_it_has_a_session() {
 }
 
 #[test]
+fn an_agent_that_a_large_import_has_bloated_makes_way_for_a_lean_one() {
+    let (home, notes) = (Home::new(), "x".repeat(1 << 20));
+    let event = |uid| {
+        format!("BEGIN:VEVENT\nUID:{uid}\nDTSTART:20260302\nDESCRIPTION:{notes}\nEND:VEVENT\n")
+    };
+    let events: String = (0..12).map(event).collect();
+    let file = format!("BEGIN:VCALENDAR\n{events}END:VCALENDAR\n");
+    home.feed(&["import", "Personal", "-"], file).ok();
+    // The deadline of a wait is well within the usual idle limit.
+    wait_until("the agent exits", || {
+        !home.path().join("agent.sock").exists()
+    });
+    let rows = home.json(&["list", "--from", "2026-03-02"]);
+    assert_eq!(rows.as_array().unwrap().len(), 12);
+}
+
+#[test]
 fn an_idle_limit_that_is_no_number_is_refused() {
     let home = Home::new();
     let mut list = home.command(&["list"]);

@@ -20,6 +20,7 @@ const MAX_LOG_BYTES: u64 = 1 << 20;
 const GREETING_LIMIT: Duration = Duration::from_secs(20);
 /// An agent may exit just as it is reached, or be replaced by a racing command.
 const MAX_STARTS: usize = 5;
+const AGENT_ARGUMENTS: [&str; 2] = ["agent", "run"];
 
 /// A connection to the running agent, if there is one. An older agent is told to exit.
 pub(super) fn reach(home: &Home) -> Result<Option<UnixStream>, Error> {
@@ -103,6 +104,11 @@ pub(super) fn reach_or_start(home: &Home) -> Result<UnixStream, Error> {
 }
 
 fn start(home: &Home) -> Result<(), Error> {
+    // Each would start the next, without end.
+    if std::env::args_os().skip(1).eq(AGENT_ARGUMENTS) {
+        let why = "this program was run as one, and does not call `agent::run`";
+        return Err(cannot_start(home, why));
+    }
     let log = home.open(LOG)?;
     if log
         .metadata()
@@ -115,7 +121,7 @@ fn start(home: &Home) -> Result<(), Error> {
     let spawn = || {
         let mut command = Command::new(std::env::current_exe()?);
         command
-            .args(["agent", "run"])
+            .args(AGENT_ARGUMENTS)
             .env("VIOLET_HOME", home.folder())
             .current_dir("/");
         let mut child = command

@@ -31,6 +31,10 @@ const CACHE: &str = "cache.redb";
 const DEVICE: &str = "device";
 /// How long the agent stays after its last connection has closed, unless told.
 const IDLE_LIMIT: Duration = Duration::from_secs(600);
+/// The same after a large import or export. The allocator keeps that memory, and a new agent is
+/// quick to start.
+const BLOATED_IDLE_LIMIT: Duration = Duration::from_secs(5);
+const BLOATED_KIBIBYTES: u64 = 16 << 10;
 /// How often it looks whether it is idle, and whether its home is still there.
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a stopping agent lets requests finish. Their front ends then repeat them.
@@ -143,7 +147,11 @@ async fn serve(home: &Home) -> Result<(), Error> {
     loop {
         tokio::select! {
             _ = look.tick() => {
-                let is_idle = agent.idle_time() >= idle_limit && !backend.offline.has_pending();
+                let limit = match agent.has_moved_bulk() && is_bloated() && backend.offline.is_at_rest() {
+                    true => BLOATED_IDLE_LIMIT.min(idle_limit),
+                    false => idle_limit,
+                };
+                let is_idle = agent.idle_time() >= limit && !backend.offline.has_pending();
                 if is_idle || !address.holds() || !agent.is_at_home() {
                     break;
                 }
@@ -163,6 +171,14 @@ async fn serve(home: &Home) -> Result<(), Error> {
     drop(timeout(STOP_GRACE, backend.offline.stop()).await);
     backend.node.stop().await;
     Ok(())
+}
+
+/// Whether this process holds much memory. Where the system does not tell, it is taken to.
+fn is_bloated() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mut words = status.split_whitespace().skip_while(|&it| it != "RssAnon:");
+    let held = words.nth(1).and_then(|number| number.parse::<u64>().ok());
+    held.is_none_or(|held| held > BLOATED_KIBIBYTES)
 }
 
 fn idle_limit() -> Result<Duration, Error> {

@@ -42,6 +42,8 @@ pub(super) struct Agent {
     /// their front ends repeat them with the next agent.
     silent: AtomicBool,
     is_closed: AtomicBool,
+    /// Whether some request has had whole calendars in memory.
+    has_moved_bulk: AtomicBool,
 }
 
 /// Counts a connection for as long as it lives.
@@ -57,7 +59,7 @@ impl Drop for Counted {
 impl Agent {
     pub(super) fn new(home: &Home, backend: Arc<Backend>, database: Anchor) -> Self {
         let started = Instant::now();
-        let (stop, requests, silent, is_closed) = Default::default();
+        let (stop, requests, silent, is_closed, has_moved_bulk) = Default::default();
         Self {
             guests: Guests::new(backend.clone()),
             backend,
@@ -69,6 +71,7 @@ impl Agent {
             requests,
             silent,
             is_closed,
+            has_moved_bulk,
         }
     }
 
@@ -77,6 +80,10 @@ impl Agent {
             (0, since) => since.elapsed(),
             _ => Duration::ZERO,
         }
+    }
+
+    pub(super) fn has_moved_bulk(&self) -> bool {
+        self.has_moved_bulk.load(Ordering::SeqCst)
     }
 
     /// Whether the home still holds the database that is open. If not, a commit would be lost.
@@ -323,6 +330,13 @@ impl FrontEnd {
         };
         if !self.agent.is_at_home() {
             self.stop_agent();
+        }
+        if let Request::Import { .. }
+        | Request::Export { .. }
+        | Request::Backup { .. }
+        | Request::Restore(_) = request
+        {
+            self.agent.has_moved_bulk.store(true, Ordering::SeqCst);
         }
         self.prepare_for(&request)?;
         let _working = runtime.block_on(self.agent.requests.read());

@@ -67,6 +67,11 @@ impl Offline {
         has_walked && self.is_fresh() && lock(&self.wanted).is_empty()
     }
 
+    /// Whether the background has nothing to do.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        !self.is_in_touch() || self.is_cache_ready()
+    }
+
     async fn keep_fresh(self: Arc<Self>) {
         let mut backoff = Backoff::default();
         loop {

@@ -16,6 +16,8 @@ pub(super) const ANSWER_LIMIT: Duration = Duration::from_secs(3);
 pub(super) const PARCEL_LIMIT: Duration = Duration::from_secs(15);
 /// How long a primary that has no view keeps its clients waiting, before it turns them away.
 pub(super) const INTERREGNUM: Duration = Duration::from_millis(1500);
+/// The pause between two attempts to hand a view over to the designated primary.
+pub(super) const HANDOVER_PAUSE: Duration = Duration::from_secs(10);
 /// How long a write to the log, or each slice of one to the pages, may take before the disk counts as failed.
 pub(super) const FLUSH_LIMIT: Duration = Duration::from_secs(10);
 /// How long records that nobody waits for may stay unflushed, and unapplied.

@@ -1,7 +1,9 @@
 //! Being called: as the backup of a view, or as the member that is kept up to date beside one.
 
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
+use tokio::sync::Notify;
 use tokio::time::sleep;
 
 use super::bounds::{ANSWER_LIMIT, LEASE, PARCEL_LIMIT, SUSPICION};
@@ -48,7 +50,7 @@ impl Core {
                 return false;
             }
             (state.term, state.allowed) = (None, 0);
-            (state.is_forlorn, state.has_made_way) = (false, false);
+            (state.is_forlorn, state.next_handover) = (false, Duration::ZERO);
             state.post = Post {
                 duty: match (offer.is_invitation, own.keeps_pages()) {
                     (true, _) => Duty::Backup,
@@ -122,6 +124,7 @@ impl Core {
 
     /// Appends records and acknowledges them. A `lessee` gets a lease with each answer.
     async fn take_feeds(&self, line: &mut Line, lessee: Option<ServerId>) -> Result<(), Parting> {
+        let (asked, leader) = (Notify::new(), line.role);
         let (heard, Line { mouth, ear, .. }) = (Mutex::new(Ack::default()), line);
         let heard = || heard.lock().unwrap_or_else(PoisonError::into_inner);
         let receive = async {
@@ -150,6 +153,7 @@ impl Core {
                         tracing::info!("caught up, and may form views from now on");
                         self.update(|state| state.log.vow(|vows| vows.has_vote = true));
                     }
+                    Message::TakeOver if lessee.is_some() => asked.notify_one(),
                     Message::TakeOver => return Ok(()),
                     _ => return Err(out_of_turn()),
                 }
@@ -164,9 +168,17 @@ impl Core {
                 mouth.say(&Message::Ack(last));
             }
         };
+        // A backup that left its view, and could not call the other to form the next, would stop both.
+        let can_take_over = async {
+            asked.notified().await;
+            while self.call(leader).await.is_err() {
+                asked.notified().await;
+            }
+        };
         tokio::select! {
             biased;
             parted = receive => parted,
+            () = can_take_over => Ok(()),
             never = answer => never,
         }
     }

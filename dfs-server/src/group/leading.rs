@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::bounds::TRUSTED_LEASE;
+use super::bounds::{HANDOVER_PAUSE, TRUSTED_LEASE};
 use super::log::{Offset, Record, View};
 use super::messages::{Ack, Line, Message, Parting, Standing};
 use super::report::Duty;
@@ -50,11 +50,9 @@ impl Core {
         let feeding = self.feed(&mut line, Some(start), |ack, mouth| {
             self.update(|state| {
                 *last_ack() = ack;
-                // Only once, since it may be unable to call this member.
-                if role == Role::Primary
-                    && ack.stable >= opening
-                    && !std::mem::replace(&mut state.has_made_way, true)
-                {
+                let now = self.now();
+                if role == Role::Primary && ack.stable >= opening && now >= state.next_handover {
+                    state.next_handover = now + HANDOVER_PAUSE;
                     mouth.say(&Message::TakeOver);
                 }
             });

@@ -65,8 +65,8 @@ pub(super) struct State {
     pub(super) last_term: u64,
     /// Whether it has been in no view for longer than a view change takes.
     pub(super) is_forlorn: bool,
-    /// Whether it has asked the designated primary, as its backup, to take over.
-    pub(super) has_made_way: bool,
+    /// When it may next ask the designated primary, as its backup, to take over.
+    pub(super) next_handover: Duration,
     /// Whether it has commits that the other members lack.
     pub(super) is_forked: bool,
     /// Why it is in no view with each of the others.
@@ -156,7 +156,16 @@ impl State {
     pub(super) fn truncate(&mut self, top: Offset, keeps_pages: bool) -> Result<(), Parting> {
         self.defend(keeps_pages && top < self.points.applied)?;
         self.log.truncate(top);
-        self.points.committed = self.points.committed.min(top);
+        // Outside a view a witness's points pass over its records, committed or not.
+        let Points {
+            global,
+            stable,
+            applied,
+            committed,
+        } = &mut self.points;
+        for point in [global, stable, applied, committed] {
+            *point = top.min(*point);
+        }
         Ok(())
     }
 

@@ -25,6 +25,9 @@ pub enum DialError {
     /// It is not there, or cannot serve now.
     #[error("{0}")]
     Unreachable(String),
+    /// It cannot serve now, but one of the processes with these keys and addresses may.
+    #[error("{0}")]
+    Referred(String, Vec<(ServerId, String)>),
     /// It will not have this client.
     #[error("{0}")]
     Rejected(String),
@@ -35,6 +38,7 @@ impl From<Denial> for DialError {
         match denial {
             Denial::Final(why) => Self::Rejected(why),
             Denial::Passing(why) => Self::Unreachable(why),
+            Denial::Referred(why, others) => Self::Referred(why, others),
         }
     }
 }

@@ -33,6 +33,7 @@ pub use self::client::{Caller, DialError};
 pub use self::keys::{Credential, Fingerprint, Key, KeyError, Proof};
 pub use self::listener::{Admission, Gate, Listener};
 pub use self::socket::Pulse;
+use crate::protocol::ServerId;
 
 /// The version of everything that follows the handshake.
 const PROTOCOL: u32 = 1;
@@ -63,4 +64,7 @@ pub enum Denial {
     /// The server cannot serve it now.
     #[error("{0}")]
     Passing(String),
+    /// The same, but one of the processes with these keys and addresses may.
+    #[error("{0}")]
+    Referred(String, Vec<(ServerId, String)>),
 }

@@ -163,6 +163,22 @@ fn every_member_in_turn_is_replaced_under_load() {
 }
 
 #[test]
+fn a_client_that_slept_through_the_primarys_replacement_is_led_to_the_new_one() {
+    let mut cluster = group(&[]);
+    cluster.admin.does("container set system --on g=1");
+    let sleeper = cluster.user("admin");
+    sleeper.adds("Room.CSL", "Before", 9);
+    sleeper.does("agent stop");
+    cluster["p"].kill();
+    await_duties(&cluster, json!([null, "primary", "backup"]));
+    cluster.add_member("p", "g", "primary", &[]);
+    await_duties(&cluster, json!(ROLES));
+    // It could have told of the new one.
+    cluster["a"].kill();
+    assert_eq!(sleeper.titles("Room.CSL"), ["Before"]);
+}
+
+#[test]
 fn a_role_is_not_taken_from_a_running_member_and_flags_must_fit_the_folder() {
     let mut cluster = group(&[]);
     let (invitation, mut server) = (cluster.invite(&["--server", "x"]), Server::new());

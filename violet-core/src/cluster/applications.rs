@@ -107,7 +107,7 @@ pub(super) async fn submit<T: DeserializeOwned>(
             Ok(Ok(answer)) => return Ok(answer),
             Ok(Err(_)) => "its answer makes no sense; it may be another version of Violet".into(),
             Err(DialError::Rejected(why)) => return Err(Unanswered::Rejected(why)),
-            Err(DialError::Unreachable(why)) => why,
+            Err(DialError::Unreachable(why) | DialError::Referred(why, _)) => why,
         };
         missing.push(format!("{address} ({why})"));
     }

@@ -21,6 +21,7 @@ use crate::level1::network::SILENCE_LIMIT;
 const RECALL_PAUSE: Duration = Duration::from_millis(100);
 /// After a silence of nearly two heartbeats, the others are asked whether one has taken over.
 const DOUBT: Duration = Duration::from_millis(700);
+const MAX_ENDPOINTS: usize = 16;
 
 /// Opens a connection, and returns it with the server's news.
 pub(super) async fn connect(
@@ -29,34 +30,39 @@ pub(super) async fn connect(
     pulse: &Pulse,
 ) -> Result<(Connection, Vec<u8>), DialError> {
     if let [(key, address)] = &endpoints[..] {
-        return transport.connect(*key, address, pulse).await;
+        match transport.connect(*key, address, pulse).await {
+            Err(DialError::Referred(_, all)) if all.len() > 1 => {
+                endpoints = all.into_iter().take(MAX_ENDPOINTS).collect();
+            }
+            answer => return answer,
+        }
     }
-    let (index, connection, news) = first_to_serve(&**transport, &endpoints, pulse).await?;
+    let (index, connection, news) = first_to_serve(&**transport, &mut endpoints, pulse).await?;
     endpoints.remove(index);
     let watched = until_superseded(connection, transport.clone(), endpoints, pulse.clone());
     Ok((watched, news))
 }
 
+/// Those to which it is referred are called too, and added to the `endpoints`.
 async fn first_to_serve(
     transport: &dyn Transport,
-    endpoints: &[Endpoint],
+    endpoints: &mut Vec<Endpoint>,
     pulse: &Pulse,
 ) -> Result<(usize, Connection, Vec<u8>), DialError> {
-    let call = |index: usize, pause: Duration| {
-        let (key, address) = &endpoints[index];
+    let call = |index: usize, (key, address): Endpoint, pause: Duration| {
         let call = async move {
             if !pause.is_zero() {
                 sleep(pause).await;
             }
             let pulse = pulse.branch();
-            let answer = pulse.attend(SILENCE_LIMIT, transport.connect(*key, address, &pulse));
+            let answer = pulse.attend(SILENCE_LIMIT, transport.connect(key, &address, &pulse));
             let silent = || Err(DialError::Unreachable("no answer".into()));
             (index, answer.await.unwrap_or_else(silent))
         };
         call.boxed()
     };
     let mut calls: FuturesUnordered<_> = (0..endpoints.len())
-        .map(|index| call(index, Duration::ZERO))
+        .map(|index| call(index, endpoints[index].clone(), Duration::ZERO))
         .collect();
     let mut refusals = vec![None; endpoints.len()];
     while refusals.contains(&None)
@@ -65,9 +71,19 @@ async fn first_to_serve(
         match answer {
             Ok((connection, news)) => return Ok((index, connection, news)),
             Err(DialError::Unreachable(why)) => refusals[index] = Some(why),
+            Err(DialError::Referred(why, others)) => {
+                refusals[index] = Some(why);
+                for other in others {
+                    if !endpoints.contains(&other) && endpoints.len() < MAX_ENDPOINTS {
+                        calls.push(call(endpoints.len(), other.clone(), Duration::ZERO));
+                        endpoints.push(other);
+                        refusals.push(None);
+                    }
+                }
+            }
             Err(rejected) => return Err(rejected),
         }
-        calls.push(call(index, RECALL_PAUSE));
+        calls.push(call(index, endpoints[index].clone(), RECALL_PAUSE));
     }
     let refusals = endpoints.iter().zip(refusals.into_iter().flatten());
     let refusals: Vec<_> = refusals
@@ -90,7 +106,7 @@ fn until_superseded(
     let incoming = stream::unfold(state, async |(mut incoming, transport, others, pulse)| {
         let superseded = async {
             pulse.attend(DOUBT, pending::<()>()).await;
-            while first_to_serve(&*transport, &others, &Pulse::default())
+            while first_to_serve(&*transport, &mut others.clone(), &Pulse::default())
                 .await
                 .is_err()
             {

@@ -298,9 +298,15 @@ impl Fellow {
             } => "it has lost touch with its backup".into(),
             _ => "it is not the primary".into(),
         };
-        self.office
-            .charter(self.member.until_forlorn(), why_not)
-            .await
+        // The caller may have slept through the replacement of the member that serves.
+        let refer = |denial: Denial| {
+            let (known, group) = (lock(&self.book.known), self.book.group);
+            let entry = known.atlas.servers.get(&group);
+            let endpoints = entry.map(|entry| entry.endpoints(group));
+            Denial::Referred(denial.to_string(), endpoints.unwrap_or_default())
+        };
+        let charter = self.office.charter(self.member.until_forlorn(), why_not);
+        charter.await.map_err(refer)
     }
 }
 

@@ -55,7 +55,7 @@ impl fmt::Display for Loss {
 impl From<DialError> for Loss {
     fn from(error: DialError) -> Self {
         match error {
-            DialError::Unreachable(why) => Self::Unreachable(why),
+            DialError::Unreachable(why) | DialError::Referred(why, _) => Self::Unreachable(why),
             DialError::Rejected(why) => Self::Rejected(why),
         }
     }

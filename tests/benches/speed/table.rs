@@ -24,7 +24,8 @@ impl Table {
             .zip(ours)
             .map(|(theirs, ours)| theirs.div_duration_f64(ours));
         let [ours, theirs] = [ours, theirs].map(|time| cell(time.map(milliseconds)));
-        let ratio = cell(ratio.map(|ratio| format!("{ratio:.1}")));
+        let ratio =
+            cell(ratio.map(|ratio| format!("{ratio:.*}", if ratio < 10.0 { 2 } else { 1 })));
         self.rows.push([work, ours, peer.into(), theirs, ratio]);
     }
 

@@ -37,19 +37,17 @@ pub fn per_user(options: &Options, table: &mut Table) {
         micros(cpu / COMMITS),
     );
 
-    let (_, bytes) = cost_of(server, || {
-        let lines = (0..CALENDARS).map(|n| format!("calendar create C{n}.CSL\ncommit\n"));
-        cluster
-            .admin
-            .feed(&["batch"], String::from_iter(lines))
-            .ok();
-    });
-    state(
-        "its memory for a calendar",
-        format!("{:.1} KiB", bytes / 1024.0 / f64::from(CALENDARS)),
-    );
-
-    let homes: Vec<Home> = (0..CLIENTS).map(|_| cluster.user("admin")).collect();
+    cluster
+        .admin
+        .ok(&["calendar", "share", "Room.CSL", "everyone", "read"]);
+    drop(committer);
+    let poster = cluster.user("poster");
+    cluster
+        .admin
+        .ok(&["calendar", "share", "Room.CSL", "poster", "write"]);
+    let homes: Vec<Home> = (0..CLIENTS)
+        .map(|it| cluster.user(&format!("u{it}")))
+        .collect();
     homes
         .iter()
         .for_each(|home| drop(home.ok(&["agent", "stop"])));
@@ -85,9 +83,7 @@ pub fn per_user(options: &Options, table: &mut Table) {
     );
     let (cpu, _) = cost_of(server, || {
         for _ in 0..10 {
-            cluster
-                .admin
-                .ok(&["add", "Room.CSL", "News", "--start", "2026-03-02T09:00"]);
+            poster.ok(&["add", "Room.CSL", "News", "--start", "2026-03-02T09:00"]);
             watches.iter_mut().for_each(|watch| drop(watch.line()));
         }
     });
@@ -96,6 +92,28 @@ pub fn per_user(options: &Options, table: &mut Table) {
         micros(cpu / CLIENTS / 10),
     );
     drop((watches, homes));
+
+    poster.ok(&["agent", "stop"]);
+    let (_, bytes) = cost_of(server, || {
+        let lines = (0..CALENDARS).map(|n| format!("calendar create C{n}.CSL\ncommit\n"));
+        cluster
+            .admin
+            .feed(&["batch"], String::from_iter(lines))
+            .ok();
+    });
+    state(
+        "its memory for a calendar",
+        format!("{:.1} KiB", bytes / 1024.0 / f64::from(CALENDARS)),
+    );
+
+    // It would go on to hoard them all.
+    cluster.admin.ok(&["mode", "fetch-only"]);
+    for walk in ["first", "next"] {
+        let (cpu, _) = cost_of(server, || drop(poster.ok(&["hoard", "walk"])));
+        let work = format!("its processor time for each calendar in a client's {walk} walk");
+        state(&work, format!("{:.1?}", cpu / CALENDARS));
+    }
+    cluster.admin.ok(&["mode", "connected"]);
 
     if Postgres::is_installed() {
         let (postgres, calendar) = (

@@ -63,9 +63,10 @@ pub fn events(options: &Options, table: &mut Table) {
         let each = taken.as_secs_f64() * 1e6 / f64::from(events);
         table.figure(format!("import {label}"), format!("{each:.1} µs each"));
         table.figure("its peak memory".into(), beside_file(peak, &calendar));
-        thread::sleep(Duration::from_secs(3));
+        thread::sleep(Duration::from_secs(8));
+        home.ok(&["list"]);
         let idle = mebibytes(Memory::Resident.of(agent(&home)));
-        table.figure("the idle agent afterwards".into(), idle);
+        table.figure("the agent, after a pause and a list".into(), idle);
         table.figure(
             "the room on disk".into(),
             beside_file(stored(&home), &calendar),

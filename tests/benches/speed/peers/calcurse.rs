@@ -67,6 +67,9 @@ impl Calcurse {
             )
         });
         fs::write(&stored, lines.concat()).expect("a writable file");
+        // An import of nothing has it save them in exactly its own.
+        fs::write(&portion, format!("{opening}END:VCALENDAR\r\n")).expect("a writable file");
+        output(&mut self.import(&portion));
     }
 
     pub fn week(&self, from: NaiveDate) -> Command {

@@ -122,6 +122,7 @@ impl Offline {
         let workspace = Workspace::new(txn, self.node.buffers.clone());
         let mut calendars = Calendars::new(workspace, zone.clone());
         calendars.can_fall_back = (log.settings.mode, *source) == (Mode::Auto, Source::Usual);
+        calendars.began_disconnected = log.settings.mode == Mode::Disconnected;
         if let Some(overlay) = self.overlays.of(log).filter(|_| *source != Source::Servers) {
             calendars.set_overlay(overlay);
         }
@@ -180,6 +181,7 @@ impl Offline {
         let outage = misses.iter().find_map(|file| outages.get(file.container()));
         let hoard = "`violet hoard add` keeps a calendar for such times";
         match (mode, footing.source) {
+            (_, source) if mode != self.mode() => Ok(source),
             (Mode::Disconnected, Source::Servers) => {
                 let error = Error::new(
                     ErrorKind::Unavailable,

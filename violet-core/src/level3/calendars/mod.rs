@@ -76,6 +76,8 @@ pub(crate) struct Calendars {
     first_drafts: BTreeMap<FileName, u64>,
     /// Whether another transaction could read from the cache what this one finds unavailable.
     pub(crate) can_fall_back: bool,
+    /// If not, losing the servers to that mode is a reason to begin again.
+    pub(crate) began_disconnected: bool,
     overlay: Option<Arc<dyn Overlay>>,
     /// The same for the events that the overlay has written.
     first_pending: BTreeMap<FileName, u64>,
@@ -92,6 +94,7 @@ impl Calendars {
             write_lock: Lock::IntentionWrite,
             first_drafts: BTreeMap::new(),
             can_fall_back: false,
+            began_disconnected: false,
             overlay: None,
             first_pending: BTreeMap::new(),
             used: BTreeSet::new(),
@@ -290,7 +293,8 @@ impl Calendars {
             });
         let (skipped, causes): (Vec<_>, Vec<_>) =
             join_all(probes).await.into_iter().flatten().unzip();
-        if let Some(cause) = causes.first().filter(|_| self.can_fall_back) {
+        let is_cut_off = manager.network.is_suspended() && !self.began_disconnected;
+        if let Some(cause) = causes.first().filter(|_| self.can_fall_back || is_cut_off) {
             return Err(level1::Error::Unavailable(cause.clone()).into());
         }
         let names = self.all_outside(&skipped).await?;

@@ -182,6 +182,29 @@ fn a_commit_in_partial_waits_for_no_server() {
 }
 
 #[test]
+fn a_question_that_is_cut_off_by_disconnecting_is_answered_from_the_cache() {
+    for request in [listing(), Request::CalendarsInReach] {
+        with_two_travellers(async |journey, [away, _]| {
+            set_mode(&away, Mode::Connected).await;
+            for server in SERVERS {
+                let network = &journey.cluster.network;
+                network.slow_down(server, &away.desk.machine.name, Duration::from_millis(900));
+            }
+            let (mut session, inbox) = away.desk.session(SessionKind::Companion);
+            let disconnect = async {
+                sleep(Duration::from_millis(500)).await;
+                set_mode(&away, Mode::Disconnected).await;
+            };
+            tokio::join!(biased; session.handle(request), disconnect)
+                .0
+                .unwrap();
+            assert_eq!(*lock(&inbox.warnings), [""; 0]);
+            journey.cluster.network.heal();
+        });
+    }
+}
+
+#[test]
 fn a_copy_is_as_old_as_the_last_word_from_its_servers_even_after_a_sleep() {
     with_two_travellers(async |journey, [away, _]| {
         set_mode(&away, Mode::Partial).await;

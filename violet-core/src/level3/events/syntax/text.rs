@@ -43,7 +43,14 @@ pub(crate) fn unescape(value: &str) -> Cow<'_, str> {
 pub(crate) fn fold(line: &str, out: &mut String) {
     let is_control = |character: char| character.is_ascii_control() && character != '\t';
     let line = if line.contains(is_control) {
-        Cow::Owned(line.replace(is_control, "\u{fffd}"))
+        // A value is read without the white space around it, so that must stay white space. At the
+        // start it would join the line to the one before.
+        let safe = |(at, character): (usize, char)| match character {
+            '\x0b' | '\x0c' if at > 0 => ' ',
+            _ if is_control(character) => '\u{fffd}',
+            _ => character,
+        };
+        Cow::Owned(line.char_indices().map(safe).collect())
     } else {
         Cow::Borrowed(line)
     };

@@ -6,6 +6,7 @@
 //! trace. `docs/testing.md` says how to run many seeds, or print one.
 
 mod cluster;
+mod deposed;
 mod desk;
 mod faults;
 mod groups;

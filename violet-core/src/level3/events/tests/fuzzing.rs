@@ -70,7 +70,7 @@ fn fuzzed_files_are_refused_or_keep_their_meaning_through_an_export() {
 
 #[test]
 fn a_rule_that_ends_in_a_form_feed_survives_an_export() {
-    let event = event(&["DTSTART:20260302T090000Z|RRULE:FREQ=DAILY;COUNT=2\x0c"]);
+    let event = event(&["DTSTART:20260302T090000Z|RRULE:FREQ=DAILY;UNTIL=20260303T090000Z\x0c"]);
     let again = try_read(export(&[event]), false).unwrap().events;
     assert_eq!(rows(&again[0]), ["03-02 09:00 0m", "03-03 09:00 0m"]);
 }

@@ -12,10 +12,11 @@ use crossterm::terminal::{
     BeginSynchronizedUpdate, Clear, ClearType, DisableLineWrap, EnableLineWrap,
     EndSynchronizedUpdate, EnterAlternateScreen, LeaveAlternateScreen,
 };
+use nix::unistd::{getpgrp, getsid};
 use ratatui::backend::{Backend, CrosstermBackend};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
-use rustix::process::{Signal, getpgrp, getpid, getsid, kill_current_process_group, kill_process};
+use rustix::process::{Signal, getpid, kill_current_process_group, kill_process};
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcgetwinsize, tcsetattr};
 
 /// Buttons, drags and the wheel. Crossterm's own switch also reports every movement of the pointer, each
@@ -77,7 +78,7 @@ impl Terminal {
     /// Stops, and returns once it is continued. A job that leads its session has no shell to
     /// continue it, so that one goes on at once.
     pub fn stop(&mut self) -> io::Result<()> {
-        if getsid(None)? != getpgrp() {
+        if !leads_session(getsid(None)?.as_raw(), getpgrp().as_raw()) {
             give_back();
             kill_process(getpid(), Signal::STOP)?;
         }
@@ -143,6 +144,11 @@ impl Drop for Terminal {
     }
 }
 
+/// A leader outside this process's PID namespace, as in some containers, has the number 0.
+fn leads_session(session: i32, job: i32) -> bool {
+    session != 0 && session == job
+}
+
 /// Errors are ignored: they mean that the terminal is gone.
 fn give_back() {
     if !IS_TAKEN.swap(false, Ordering::SeqCst) {
@@ -176,6 +182,13 @@ mod tests {
     use super::*;
 
     const IS_CHILD: &str = "VIOLET_TEST_PANICS";
+
+    #[test]
+    fn a_session_that_began_outside_the_namespace_may_have_a_shell() {
+        let jobs = [(7, 7), (7, 9), (0, 9), (0, 0)];
+        let leads = jobs.map(|(session, job)| leads_session(session, job));
+        assert_eq!(leads, [true, false, false, false]);
+    }
 
     /// Runs itself again on a pseudo-terminal, where it panics.
     #[test]

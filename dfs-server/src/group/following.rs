@@ -14,6 +14,10 @@ use super::seats::{Role, Seating};
 use super::state::{Core, Grant, Post, State};
 use crate::protocol::ServerId;
 
+/// Within this time and these bytes of its last answer, a member that is flushing saves another.
+const QUIET_TIME: Duration = Duration::from_millis(10);
+const QUIET_BYTES: u64 = 16 << 10;
+
 /// A call from another member, with what it wants.
 pub(super) struct Offer {
     pub(super) line: Line,
@@ -160,11 +164,19 @@ impl Core {
             }
         };
         let answer = async {
-            let mut last = Ack::default();
+            let (mut last, mut due) = (Ack::default(), Duration::ZERO);
             loop {
-                let news =
-                    |state: &State| Some(with_progress(state, *heard())).filter(|ack| *ack != last);
+                let news = |state: &State| {
+                    let ack = with_progress(state, *heard());
+                    // The end of a flush, or the next heartbeat, brings an answer soon enough.
+                    let may_wait = ack.held == last.held
+                        && state.log.is_demanded()
+                        && ack.delivered - last.delivered < QUIET_BYTES
+                        && self.now() < due;
+                    (ack != last && !may_wait).then_some(ack)
+                };
                 last = self.until(news).await;
+                due = self.now() + QUIET_TIME;
                 mouth.say(&Message::Ack(last));
             }
         };

@@ -42,6 +42,8 @@ pub(super) struct Core {
     state: Mutex<State>,
     /// Rung at every change.
     progress: Notify,
+    /// Rung only when a point or the term moves on. The server waits for that on other threads.
+    milestone: Notify,
     /// Rung only at those of duty, tenure, seating and bulletin, which others may wait long for.
     news: Notify,
 }
@@ -128,6 +130,11 @@ impl State {
         self.is_stopping || self.fault.is_some()
     }
 
+    fn milestones(&self) -> (Points, Option<(u64, Offset)>) {
+        let term = self.term.map(|term| (term.number, term.flushed));
+        (self.points, term)
+    }
+
     /// How far this member's log counts towards a commit.
     pub(super) fn held(&self) -> Offset {
         match self.has_ups {
@@ -186,6 +193,7 @@ impl Core {
             setup,
             state: Mutex::new(state),
             progress: Notify::new(),
+            milestone: Notify::new(),
             news: Notify::new(),
         }
     }
@@ -200,8 +208,15 @@ impl Core {
     }
 
     pub(super) fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        let result = change(&mut self.state());
+        let (result, has_moved) = {
+            let state = &mut *self.state();
+            let before = state.milestones();
+            (change(state), state.milestones() != before)
+        };
         self.progress.notify_waiters();
+        if has_moved {
+            self.milestone.notify_waiters();
+        }
         result
     }
 
@@ -218,6 +233,11 @@ impl Core {
 
     pub(super) async fn until_true(&self, holds: impl Fn(&State) -> bool) {
         self.until(|state| holds(state).then_some(())).await;
+    }
+
+    /// For conditions on [`State::milestones`] alone.
+    pub(super) async fn until_milestone<T>(&self, find: impl FnMut(&State) -> Option<T>) -> T {
+        self.wait(&self.milestone, find).await
     }
 
     pub(super) async fn until_news<T>(&self, find: impl FnMut(&State) -> Option<T>) -> T {

@@ -56,12 +56,20 @@ impl Tenure {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
-    async fn until(&self, holds: impl Fn(&State, Term) -> bool) -> Result<(), StoreError> {
-        let check = |state: &State| match self.term(state) {
+    /// `None` while the tenure lasts and the condition does not hold.
+    fn check(
+        &self,
+        state: &State,
+        holds: impl Fn(&State, Term) -> bool,
+    ) -> Option<Result<(), StoreError>> {
+        match self.term(state) {
             Ok(term) => holds(state, term).then_some(Ok(())),
             Err(error) => Some(Err(error)),
-        };
-        self.core.until(check).await
+        }
+    }
+
+    async fn until(&self, holds: impl Fn(&State, Term) -> bool) -> Result<(), StoreError> {
+        self.core.until(|state| self.check(state, &holds)).await
     }
 
     async fn until_applied(&self, offset: Offset) -> Result<(), StoreError> {
@@ -120,12 +128,13 @@ impl Tenure {
             unapplied.retain(|_, end| *end > applied);
             unapplied.extend(files.into_iter().map(|file| (file, end)));
         }
-        self.until(|state, term| match batch.durability {
+        let is_safe = |state: &State, term: Term| match batch.durability {
             Durability::Eventual => true,
             Durability::Usual => state.points.committed >= end,
             Durability::Disk => term.flushed >= end,
-        })
-        .await
+        };
+        let check = |state: &State| self.check(state, is_safe);
+        self.core.until_milestone(check).await
     }
 }
 

@@ -97,11 +97,12 @@ pub enum Request {
         pages: Vec<PageNo>,
     },
     /// Asks which pages were written after the version `since`. Replies `Changed`, from a copy that
-    /// has at least the version `version`.
+    /// has at least the version `version`. With `with_newest`, that has some of the pages too.
     Changed {
         file: FileName,
         since: u64,
         version: u64,
+        with_newest: bool,
     },
     /// Asks for the names after `after` in its container that the client may see. Replies `Names`.
     List { after: FileName },
@@ -219,13 +220,15 @@ pub enum Reply {
         changed: Vec<PageNo>,
     },
     /// The pages written since, or `None` if they are too many to list. Those at or above `size`
-    /// are gone.
+    /// are gone. If they are few, `newest` has the last written, as far as they are as of the
+    /// version and the client may read them.
     Changed {
         pages: Option<Vec<PageNo>>,
         size: PageNo,
+        newest: Vec<Stored>,
     },
-    /// Names in order; none at the end of the container.
-    Names(Vec<FileName>),
+    /// Names in order, with the client's rights; none at the end of the container.
+    Names(Vec<(FileName, Right)>),
     /// How a commit ended.
     Outcome(Outcome),
     /// A party's yes.

@@ -29,6 +29,7 @@ mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use self::attendance::Attendance;
@@ -86,6 +87,7 @@ pub enum Chore {
 
 /// A server's load at one moment, and its totals since it started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Gauges {
     /// Open connections.
     pub connections: usize,
@@ -105,7 +107,7 @@ pub struct Gauges {
     pub repairs: u64,
     /// Durable writes to the store.
     pub flushes: u64,
-    /// Pages asked for by clients.
+    /// Pages read for clients.
     pub pages_read: u64,
 }
 
@@ -149,6 +151,8 @@ pub(crate) struct Server {
     journal: Journal,
     actions: Vec<Action>,
     totals: Gauges,
+    /// Apart from the other totals, since some pages are counted only when a query has run.
+    pages_read: Arc<AtomicU64>,
 }
 
 impl Server {
@@ -176,6 +180,7 @@ impl Server {
             journal: Journal::default(),
             actions: Vec::new(),
             totals: Gauges::default(),
+            pages_read: Arc::default(),
         };
         for (file, header) in recovered.files {
             server.publish(file, Some(header));
@@ -282,7 +287,8 @@ impl Server {
                 file,
                 since,
                 version,
-            } => self.changed(caller, principal, &file, since, version),
+                with_newest,
+            } => self.changed(caller, principal, &file, since, version, with_newest),
             Request::List { after } => Ok(Some(Reply::Names(self.list(principal, &after)))),
             Request::Peek { files } => self.peek(principal, &files),
             Request::Commit { plan, stamp } => self.commit(caller, principal, plan, stamp),
@@ -377,6 +383,7 @@ impl Server {
             prepared: self.committing.len(),
             decisions: self.outcomes.len() + self.registers.len(),
             files: self.files.len(),
+            pages_read: self.pages_read.load(Ordering::Relaxed),
             ..self.totals
         }
     }

@@ -1,17 +1,24 @@
 //! Reading headers, names and pages, within the client's rights.
 
 use std::ops::Bound;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::records::{decode, file_key};
 use super::{Action, Answer, Caller, Server};
 use crate::limits::{FILES_PER_MESSAGE, PAGES_PER_MESSAGE};
 use crate::protocol::{
     Cursor, FileName, Grants, Header, PageKind, PageNo, Principal, Refusal, Reply, Right, Stat,
+    Stored,
 };
 use crate::store::{FileKey, Store, StoreError};
 
 /// Beyond this many changed pages, a client does better to drop what it has.
 const MAX_CHANGED: usize = 65_536;
+/// The pages that may come with a list of changes. An edit of one event writes fewer.
+const NEWEST_PAGES: usize = 8;
+/// In a longer list the newest pages are no likelier to be wanted than any others.
+const FEW_CHANGED: usize = 64;
 const NAMES_PER_REPLY: usize = 1024;
 
 /// A permitted read, which the host runs on the store without holding up the server.
@@ -33,11 +40,40 @@ pub(crate) enum Query {
     Changed {
         file: FileKey,
         since: u64,
+        offer: Option<Offer>,
     },
     Pull {
         file: FileKey,
         after: Cursor,
     },
+}
+
+/// What it takes to send pages along with a list of changes.
+#[derive(Debug)]
+pub(crate) struct Offer {
+    version: u64,
+    right: Right,
+    pages_read: Arc<AtomicU64>,
+}
+
+impl Offer {
+    async fn newest(
+        self,
+        store: &dyn Store,
+        file: FileKey,
+        changed: &[PageNo],
+    ) -> Result<Vec<Stored>, StoreError> {
+        let newest = &changed[changed.len().saturating_sub(NEWEST_PAGES)..];
+        let mut pages = store.read(file, newest).await?;
+        pages.retain(|page| page.written <= self.version && shows(self.right, page));
+        self.pages_read
+            .fetch_add(pages.len() as u64, Ordering::Relaxed);
+        Ok(pages)
+    }
+}
+
+fn shows(right: Right, page: &Stored) -> bool {
+    right >= Right::Read || page.page.kind() == PageKind::Outline
 }
 
 impl From<StoreError> for Refusal {
@@ -66,11 +102,7 @@ impl Query {
                 if found.len() < pages.len() || found.iter().any(|page| page.written > version) {
                     return Err(Refusal::Stale(file));
                 }
-                if right < Right::Read
-                    && found
-                        .iter()
-                        .any(|page| page.page.kind() == PageKind::Detail)
-                {
+                if !found.iter().all(|page| shows(right, page)) {
                     return Err(Refusal::Forbidden(file, Right::Read));
                 }
                 Ok(Reply::Pages {
@@ -87,18 +119,29 @@ impl Query {
                 let mut pages = store.read(file, &changed).await?;
                 pages.retain(|page| page.written <= version);
                 changed.retain(|&number| !pages.iter().any(|page| page.number == number));
-                pages.retain(|page| right >= Right::Read || page.page.kind() == PageKind::Outline);
+                pages.retain(|page| shows(right, page));
                 Ok(Reply::Fetched { pages, changed })
             }
-            Self::Changed { file, since } => {
+            Self::Changed { file, since, offer } => {
                 let changes = store
                     .changes(file, Cursor::after(since), MAX_CHANGED)
                     .await?;
                 let listed = changes.header.is_some() && changes.cursors.len() < MAX_CHANGED;
-                let pages =
-                    listed.then(|| changes.cursors.iter().map(|cursor| cursor.number).collect());
+                let numbers = changes.cursors.iter().map(|cursor| cursor.number);
+                let pages = listed.then(|| Vec::from_iter(numbers));
                 let size = header_of(changes.header)?.body.map_or(0, |body| body.size);
-                Ok(Reply::Changed { pages, size })
+                let newest = match (offer, &pages) {
+                    (Some(offer), Some(pages)) if pages.len() <= FEW_CHANGED => {
+                        // A page that cannot be read may never be needed.
+                        offer.newest(store, file, pages).await.unwrap_or_default()
+                    }
+                    _ => Vec::new(),
+                };
+                Ok(Reply::Changed {
+                    pages,
+                    size,
+                    newest,
+                })
             }
             Self::Pull { file, after } => {
                 let changes = store.changes(file, after, PAGES_PER_MESSAGE).await?;
@@ -158,7 +201,7 @@ impl Server {
 
     /// A file that is being committed is listed too: its creation may already be acknowledged.
     /// Administrators see deleted files as well, since moving a container must carry those.
-    pub(super) fn list(&self, principal: &Principal, after: &FileName) -> Vec<FileName> {
+    pub(super) fn list(&self, principal: &Principal, after: &FileName) -> Vec<(FileName, Right)> {
         let later = |file: &&FileName| file.container() == after.container() && *file > after;
         let stored = self
             .files
@@ -170,12 +213,12 @@ impl Server {
         let mut names: Vec<_> = visible
             .take(NAMES_PER_REPLY)
             .chain(self.locks.committed_files().filter(later))
-            .cloned()
             .collect();
         names.sort_unstable();
         names.dedup();
         names.truncate(NAMES_PER_REPLY);
-        names
+        let with_right = |file: &FileName| (file.clone(), self.right(principal, file));
+        names.into_iter().map(with_right).collect()
     }
 
     pub(super) fn read(
@@ -232,7 +275,8 @@ impl Server {
             return Err(Refusal::Limit("pages in a request".into()));
         }
         let right = self.readable(principal, file, version)?;
-        self.totals.pages_read += pages.len() as u64;
+        self.pages_read
+            .fetch_add(pages.len() as u64, Ordering::Relaxed);
         Ok(right)
     }
 
@@ -243,13 +287,20 @@ impl Server {
         file: &FileName,
         since: u64,
         version: u64,
+        with_newest: bool,
     ) -> Answer {
-        self.readable(principal, file, version)?;
+        let right = self.readable(principal, file, version)?;
+        let offer = with_newest.then(|| Offer {
+            version,
+            right,
+            pages_read: self.pages_read.clone(),
+        });
         self.query(
             caller,
             Query::Changed {
                 file: file_key(file),
                 since,
+                offer,
             },
         )
     }

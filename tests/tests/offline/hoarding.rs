@@ -192,3 +192,27 @@ fn a_copy_follows_the_right_to_it() {
     give("read");
     assert_eq!(gifford.titles("Team.CSL"), ["Review", "Lunch"]);
 }
+
+#[test]
+fn among_very_many_calendars_a_walk_looks_only_at_those_that_it_may_hoard() {
+    let Office {
+        gifford,
+        taylor,
+        mut cluster,
+    } = Office::new();
+    gifford.does("mode fetch-only");
+    taylor.does("mode connected");
+    let creations = (0..500).map(|number| format!("calendar create Desk-{number}.CSL\n"));
+    let script = String::from_iter(creations) + "commit\n";
+    taylor.feed(&["batch"], script).ok();
+    let desktop = cluster.user("gifford");
+    desktop.does("mode connected");
+    desktop.opens("Gifford.CSL", "busy");
+    gifford.does("hoard add 'desk-49?.CSL'");
+    let before = cluster["a"].metric("pages_read_total");
+    assert_mentions(&gifford.does("hoard walk"), "holds 12 calendars");
+    let read = cluster["a"].metric("pages_read_total") - before;
+    assert!(read < 100, "it read {read} pages");
+    cluster["a"].kill();
+    assert!(gifford.cached().contains(&"Gifford.CSL".into()));
+}

@@ -157,7 +157,7 @@ impl Client {
         }
         let mut messages = Vec::new();
         let written = wire::send(&mut messages, &ToAgent::<()>::Open(self.opening.clone()))
-            .and_then(|()| wire::send(&mut messages, &ToAgent::Request(request)));
+            .and_then(|()| wire::send_request(&mut messages, request));
         if written.is_ok() && messages.len() <= MAX_EARLY_BYTES {
             self.stream = reach_saying(&self.home, &messages)?;
         }
@@ -180,7 +180,7 @@ impl Client {
         on_notice: &mut dyn FnMut(Notice),
     ) -> Result<Result<Reply, Error>, Lost> {
         let stream = self.stream.take().ok_or(Lost(None))?;
-        let send = || wire::send(&stream, &ToAgent::Request(request));
+        let send = || wire::send_request(&stream, request);
         match if is_sent { Ok(()) } else { send() } {
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
                 self.stream = Some(stream);

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::store::{RedbStore, Store, StoreError};
+use tokio::runtime::Handle;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -64,17 +65,19 @@ pub fn run(home: &Home) -> Result<(), Error> {
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
     prepare_process();
 
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(2)
-        .enable_all()
-        .build();
-    let result = runtime
-        .map_err(|error| failure(&error))
-        .and_then(|runtime| {
-            let result = runtime.block_on(serve(home));
-            runtime.shutdown_background();
-            result
-        });
+    // Two workers of one runtime would wake each other at nearly every message.
+    let start = || {
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        let built = builder.worker_threads(1).enable_all().build();
+        built.map_err(|error| failure(&error))
+    };
+    let result = start().and_then(|links| {
+        let heavy = start()?;
+        let result = links.block_on(serve(home, heavy.handle()));
+        heavy.shutdown_background();
+        links.shutdown_background();
+        result
+    });
     if let Err(error) = &result {
         announce(&format!(
             "{}\n{}",
@@ -97,7 +100,7 @@ fn failure(cause: &dyn std::error::Error) -> Error {
     Error::new(ErrorKind::Failed, format!("the agent cannot run: {cause}"))
 }
 
-async fn serve(home: &Home) -> Result<(), Error> {
+async fn serve(home: &Home, heavy: &Handle) -> Result<(), Error> {
     let [terminate, interrupt, file_too_large] = [
         SignalKind::terminate(),
         SignalKind::interrupt(),
@@ -114,8 +117,9 @@ async fn serve(home: &Home) -> Result<(), Error> {
         return Ok(());
     };
     let platform = Arc::new(
-        Machine::new(tokio::runtime::Handle::current())
-            .map_err(|error| failure(&io::Error::other(error.to_string())))?,
+        Machine::new(Handle::current())
+            .map_err(|error| failure(&io::Error::other(error.to_string())))?
+            .with_heavy_work_on(heavy.clone()),
     );
     let store = Arc::new(RedbStore::at(home.folder().join(DATABASE)));
     let device = Device::open(home.folder().join(DEVICE))?;
@@ -136,12 +140,12 @@ async fn serve(home: &Home) -> Result<(), Error> {
     };
     let (listener, address, database) = listen().map_err(|error| home.unusable(&error))?;
     let agent = Arc::new(Agent::new(home, backend.clone(), database));
-    let (serving, runtime) = (agent.clone(), tokio::runtime::Handle::current());
+    let (serving, runtime) = (agent.clone(), Handle::current());
     threads::accept(listener, move |stream| serving.serve(stream, &runtime))
         .map_err(|error| failure(&error))?;
     announce(READY);
 
-    let refreshing = tokio::spawn(keep_refreshing(backend.clone()));
+    let refreshing = heavy.spawn(keep_refreshing(backend.clone()));
     let period = LOOK_INTERVAL.min(idle_limit);
     let mut look = tokio::time::interval_at(Instant::now() + period, period);
     loop {

@@ -5,8 +5,9 @@
 //! agent closes the connection, and exits if it is the older.
 
 use std::fmt;
-use std::io::{self, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 
+use postcard::ser_flavors::Size;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -112,17 +113,29 @@ pub(super) enum FromAgent {
     },
 }
 
+fn header(length: usize) -> io::Result<[u8; 4]> {
+    let why = "the message is larger than 3 GiB, the limit";
+    match length <= MAX_MESSAGE {
+        true => Ok((length as u32).to_le_bytes()),
+        false => Err(io::Error::new(io::ErrorKind::InvalidInput, why)),
+    }
+}
+
+/// Sends a message in one write.
 pub(super) fn send(mut to: impl Write, message: &impl Serialize) -> io::Result<()> {
     let mut bytes = postcard::to_extend(message, vec![0; 4]).map_err(io::Error::other)?;
-    let length = bytes.len() - 4;
-    if length > MAX_MESSAGE {
-        return Err(io::Error::new(
-            io::ErrorKind::InvalidInput,
-            "the message is larger than 3 GiB, the limit",
-        ));
-    }
-    bytes[..4].copy_from_slice(&(length as u32).to_le_bytes());
+    let header = header(bytes.len() - 4)?;
+    bytes[..4].copy_from_slice(&header);
     to.write_all(&bytes)
+}
+
+/// Sends a request without making a copy of the files that it may hold.
+pub(super) fn send_request(to: impl Write, request: &Request) -> io::Result<()> {
+    let (message, mut to) = (ToAgent::Request(request), BufWriter::new(to));
+    let length = postcard::serialize_with_flavor(&message, Size::default());
+    to.write_all(&header(length.map_err(io::Error::other)?)?)?;
+    postcard::to_io(&message, &mut to).map_err(io::Error::other)?;
+    to.flush()
 }
 
 pub(super) fn receive<T: DeserializeOwned>(mut from: impl Read) -> io::Result<T> {

@@ -304,7 +304,7 @@ impl Node {
         let list = |mut workspace: Workspace| async move {
             Ok(workspace.txn().list(root.container()).await?)
         };
-        let files: Vec<_> = self.transact(list).await?.into_iter().collect();
+        let files: Vec<_> = self.transact(list).await?.into_keys().collect();
         for (step, some) in files.chunks(FILES_PER_STEP).enumerate() {
             progress((step * FILES_PER_STEP) as u64, files.len() as u64);
             // Each in a transaction of its own, or busy files would keep aborting the rest.

@@ -11,7 +11,7 @@ use dfs_server::{Chore, Host, Identity, Volume};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, join_all};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::directory;
 use super::known::Known;
@@ -20,7 +20,7 @@ use crate::level1::containers::Discovery;
 use crate::level1::keeper::Keeper;
 use crate::level1::network::{Network, SILENCE_LIMIT};
 use crate::level1::transactions::Transactions;
-use crate::level1::{Error, Platform, Retry, Task, lock};
+use crate::level1::{Error, Platform, Retry, Spacing, Task, lock};
 use crate::level2::{Buffers, Workspace};
 use crate::level3::error::Fault;
 
@@ -28,6 +28,8 @@ use crate::level3::error::Fault;
 const WATCH_PAUSE: Duration = Duration::from_secs(1);
 /// The least time between two readings of the directory by its watcher.
 const WATCH_INTERVAL: Duration = Duration::from_millis(10);
+/// What that grows to in a client while users keep joining. A client that needs news asks for it.
+const LONGEST_CLIENT_INTERVAL: Duration = Duration::from_secs(20);
 
 pub(crate) struct Node {
     pub(crate) transactions: Transactions,
@@ -235,7 +237,10 @@ impl Node {
     }
 
     async fn watch_directory(&self) {
-        let mut was_current = true;
+        let (mut was_current, mut spacing) = (true, Spacing::default());
+        let longest = self
+            .user()
+            .map_or(WATCH_INTERVAL, |_| LONGEST_CLIENT_INTERVAL);
         loop {
             match self.find_directory().await {
                 Ok(mut workspace) => {
@@ -246,7 +251,7 @@ impl Node {
                     workspace.txn().register(move |_| drop(sender));
                     drop(ended.await);
                     drop(workspace);
-                    sleep(WATCH_INTERVAL).await;
+                    spacing.rest(Instant::now(), WATCH_INTERVAL, longest).await;
                 }
                 Err(error) => {
                     if std::mem::replace(&mut was_current, false) {

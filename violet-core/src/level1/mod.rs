@@ -19,6 +19,7 @@ pub(crate) mod network;
 mod platform;
 mod quorum;
 mod retry;
+mod spacing;
 pub(crate) mod transactions;
 pub(crate) mod weak;
 
@@ -26,3 +27,4 @@ pub(crate) use decision::Receipt;
 pub(crate) use error::Error;
 pub(crate) use platform::{Machine, Platform, Task, lock};
 pub(crate) use retry::Retry;
+pub(crate) use spacing::Spacing;

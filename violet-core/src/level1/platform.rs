@@ -13,6 +13,11 @@ pub(crate) trait Platform: Send + Sync + 'static {
     /// Runs `work` in the background.
     fn spawn(&self, work: BoxFuture<'static, ()>) -> Task;
 
+    /// The same for work that may compute for long, and must not hold up the links meanwhile.
+    fn spawn_heavy(&self, work: BoxFuture<'static, ()>) -> Task {
+        self.spawn(work)
+    }
+
     /// Bytes that nobody can predict.
     fn random(&self) -> [u8; 16];
 
@@ -38,6 +43,7 @@ impl Drop for Task {
 /// The real machine.
 pub(crate) struct Machine {
     runtime: Handle,
+    heavy: Handle,
     /// A secret from the system and a counter. Hashing them cannot fail, as asking again could.
     entropy: Mutex<([u8; 32], u64)>,
 }
@@ -47,15 +53,24 @@ impl Machine {
         let mut secret = [0; 32];
         getrandom::fill(&mut secret)?;
         Ok(Self {
+            heavy: runtime.clone(),
             runtime,
             entropy: Mutex::new((secret, 0)),
         })
+    }
+
+    pub(crate) fn with_heavy_work_on(self, heavy: Handle) -> Self {
+        Self { heavy, ..self }
     }
 }
 
 impl Platform for Machine {
     fn spawn(&self, work: BoxFuture<'static, ()>) -> Task {
         Task(self.runtime.spawn(work).abort_handle())
+    }
+
+    fn spawn_heavy(&self, work: BoxFuture<'static, ()>) -> Task {
+        Task(self.heavy.spawn(work).abort_handle())
     }
 
     fn random(&self) -> [u8; 16] {

@@ -4,7 +4,7 @@
 //! date in one batch, and a transaction reads them as they were when it began, so pages of two
 //! versions never mix.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use dfs_server::protocol::{Cursor, FileName, PageNo, Right, Stat, Stored};
@@ -346,14 +346,14 @@ impl Copies {
     }
 
     /// The suites of a container that the client may see.
-    pub(super) fn list(&self, container: &str) -> BTreeSet<FileName> {
+    pub(super) fn list(&self, container: &str) -> BTreeMap<FileName, Right> {
         let is_listed = |(file, stat): &(&FileName, &Stat)| {
             file.container() == container && stat.right > Right::None
         };
         self.stats()
             .iter()
             .filter(is_listed)
-            .map(|(file, _)| file.clone())
+            .map(|(file, stat)| (file.clone(), stat.right))
             .collect()
     }
 

@@ -127,16 +127,6 @@ impl Buffers {
         }
     }
 
-    /// Those of the pages that are cached, in whichever version.
-    pub(super) fn held(&self, file: &FileName, numbers: &[PageNo]) -> Vec<PageNo> {
-        let cache = lock(&self.0);
-        let is_held = |number: &PageNo| {
-            let key = cache.suites.get(file).map(|cached| (cached.slot, *number));
-            key.is_some_and(|key| cache.young.contains_key(&key) || cache.old.contains_key(&key))
-        };
-        numbers.iter().copied().filter(is_held).collect()
-    }
-
     /// Those of the pages that are cached as of the version numbered `version`.
     pub(super) fn get(
         &self,

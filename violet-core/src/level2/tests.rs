@@ -123,8 +123,8 @@ async fn after_an_abort_only_the_changed_pages_are_fetched() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_few_changed_pages_that_were_in_use_come_with_the_first_that_is_read() {
-    let rig = Rig::new(1000, 20).await;
+async fn a_few_changed_pages_come_with_the_first_that_is_read() {
+    let rig = Rig::new(1000, 80).await;
     let read = async |numbers: &[PageNo]| {
         let (mut workspace, before) = (rig.begin(Client::This).await, rig.fetched());
         workspace.file(&file()).read(numbers).await.unwrap();
@@ -132,7 +132,13 @@ async fn a_few_changed_pages_that_were_in_use_come_with_the_first_that_is_read()
     };
     assert_eq!(read(&[0, 3, 5]).await, 3);
     rig.write(Client::Other, &[0, 3, 9], 1).await;
-    assert_eq!([read(&[0]).await, read(&[3, 5]).await], [2, 0]);
+    assert_eq!([read(&[0]).await, read(&[3, 5, 9]).await], [3, 0]);
+    rig.write(Client::Other, &Vec::from_iter(10..80), 2).await;
+    assert_eq!(
+        read(&[0]).await,
+        0,
+        "many changed pages are not sent unasked"
+    );
 }
 
 #[tokio::test(start_paused = true)]

@@ -9,9 +9,6 @@ use super::{Buffers, Pages};
 use crate::level1::Error;
 use crate::level1::transactions::{Announce, Ending, Transaction, Update};
 
-/// After a change as small as one event's, the pages that were in use are fetched again together.
-const REFETCHED_PAGES: usize = 8;
-
 /// A transaction with its buffers. No server sees a write before [`Self::commit`].
 pub(crate) struct Workspace {
     txn: Transaction,
@@ -288,21 +285,14 @@ impl Workspace {
             .and_then(|stat| stat.header.body.as_ref())
             .map_or(0, |body| body.size);
         if let Some(since) = self.buffers.admit(name, file.base, size) {
-            let changed = self.txn.changed(name, since).await?;
-            let numbers = changed.as_ref().map_or(&[][..], |changed| &changed.0);
-            let mut held = self.buffers.held(name, numbers);
-            held.retain(|&number| number < size);
+            // The newest pages would each take a round trip, as a tree is walked.
+            let (changed, newest) = match self.txn.changed(name, since, true).await? {
+                Some(changed) => (Some((changed.pages, changed.kept)), changed.newest),
+                None => (None, Vec::new()),
+            };
             self.buffers
                 .advance(name, since, (file.base, size), changed);
-            // Each would take a round trip of its own, as a tree is walked.
-            if (2..=REFETCHED_PAGES).contains(&held.len()) {
-                match self.txn.read(name, &held).await {
-                    Ok((pages, current)) => self.buffers.put(name, current, pages.into_iter()),
-                    // The page that is to blame may never be needed.
-                    Err(Error::Aborted(_) | Error::Forbidden(..)) => {}
-                    Err(error) => return Err(error),
-                }
-            }
+            self.buffers.put(name, file.base.number, newest.into_iter());
         }
         file.admitted = true;
         Ok(())

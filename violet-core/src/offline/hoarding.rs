@@ -87,13 +87,13 @@ impl Offline {
         all
     }
 
-    fn priority(
+    pub(super) fn priority(
         &self,
         entries: &[HoardEntry],
         file: &FileName,
-        candidate: &Candidate,
+        right: Right,
     ) -> Option<u32> {
-        let is_own = candidate.right == Right::Owner || lock(&self.notes).at_home.contains(file);
+        let is_own = right == Right::Owner || lock(&self.notes).at_home.contains(file);
         let name = file.to_string();
         let given = entries
             .iter()
@@ -123,7 +123,7 @@ impl Offline {
                 return None;
             }
             let used = lock(&self.notes).used.get(file).copied();
-            let priority = self.priority(&log.settings.hoard, file, candidate);
+            let priority = self.priority(&log.settings.hoard, file, candidate.right);
             let is_wanted = candidate.right > Right::None
                 && (candidate.is_cached || priority.is_some() || used.is_some());
             let worth = i64::from(priority.unwrap_or(0)) * 1000
@@ -275,7 +275,7 @@ impl Offline {
     pub(crate) fn hoard(&self) -> Hoard {
         let settings = self.settings();
         let describe = |(file, candidate): (FileName, Candidate)| {
-            let priority = self.priority(&settings.hoard, &file, &candidate);
+            let priority = self.priority(&settings.hoard, &file, candidate.right);
             (candidate.right > Right::None && (candidate.is_cached || priority.is_some())).then(
                 || Hoarded {
                     priority: priority.unwrap_or(0),

@@ -16,7 +16,7 @@ pub(super) struct Notes {
     pub(super) used: BTreeMap<FileName, DateTime<Utc>>,
     /// The calendars of the default view at the last walk.
     pub(super) at_home: BTreeSet<FileName>,
-    /// Every calendar that the user could see at the last walk.
+    /// The calendars that the last walk looked at.
     pub(super) catalogue: BTreeMap<FileName, Listed>,
     pub(super) stale_reads: BTreeMap<FileName, Reading>,
     /// When the last walk ended, unless something calls for another.

@@ -9,11 +9,13 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::Offline;
 use super::walking::WALK_INTERVAL;
-use crate::level1::{self, lock};
+use crate::level1::{self, Spacing, lock};
 use crate::level3::error::{Error, Fault};
 
 /// The least time from one refresh to the next, so that a busy calendar costs its readers little.
 const REFRESH_PAUSE: Duration = Duration::from_millis(100);
+/// What that grows to in `auto`, where nothing is shown from the cache while the servers answer.
+const LONGEST_REFRESH_PAUSE: Duration = Duration::from_secs(1);
 /// The pause before work that failed is tried again, and between attempts to reach a server.
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// The same after many failures in a row.
@@ -58,7 +60,9 @@ impl Offline {
             self.clone().keep_replaying().boxed(),
             self.clone().keep_probing().boxed(),
         ];
-        *lock(&self.tasks) = work.map(|work| self.node.platform().spawn(work)).into();
+        *lock(&self.tasks) = work
+            .map(|work| self.node.platform().spawn_heavy(work))
+            .into();
     }
 
     /// Whether the background has nothing to add to the cache.
@@ -73,7 +77,7 @@ impl Offline {
     }
 
     async fn keep_fresh(self: Arc<Self>) {
-        let mut backoff = Backoff::default();
+        let (mut backoff, mut spacing) = (Backoff::default(), Spacing::default());
         loop {
             self.bell.until(|| self.is_in_touch()).await;
             self.bell
@@ -90,7 +94,11 @@ impl Offline {
                 self.drop_callbacks();
                 self.bell.ring();
             }
-            sleep(REFRESH_PAUSE.saturating_sub(began.elapsed())).await;
+            let longest = match self.mode().reads_cache() {
+                true => REFRESH_PAUSE,
+                false => LONGEST_REFRESH_PAUSE,
+            };
+            spacing.rest(began, REFRESH_PAUSE, longest).await;
             let failure = refreshed.err().map(|error| Fault::from(error).into());
             backoff.after(&self, "a refresh", failure).await;
         }

@@ -19,6 +19,9 @@ use crate::level3::time::Zone;
 use crate::level3::views::Resolved;
 
 pub(super) const WALK_INTERVAL: Duration = Duration::from_secs(600);
+/// In a container that shows more calendars, a walk looks only at those that it may hoard. Every
+/// client would otherwise lock every colleague's calendars, every ten minutes.
+const MAX_CATALOGUED: usize = 500;
 const DISCOVERY_LIMIT: Duration = Duration::from_secs(2);
 
 impl Offline {
@@ -106,8 +109,15 @@ impl Offline {
         let list = |_| async move {
             let mut calendars = self.begin_bare(&Zone::utc());
             calendars.workspace.txn().set_lane(Lane::Fetch);
-            let files = calendars.workspace.txn().list(container).await?;
-            let names: Vec<_> = files.iter().filter_map(Name::of_file).collect();
+            let mut files = calendars.workspace.txn().list(container).await?;
+            if files.len() > MAX_CATALOGUED {
+                let entries = self.settings().hoard;
+                files.retain(|file, right| {
+                    self.priority(&entries, file, *right).is_some()
+                        || lock(&self.notes).used.contains_key(file)
+                });
+            }
+            let names: Vec<_> = files.keys().filter_map(Name::of_file).collect();
             calendars.lock(&names, &[]).await?;
             let mut found = BTreeSet::new();
             for name in names {

@@ -73,7 +73,7 @@ impl AlarmClock {
             outbox: outbox.clone(),
             post: Mutex::default(),
         });
-        let _task = node.platform().spawn(ringer.clone().run().boxed());
+        let _task = node.platform().spawn_heavy(ringer.clone().run().boxed());
         Self {
             ringer,
             listener,

@@ -6,7 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
+use serde_bytes::Bytes;
 
 use crate::store::StoreError;
 
@@ -42,9 +43,15 @@ pub struct LogWrite {
     /// Records up to this key may be removed.
     pub base: u64,
     /// New records.
+    #[serde(serialize_with = "in_bulk")]
     pub records: Vec<LogEntry>,
     /// The new head.
     pub head: Vec<u8>,
+}
+
+/// Gives the same postcard as the derived form, which would take each byte by itself.
+fn in_bulk<S: Serializer>(records: &[LogEntry], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(records.iter().map(|(key, it)| (key, Bytes::new(it))))
 }
 
 /// A log for simulations and tests.

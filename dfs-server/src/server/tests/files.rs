@@ -10,12 +10,14 @@ fn changed(rig: &mut Rig, file: &FileName, since: u64) -> (Vec<PageNo>, PageNo) 
             file,
             since,
             version,
+            with_newest: false,
         },
     ) {
         Ok(Reply::Changed {
             pages: Some(pages),
             size,
-        }) => (pages, size),
+            newest,
+        }) if newest.is_empty() => (pages, size),
         other => panic!("no list of pages: {other:?}"),
     }
 }
@@ -234,7 +236,7 @@ fn a_long_container_is_listed_in_parts() {
         && !more.is_empty()
     {
         assert!(more.len() < files.len());
-        names.extend(more);
+        names.extend(more.into_iter().map(|(file, _)| file));
     }
     assert_eq!(names[1..], files);
 }

@@ -8,7 +8,7 @@ use dfs_server::protocol::{FileName, PageNo, Reply, Request, Stat, Stored};
 use tokio::time::Instant;
 
 use super::Transaction;
-use super::reading::Hedging;
+use super::reading::{Changed, Hedging};
 use crate::level1::Error;
 use crate::level1::network::Failure;
 use crate::level1::weak::{Install, shows_alike};
@@ -115,12 +115,15 @@ impl Transaction {
         let changed = match fetch.stat.as_ref().filter(|old| shows_alike(old, stat)) {
             Some(old) if old.header.version == stat.header.version => return Ok(()),
             Some(old) if size > 0 && old.header.version.number < stat.header.version.number => {
-                self.changed(&fetch.file, old.header.version.number).await?
+                self.changed(&fetch.file, old.header.version.number, false)
+                    .await?
             }
             _ => None,
         };
         match changed {
-            Some((changed, kept)) => fetch.wanted.extend(changed.into_iter().chain(kept..size)),
+            Some(Changed { pages, kept, .. }) => {
+                fetch.wanted.extend(pages.into_iter().chain(kept..size))
+            }
             None => (fetch.since, fetch.wanted) = (None, (0..size).collect()),
         }
         fetch.wanted.split_off(&size);

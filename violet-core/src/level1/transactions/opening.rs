@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::limits::FILES_PER_MESSAGE;
-use dfs_server::protocol::{FileName, Lock, Placement, Reply, Request, ServerId, Stat};
+use dfs_server::protocol::{FileName, Lock, Placement, Reply, Request, Right, ServerId, Stat};
 use futures_util::future::try_join_all;
 use tokio::time::{Instant, timeout, timeout_at};
 
@@ -336,9 +336,12 @@ impl Transaction {
         Ok(())
     }
 
-    /// The files of a container that this client may see, or could a moment ago. Unlike an opened
-    /// suite, the list is not watched.
-    pub(crate) async fn list(&mut self, container: &str) -> Result<BTreeSet<FileName>, Error> {
+    /// The files of a container that this client may see, or could a moment ago, each with the
+    /// highest right that a server reports. Unlike an opened suite, the list is not watched.
+    pub(crate) async fn list(
+        &mut self,
+        container: &str,
+    ) -> Result<BTreeMap<FileName, Right>, Error> {
         if let Some(cached) = self.standing_in(container) {
             return Ok(cached.copies.list(container));
         }
@@ -365,7 +368,7 @@ impl Transaction {
                     else {
                         return Err(Failure::wrong_reply());
                     };
-                    let Some(last) = names.last().filter(|last| **last > after) else {
+                    let Some((last, _)) = names.last().filter(|(last, _)| *last > after) else {
                         return Ok(all);
                     };
                     after = last.clone();
@@ -377,6 +380,11 @@ impl Transaction {
             .await?;
         // The list is complete only if the container did not move meanwhile.
         self.current.clear();
-        Ok(poll.answers.into_values().flatten().collect())
+        let mut all = BTreeMap::new();
+        for (file, right) in poll.answers.into_values().flatten() {
+            let highest = all.entry(file).or_insert(right);
+            *highest = right.max(*highest);
+        }
+        Ok(all)
     }
 }

@@ -25,6 +25,15 @@ pub(super) enum Hedging {
     Never,
 }
 
+/// How a suite differs from an earlier version.
+pub(crate) struct Changed {
+    pub(crate) pages: Vec<PageNo>,
+    /// The pages from this one on may differ too.
+    pub(crate) kept: PageNo,
+    /// Some of the pages, as of the version that is open.
+    pub(crate) newest: Vec<Stored>,
+}
+
 impl Transaction {
     /// Reads pages of an open suite, and says up to which version they are known to be unchanged.
     /// This works even after an abort, as long as none of these pages has changed.
@@ -57,24 +66,36 @@ impl Transaction {
         Ok((all, through))
     }
 
-    /// The pages of an open suite that may differ from those of the version `since`: the listed
-    /// ones, and all from the given size on. `None` stands for every page.
+    /// The pages of an open suite that may differ from those of the version `since`. `None` stands
+    /// for every page.
     pub(crate) async fn changed(
         &self,
         file: &FileName,
         since: u64,
-    ) -> Result<Option<(Vec<PageNo>, PageNo)>, Error> {
+        with_newest: bool,
+    ) -> Result<Option<Changed>, Error> {
         let version = self.stat(file).map_or(0, |stat| stat.header.version.number);
+        let changed = |pages, kept, newest| Changed {
+            pages,
+            kept,
+            newest,
+        };
         if let Some(copies) = self.copy_of(file) {
-            return Ok(copies.changed(file, since).await);
+            let found = copies.changed(file, since).await;
+            return Ok(found.map(|(pages, kept)| changed(pages, kept, Vec::new())));
         }
         let request = Request::Changed {
             file: file.clone(),
             since,
             version,
+            with_newest,
         };
         match self.ask_fastest(file, request, Hedging::WhenSlow).await? {
-            Reply::Changed { pages, size } => Ok(pages.map(|pages| (pages, size))),
+            Reply::Changed {
+                pages,
+                size,
+                newest,
+            } => Ok(pages.map(|pages| changed(pages, size, newest))),
             _ => Err(Error::Failed(Failure::wrong_reply().to_string())),
         }
     }

@@ -30,6 +30,9 @@ pub(crate) struct Stored {
     pub(crate) unchanged: u64,
 }
 
+/// An event that is being stored, with its key and the digest of its UID.
+type Written<'a> = (EventKey, Digest, &'a Event);
+
 /// Digests of zone definitions, computed once for each.
 #[derive(Default)]
 struct Digests {
@@ -252,7 +255,7 @@ impl<P: Pages> Calendar<P> {
             .zip(uids)
             .filter(is_written)
             .zip(self.summary.next_serial..);
-        let written: Vec<_> = written
+        let mut written: Vec<_> = written
             .map(|((event, uid), serial)| {
                 (EventKey::new(event.schedule().span(), serial), uid, event)
             })
@@ -274,39 +277,30 @@ impl<P: Pages> Calendar<P> {
         let new = new.map(|(_, uid, event)| (*uid, event.uid())).collect();
         names.append(&mut self.christen(new).await?);
 
-        let schedules = written
-            .iter()
-            .map(|(key, _, event)| (*key, Some(event.schedule().clone())));
-        self.store
-            .apply(changed.keys().map(|key| (*key, None)).chain(schedules))
-            .await?;
-        let mut text = |event: &Event, uid| Text {
-            definitions: digests.of(event),
-            text: event.text().into(),
-            name: names.remove(uid),
-            original: None,
+        let keys: Vec<_> = written.iter().map(|(key, ..)| *key).collect();
+        written.sort_unstable_by_key(|(key, ..)| *key);
+        let old: Vec<_> = changed.into_keys().collect();
+        let schedule = |(key, _, event): &Written<'_>| (*key, event.schedule().clone());
+        self.store.replace(old.clone(), &written, schedule).await?;
+        let text = |(key, uid, event): &Written<'_>| {
+            let text = Text {
+                definitions: digests.of(event),
+                text: event.text().into(),
+                name: names.remove(uid),
+                original: None,
+            };
+            (*key, text)
         };
-        let texts = written
-            .iter()
-            .map(|(key, uid, event)| (*key, Some(text(event, uid))));
-        self.store
-            .apply(changed.keys().map(|key| (*key, None)).chain(texts))
-            .await?;
-        self.store
-            .apply(
-                written
-                    .iter()
-                    .map(|(key, uid, _)| (*uid, Some(Location(*key)))),
-            )
-            .await?;
+        self.store.replace(old.clone(), &written, text).await?;
+        written.sort_unstable_by_key(|(_, uid, _)| *uid);
+        let location = |(key, uid, _): &Written<'_>| (*uid, Location(*key));
+        self.store.replace(Vec::new(), &written, location).await?;
         self.add_definitions(digests).await?;
         self.summary.events = self.summary.events.saturating_add(stored.added);
         self.summary.next_serial += count;
-        let old: Vec<_> = changed.into_keys().collect();
         let originals = old.iter().map(|key| (*key, None::<Original>));
         self.store.apply(Vec::from_iter(originals)).await?;
-        let new: Vec<_> = written.iter().map(|(key, ..)| *key).collect();
-        self.note_writes(&old, &new).await?;
+        self.note_writes(&old, &keys).await?;
         self.store.set((), Some(self.summary.clone())).await?;
         Ok(stored)
     }

@@ -334,7 +334,7 @@ impl Calendars {
                         .txn()
                         .list(container)
                         .await?
-                        .iter()
+                        .keys()
                         .filter_map(Name::of_file),
                 );
             }

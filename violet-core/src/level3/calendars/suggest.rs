@@ -32,7 +32,7 @@ async fn nearest_in(manager: &Transactions, container: &str, name: &Name) -> Opt
     let mut txn = manager.begin(manager.age());
     let files = txn.list(container).await.ok()?;
     let others = files
-        .iter()
+        .keys()
         .filter_map(Name::of_file)
         .filter(|other| other != name);
     let near = nearest(name.file().name(), others, |other| {

@@ -21,6 +21,9 @@ use self::allocation::Head;
 use crate::level1::Error;
 use crate::level2::Pages;
 
+/// The changes in one pass of a large batch.
+const PORTION: usize = 4096;
+
 /// A kind of tuple, and the table that holds it.
 pub(crate) trait Tuple: Sized + Send {
     /// The table's number in its file.
@@ -236,6 +239,31 @@ impl<P: Pages> TupleStore<P> {
         self.update(T::TABLE, T::KIND, changes).await?;
         if self.head != before {
             self.write_head();
+        }
+        Ok(())
+    }
+
+    /// Removes some tuples and makes one of each source, with only a portion in memory at a time.
+    /// The sources should be in order of key, or each portion writes every page again.
+    pub(crate) async fn replace<T: Tuple, S: Sync>(
+        &mut self,
+        mut removed: Vec<T::Key>,
+        sources: &[S],
+        mut make: impl FnMut(&S) -> (T::Key, T) + Send,
+    ) -> Result<(), Error> {
+        let mut portions = sources.chunks(PORTION);
+        for portion in [portions.next().unwrap_or_default()]
+            .into_iter()
+            .chain(portions)
+        {
+            let gone = std::mem::take(&mut removed)
+                .into_iter()
+                .map(|key| (key, None));
+            let made = portion
+                .iter()
+                .map(&mut make)
+                .map(|(key, it)| (key, Some(it)));
+            self.apply(Vec::from_iter(gone.chain(made))).await?;
         }
         Ok(())
     }

@@ -48,10 +48,10 @@ impl Args {
         let view = values::optional_view(self.words.pop())?;
         let (_, now) = self.event.clock(context)?;
         let base = if self.event.start.is_some() {
-            Fields {
+            amended!(Fields {
                 title: Some(title),
                 ..Fields::default()
-            }
+            })
         } else {
             typed::quick_add(&title, now)
                 .map_err(|error| misuse(error.cause).hint(error.advice + ", or give --start"))?

@@ -42,10 +42,10 @@ impl Args {
     pub(super) fn run(self, context: &mut Context) -> Result<Answer, Error> {
         let view = values::view(self.view)?;
         let (scope, day) = self.scope.read(context)?;
-        let base = Fields {
+        let base = amended!(Fields {
             title: self.title,
             ..Fields::default()
-        };
+        });
         let fields = self.event.read(base, day, context)?;
         if fields == Fields::default() && self.new_uid.is_none() {
             let error = misuse("nothing to change");

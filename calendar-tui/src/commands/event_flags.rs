@@ -88,7 +88,7 @@ impl EventFlags {
             return Err(error.hint("give a later --end, or a --duration"));
         }
         let repeat = self.repeat.as_deref().map(typed::repeat).transpose();
-        Ok(Fields {
+        Ok(amended!(Fields {
             title: base.title,
             start,
             end,
@@ -98,7 +98,8 @@ impl EventFlags {
             alarms: alarms(&self.alarm)?,
             zone: self.zone.map(|_| zone.name().to_owned()),
             busy: (self.free || self.busy).then_some(self.busy),
-        })
+            ..Fields::default()
+        }))
     }
 }
 

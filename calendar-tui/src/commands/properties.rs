@@ -26,12 +26,13 @@ pub(super) struct Flags {
 
 impl Flags {
     pub(super) fn read(self) -> Result<Properties, Error> {
-        let properties = Properties {
+        let properties = amended!(Properties {
             exclusive: (self.exclusive || self.no_exclusive).then_some(self.exclusive),
             display_name: self.display_name,
             description: self.description,
             colour: self.colour.map(colour).transpose()?,
-        };
+            ..Properties::default()
+        });
         properties.validate().map(|()| properties)
     }
 }

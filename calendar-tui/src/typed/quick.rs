@@ -76,13 +76,13 @@ fn read(text: &str, now: NaiveDateTime, pointed: Option<Moment>) -> Result<Field
         (None, Some(length)) => Some(End::After(length.resolve()?)),
         (end, None) => end.map(End::At),
     };
-    Ok(Fields {
+    Ok(amended!(Fields {
         title: Some(title.to_owned()),
         start: Some(start),
         end,
         repeat: plan.every.map(|every| every.rule()),
         ..Fields::default()
-    })
+    }))
 }
 
 /// What one phrase says, or all the phrases that count.

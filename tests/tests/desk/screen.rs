@@ -27,11 +27,8 @@ pub fn replace_agent(home: &Home) {
 
 pub fn add(view: &str, title: &str, into: Option<String>) -> Request {
     let start = Moment::Utc("2026-03-02T09:00:00Z".parse().unwrap());
-    let fields = Fields {
-        title: Some(title.into()),
-        start: Some(start),
-        ..Fields::default()
-    };
+    let mut fields = Fields::default();
+    (fields.title, fields.start) = (Some(title.into()), Some(start));
     Request::Add {
         view: Some(view.into()),
         fields,

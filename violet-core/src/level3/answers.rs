@@ -23,6 +23,7 @@ pub enum State {
 
 /// One occurrence, or one block of busy time.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Row {
     /// The event's UID; `None` for a block of busy time.
     pub uid: Option<Arc<str>>,
@@ -36,8 +37,22 @@ pub struct Row {
     pub state: State,
 }
 
+impl Row {
+    /// A committed row that says nothing but its time.
+    pub fn at(when: When) -> Self {
+        Self {
+            uid: None,
+            when,
+            details: Arc::default(),
+            calendars: Arc::default(),
+            state: State::Committed,
+        }
+    }
+}
+
 /// A calendar as its catalogue lists it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct CalendarInfo {
     /// `Object.Group`, spelt as at its creation.
     pub name: String,

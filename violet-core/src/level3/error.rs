@@ -10,6 +10,7 @@ use crate::level1;
 /// Why a request failed, and what to try.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[error("{message}")]
+#[non_exhaustive]
 pub struct Error {
     /// What a caller may conclude.
     pub kind: ErrorKind,

@@ -17,7 +17,7 @@ use crate::level1::lock;
 use crate::level1::transactions::{Cached, StandIn};
 use crate::level2::Workspace;
 use crate::level3::answers::CalendarInfo;
-use crate::level3::calendars::{Calendars, LOCAL, Name};
+use crate::level3::calendars::{Calendars, LOCAL, Name, OnOutage};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
 
@@ -121,8 +121,11 @@ impl Offline {
         txn.use_copies(cached.clone());
         let workspace = Workspace::new(txn, self.node.buffers.clone());
         let mut calendars = Calendars::new(workspace, zone.clone());
-        calendars.can_fall_back = (log.settings.mode, *source) == (Mode::Auto, Source::Usual);
-        calendars.began_disconnected = log.settings.mode == Mode::Disconnected;
+        calendars.on_outage = match (log.settings.mode, source) {
+            (Mode::Auto, Source::Usual) => OnOutage::BeginAgain,
+            (Mode::Disconnected, _) => OnOutage::LeaveOut,
+            _ => OnOutage::LeaveOutUnlessCutOff,
+        };
         if let Some(overlay) = self.overlays.of(log).filter(|_| *source != Source::Servers) {
             calendars.set_overlay(overlay);
         }

@@ -56,7 +56,8 @@ pub struct Hoarded {
 }
 
 /// A transaction in the replay log.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Pending {
     /// Names it in `Withdraw`, and in `Resolve` if it comes to conflict.
     pub id: u64,
@@ -109,6 +110,7 @@ pub enum ConflictKind {
 
 /// A transaction that is parked until the person decides.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Conflict {
     /// The whole transaction. Its `id` names the conflict.
     pub transaction: Pending,
@@ -130,6 +132,24 @@ pub struct Conflict {
     pub after: Option<u64>,
 }
 
+impl Conflict {
+    /// A conflict of which only the kind is known.
+    pub fn of(kind: ConflictKind) -> Self {
+        let (transaction, calendar, uid, reason, mine, theirs, taken, after) = Default::default();
+        Self {
+            transaction,
+            calendar,
+            uid,
+            kind,
+            reason,
+            mine,
+            theirs,
+            taken,
+            after,
+        }
+    }
+}
+
 /// How a conflict is resolved. Each is about the whole transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Choice {
@@ -142,7 +162,8 @@ pub enum Choice {
 }
 
 /// What has happened to the log since the last such report.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SyncReport {
     /// The transactions that have reached the servers.
     pub applied: u64,

@@ -110,11 +110,11 @@ impl Placing {
             .row
             .as_ref()
             .map(|row| start_and_length(row.when, clock));
-        Fields {
+        amended!(Fields {
             start: (old.map(|old| old.0) != Some(start)).then_some(start),
             end: (old.map(|old| old.1) != Some(length)).then_some(End::After(length)),
             ..Fields::default()
-        }
+        })
     }
 }
 

@@ -164,12 +164,11 @@ impl Desk {
         let mut rows = self.rows.clone();
         rows.sort_by_key(|row| self.model.clock.zone.bounds(row.when).from);
         let (rows, draft) = (Ok(rows), self.draft.clone());
-        self.model.notice(Notice::Screen(Screen {
-            view,
-            window,
+        self.model.notice(Notice::Screen(amended!(Screen {
             rows,
             draft,
-        }));
+            ..Screen::of(view, window)
+        })));
     }
 
     /// Sends the screen unasked, as after another client's commit.
@@ -219,10 +218,10 @@ impl Desk {
             None,
         ));
         self.rows.retain(|old| old.uid != row.uid);
-        self.rows.push(Row {
+        self.rows.push(amended!(Row {
             state: State::Draft,
             ..row
-        });
+        }));
         self.answer(Ok(reply));
     }
 
@@ -234,10 +233,10 @@ impl Desk {
     #[track_caller]
     pub fn refuse_for(&mut self, refusal: Refusal) {
         let refusal = Some(Box::new(refusal));
-        self.answer(Err(Error {
+        self.answer(Err(amended!(Error {
             refusal,
             ..Error::new(ErrorKind::Refused, "refused")
-        }));
+        })));
     }
 
     pub fn input(&mut self, input: Input) -> &mut Self {
@@ -358,20 +357,23 @@ fn calendars() -> Reply {
     ];
     Reply::Calendars(
         listed
-            .map(|(name, events)| CalendarInfo {
-                name: name.into(),
-                zone: "UTC".into(),
-                events,
-                right: if name == "Systems.CSL" {
-                    Right::Read
-                } else {
-                    Right::Owner
-                },
-                exclusive: false,
-                subscribed: false,
-                colour: None,
-                display_name: None,
-                description: None,
+            .map(|(name, events)| {
+                amended!(CalendarInfo {
+                    name: name.into(),
+                    zone: "UTC".into(),
+                    events,
+                    right: if name == "Systems.CSL" {
+                        Right::Read
+                    } else {
+                        Right::Owner
+                    },
+                    exclusive: false,
+                    subscribed: false,
+                    colour: None,
+                    display_name: None,
+                    description: None,
+                    ..CalendarInfo::default()
+                })
             })
             .into(),
     )
@@ -396,19 +398,16 @@ pub fn at(date: u32, time: &str) -> DateTime<Utc> {
 
 /// An event of `Gifford.CSL`, whose UID is its title.
 pub fn event(title: &str, date: u32, from: &str, to: &str) -> Row {
-    Row {
+    let (start, end) = (at(date, from), at(date, to));
+    amended!(Row {
         uid: Some(title.into()),
-        when: When::Timed {
-            start: at(date, from),
-            end: at(date, to),
-        },
-        details: Arc::new(Details {
+        details: Arc::new(amended!(Details {
             title: title.into(),
             ..Details::default()
-        }),
+        })),
         calendars: ["Gifford.CSL".to_owned()].into(),
-        state: State::Committed,
-    }
+        ..Row::at(When::Timed { start, end })
+    })
 }
 
 pub fn with(mut row: Row, change: impl FnOnce(&mut Details)) -> Row {

@@ -30,7 +30,7 @@ fn create_sends_every_field_and_then_selects_the_new_event() {
     desk.keys(
         "lnDemo<Tab>25 jan 2pm<Tab>15:30<Tab>Lab<Tab>One<Alt-Enter>Two<Tab>weekly<Tab>1d, 10m<Enter>",
     );
-    let fields = Fields {
+    let fields = amended!(Fields {
         title: Some("Demo".into()),
         start: Some(local(25, "14:00")),
         end: Some(End::At(local(25, "15:30"))),
@@ -39,7 +39,7 @@ fn create_sends_every_field_and_then_selects_the_new_event() {
         repeat: Some(Repeat::Rule("FREQ=WEEKLY".into())),
         alarms: Some(vec![length(1, 0), length(0, 600)]),
         ..Fields::default()
-    };
+    });
     let view = Some("Gifford.CSL".into());
     assert_eq!(
         desk.pending(),
@@ -124,20 +124,20 @@ fn change_sends_only_what_was_changed() {
     let title = Some("Review 2".into());
     assert_eq!(
         desk.keys("e 2<Enter>").fields(),
-        Fields {
+        amended!(Fields {
             title,
             ..Fields::default()
-        }
+        })
     );
 
     let start = Some(local(16, "11:00"));
     let fields = working_week().keys("je<Tab>11:00<Enter>").fields();
     assert_eq!(
         fields,
-        Fields {
+        amended!(Fields {
             start,
             ..Fields::default()
-        }
+        })
     );
 
     let fields = working_week()
@@ -219,10 +219,10 @@ fn a_copy_pasted_on_itself_goes_to_the_default_view_unless_told_otherwise() {
         uid: "Standup".into(),
         occurrence,
         to: to.into(),
-        fields: Fields {
+        fields: amended!(Fields {
             start,
             ..Fields::default()
-        },
+        }),
     };
     let mut desk = working_week();
     assert_eq!(
@@ -269,9 +269,11 @@ fn overwriting_what_someone_changed_meanwhile_needs_a_second_word() {
 fn a_change_to_another_field_meanwhile_is_no_obstacle() {
     let mut desk = working_week();
     desk.keys("je!");
-    change_review(&mut desk, |row| Row {
-        when: event("", 17, "08:00", "09:00").when,
-        ..row
+    change_review(&mut desk, |row| {
+        amended!(Row {
+            when: event("", 17, "08:00", "09:00").when,
+            ..row
+        })
     });
     assert_eq!(desk.keys("<Enter>").fields().start, None);
     desk.refuse("try again");
@@ -357,12 +359,12 @@ fn times_in_another_zone_are_shown_in_ones_own() {
     let mut desk = working_week();
     desk.keys("je<Up><Right><Up>asia/tokyo")
         .shows("Tue 16 Jan 05:00 your time");
-    let fields = Fields {
+    let fields = amended!(Fields {
         start: Some(local(16, "14:00")),
         zone: Some("Asia/Tokyo".into()),
         busy: Some(false),
         ..Fields::default()
-    };
+    });
     assert_eq!(desk.keys("<Enter>").fields(), fields);
 }
 
@@ -381,10 +383,10 @@ fn in_a_union_a_new_event_goes_into_ones_own_calendar_unless_all_are_chosen() {
 
 #[test]
 fn what_may_only_be_read_says_so_before_anything_is_typed() {
-    let talk = violet_core::Row {
+    let talk = amended!(Row {
         calendars: ["Systems.CSL".to_owned()].into(),
         ..event("Talk", 16, "09:00", "10:00")
-    };
+    });
     let mut desk = Desk::new("Systems.CSL", vec![talk]);
     for key in ["a", "e", "d", "J"] {
         desk.keys(key).shows("You may not write Systems.CSL.");

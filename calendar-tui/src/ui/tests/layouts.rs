@@ -31,10 +31,10 @@ fn full_week() -> Desk {
 fn night(zone: &str, date: &str, events: &[(&str, &str, &str)]) -> Desk {
     let row = |(title, start, end): &(&str, &str, &str)| {
         let [start, end] = [start, end].map(|time| format!("{date}T{time}:00Z").parse().unwrap());
-        Row {
+        amended!(Row {
             when: When::Timed { start, end },
             ..event(title, 1, "00:00", "00:00")
-        }
+        })
     };
     let (rows, date) = (
         events.iter().map(row).collect(),

@@ -13,16 +13,16 @@ use crate::ui::model::Lane;
 
 /// On a train, with an edit pending and a copy that is three hours old.
 fn travelling() -> Desk {
-    let pending = Row {
+    let pending = amended!(Row {
         state: State::Pending,
         ..event("Planning", 17, "10:00", "11:00")
-    };
+    });
     let mut desk = Desk::new(
         "Gifford.CSL",
         vec![event("Review", 16, "10:00", "11:00"), pending],
     )
     .in_grid();
-    desk.model.notice(Notice::Presence(Presence {
+    desk.model.notice(Notice::Presence(amended!(Presence {
         mode: Mode::Disconnected,
         pending: 1,
         conflicts: 2,
@@ -35,7 +35,8 @@ fn travelling() -> Desk {
             in_reach: Some(false),
         }],
         editors: Vec::new(),
-    }));
+        ..Presence::default()
+    })));
     desk
 }
 
@@ -51,8 +52,8 @@ fn conflict(id: u64, kind: ConflictKind) -> Conflict {
         before: None,
         after: Some(event(uid, 18, "10:00", "11:00")),
     };
-    Conflict {
-        transaction: Pending {
+    amended!(Conflict {
+        transaction: amended!(Pending {
             id,
             made: at(16, "07:00"),
             summary: "Change \"Review\" in Gifford.CSL, and 1 more".into(),
@@ -60,7 +61,8 @@ fn conflict(id: u64, kind: ConflictKind) -> Conflict {
             is_booking: false,
             edits: vec![edit("Review"), edit("Sequel")],
             edit_count: 2,
-        },
+            ..Pending::default()
+        }),
         calendar: "Gifford.CSL".into(),
         uid: "Review".into(),
         kind,
@@ -69,7 +71,8 @@ fn conflict(id: u64, kind: ConflictKind) -> Conflict {
         theirs: Some(version("Room 4")).filter(|_| kind == ConflictKind::Edited),
         taken: None,
         after: None,
-    }
+        ..Conflict::of(kind)
+    })
 }
 
 fn showing(all: Vec<Conflict>) -> Desk {
@@ -131,13 +134,14 @@ fn the_screen_goes_on_while_the_log_is_sent_and_then_reports() {
         calendar: "Gifford.CSL".into(),
         has_changed: true,
     }];
-    let report = SyncReport {
+    let report = amended!(SyncReport {
         applied: 2,
         pending: 0,
         conflicts: 1,
         obstacle: None,
         stale_reads,
-    };
+        ..SyncReport::default()
+    });
     desk.model.answer(Lane::Side, Ok(Reply::Synced(report)));
     desk.shows("Sent 2 transactions; 1 conflict.")
         .shows("Others had changed Gifford.CSL");
@@ -208,10 +212,10 @@ fn a_booking_that_lost_its_slot_is_offered_the_next() {
         is_one_of_several: false,
         by: Vec::new(),
     };
-    let mut desk = showing(vec![Conflict {
+    let mut desk = showing(vec![amended!(Conflict {
         taken: Some(taken),
         ..conflict(3, ConflictKind::Taken)
-    }]);
+    })]);
     desk.free = vec![window("14:00", "17:00")];
     assert_decides(
         desk.keys("f<Enter>"),

@@ -13,12 +13,14 @@ pub fn seminars() -> Desk {
         (18, "15:45", "17:00", "Don Scifres, GSL", "PARC Cafeteria", "Forum: Exploring the Light Fantastic"),
         (19, "15:00", "16:00", "Prof. Yutake Toyozawa", "GSL Conference Room #1077", "Bistability and Anomalies in Resonant Scattering of Intense Light"),
     ];
-    let rows = talks.map(|(date, from, to, speaker, place, title)| Row {
-        calendars: ["Seminars.CSL".to_owned()].into(),
-        ..with(event(title, date, from, to), |details| {
-            details.location = place.into();
-            details.description = speaker.into();
-            details.author = "gifford".into();
+    let rows = talks.map(|(date, from, to, speaker, place, title)| {
+        amended!(Row {
+            calendars: ["Seminars.CSL".to_owned()].into(),
+            ..with(event(title, date, from, to), |details| {
+                details.location = place.into();
+                details.description = speaker.into();
+                details.author = "gifford".into();
+            })
         })
     });
     Desk::new("Seminars.CSL", rows.into())
@@ -38,10 +40,12 @@ pub fn busy_time() -> Desk {
         (18, "13:00", "17:00", taylor),
         (19, "09:00", "17:30", taylor),
     ];
-    let rows = blocks.map(|(date, from, to, busy)| Row {
-        uid: None,
-        calendars: busy.iter().map(|name| name.to_string()).collect(),
-        ..event("Unavailable", date, from, to)
+    let rows = blocks.map(|(date, from, to, busy)| {
+        amended!(Row {
+            uid: None,
+            calendars: busy.iter().map(|name| name.to_string()).collect(),
+            ..event("Unavailable", date, from, to)
+        })
     });
     Desk::new("{Gifford.CSL ∪ Taylor.CSL}", rows.into())
 }
@@ -61,15 +65,15 @@ pub fn working_week() -> Desk {
         details.alarms = vec![86_400, 600, -300];
     });
     let (start, end) = (day(18), day(21));
-    let retreat = Row {
+    let retreat = amended!(Row {
         when: When::AllDay { start, end },
         ..event("Retreat", 18, "00:00", "00:00")
-    };
+    });
     let (start, end) = (at(14, "22:00"), at(15, "02:00"));
-    let backup = Row {
+    let backup = amended!(Row {
         when: When::Timed { start, end },
         ..event("Backup", 14, "00:00", "00:00")
-    };
+    });
     let others = [
         review,
         event("Tea", 16, "16:00", "16:30"),

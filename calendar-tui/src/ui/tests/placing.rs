@@ -7,7 +7,7 @@ use super::desk::{Desk, at, day, event};
 use super::paper::working_week;
 
 fn times(start: Option<(u32, &str)>, minutes: Option<u32>) -> Fields {
-    Fields {
+    amended!(Fields {
         start: start.map(|(date, time)| Moment::Local(at(date, time).naive_utc())),
         end: minutes.map(|minutes| {
             End::After(Length {
@@ -16,7 +16,7 @@ fn times(start: Option<(u32, &str)>, minutes: Option<u32>) -> Fields {
             })
         }),
         ..Fields::default()
-    }
+    })
 }
 
 /// Review, from 14:00 to 15:30 on Tuesday, is selected.
@@ -79,10 +79,10 @@ fn a_move_across_a_change_of_the_clocks_keeps_the_time_of_day() {
     let start = Some(Moment::Local("2026-03-08T09:00:00".parse().unwrap()));
     assert_eq!(
         desk.keys("L<Enter>").fields(),
-        Fields {
+        amended!(Fields {
             start,
             ..Fields::default()
-        }
+        })
     );
 }
 
@@ -127,10 +127,10 @@ fn a_drag_over_free_time_begins_an_event_there() {
     let title = Some("Nap".into());
     assert_eq!(
         desk.keys("Nap<Enter>").fields(),
-        Fields {
+        amended!(Fields {
             title,
             ..times(Some((17, "13:30")), Some(90))
-        }
+        })
     );
 }
 

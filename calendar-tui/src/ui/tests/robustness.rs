@@ -51,14 +51,14 @@ pub fn assert_sound(desk: &mut Desk) {
 }
 
 fn full_of(text: &str) -> Desk {
-    let row = Row {
+    let row = amended!(Row {
         calendars: [text.to_owned()].into(),
         ..with(event(text, 16, "09:00", "10:00"), |details| {
             (details.location, details.description) = (text.into(), text.into());
             (details.author, details.rule) = (text.into(), Some(text.into()));
             details.alarms = vec![i64::MIN, 0, i64::MAX];
         })
-    };
+    });
     let mut desk = Desk::new("Gifford.CSL", vec![row]);
     desk.draft.push(item(1, text, Some(text)));
     desk.repaint();

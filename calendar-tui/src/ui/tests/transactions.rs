@@ -205,14 +205,14 @@ fn the_status_line_has_the_mode_the_servers_and_the_other_editors() {
         name: name.into(),
         in_reach: Some(in_reach),
     };
-    desk.model.notice(Notice::Presence(Presence {
+    desk.model.notice(Notice::Presence(amended!(Presence {
         servers: [("a", true), ("b", false), ("c", true)].map(server).into(),
         editors: vec![OtherEditor {
             user: Some("taylor".into()),
             calendars: vec!["Gifford.CSL".into()],
         }],
         ..Presence::default()
-    }));
+    })));
     desk.shows("*Draft: 1  taylor editing  auto · 2/3");
     desk.sized(120, 44)
         .shows("*Draft: 1 change  taylor is editing  auto · 2/3 servers")

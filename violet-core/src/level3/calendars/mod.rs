@@ -64,6 +64,16 @@ pub(crate) trait Overlay: Send + Sync {
     ) -> BoxFuture<'a, Result<(), Fault>>;
 }
 
+/// What a list of all calendars does about a container that is out of reach.
+#[derive(Clone, Copy)]
+pub(crate) enum OnOutage {
+    /// Another transaction can read it from the cache.
+    BeginAgain,
+    /// A change to the mode `disconnected` is a reason to begin again.
+    LeaveOutUnlessCutOff,
+    LeaveOut,
+}
+
 /// One transaction's access to all calendars.
 pub(crate) struct Calendars {
     pub(crate) workspace: Workspace,
@@ -74,10 +84,7 @@ pub(crate) struct Calendars {
     pub(crate) write_lock: Lock,
     /// For each calendar written, the first serial number given out by this transaction.
     first_drafts: BTreeMap<FileName, u64>,
-    /// Whether another transaction could read from the cache what this one finds unavailable.
-    pub(crate) can_fall_back: bool,
-    /// If not, losing the servers to that mode is a reason to begin again.
-    pub(crate) began_disconnected: bool,
+    pub(crate) on_outage: OnOutage,
     overlay: Option<Arc<dyn Overlay>>,
     /// The same for the events that the overlay has written.
     first_pending: BTreeMap<FileName, u64>,
@@ -93,8 +100,7 @@ impl Calendars {
             zone,
             write_lock: Lock::IntentionWrite,
             first_drafts: BTreeMap::new(),
-            can_fall_back: false,
-            began_disconnected: false,
+            on_outage: OnOutage::LeaveOutUnlessCutOff,
             overlay: None,
             first_pending: BTreeMap::new(),
             used: BTreeSet::new(),
@@ -293,8 +299,12 @@ impl Calendars {
             });
         let (skipped, causes): (Vec<_>, Vec<_>) =
             join_all(probes).await.into_iter().flatten().unzip();
-        let is_cut_off = manager.network.is_suspended() && !self.began_disconnected;
-        if let Some(cause) = causes.first().filter(|_| self.can_fall_back || is_cut_off) {
+        let begins_again = match self.on_outage {
+            OnOutage::BeginAgain => true,
+            OnOutage::LeaveOutUnlessCutOff => manager.network.is_suspended(),
+            OnOutage::LeaveOut => false,
+        };
+        if let Some(cause) = causes.first().filter(|_| begins_again) {
             return Err(level1::Error::Unavailable(cause.clone()).into());
         }
         let names = self.all_outside(&skipped).await?;

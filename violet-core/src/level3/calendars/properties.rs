@@ -19,6 +19,7 @@ const MAX_COLOUR_BYTES: usize = 24;
 /// Properties to give a calendar. `None` leaves one as it is, and empty text removes it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Properties {
     /// Whether it is a room, in which busy events may not overlap.
     pub exclusive: Option<bool>,

@@ -6,6 +6,7 @@ use crate::level3::time::{Length, Moment};
 
 /// What an occurrence says about itself. Absent text is empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Details {
     /// The title.
     pub title: String,
@@ -79,6 +80,7 @@ impl Details {
 
 /// The fields to give a new event, or to change in an old one. `None` leaves a field alone.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Fields {
     /// The title.
     pub title: Option<String>,

@@ -35,6 +35,7 @@ pub enum Notice {
 
 /// The mode, the log, the servers in reach, and who else is editing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Presence {
     /// How reads and commits reach the servers.
     pub mode: Mode,
@@ -88,6 +89,7 @@ pub enum Listener {
 
 /// A watched view as one transaction saw it, with the session's draft applied.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Screen {
     /// The view in its printed form, with full calendar names where they are known.
     pub view: String,
@@ -97,6 +99,18 @@ pub struct Screen {
     pub rows: Result<Vec<Row>, Error>,
     /// The uncommitted changes, oldest first.
     pub draft: Vec<DraftItem>,
+}
+
+impl Screen {
+    /// A screen without rows or a draft.
+    pub fn of(view: String, window: Window) -> Self {
+        Self {
+            view,
+            window,
+            rows: Ok(Vec::new()),
+            draft: Vec::new(),
+        }
+    }
 }
 
 /// One uncommitted action of the person.

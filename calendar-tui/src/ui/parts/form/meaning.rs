@@ -91,12 +91,12 @@ impl Form {
                 }
                 Ok(fields)
             }
-            Purpose::Book(start, length) => Ok(Fields {
+            Purpose::Book(start, length) => Ok(amended!(Fields {
                 title: Some(line.trim().to_owned()),
                 start: Some(start),
                 end: Some(End::After(length)),
                 ..Fields::default()
-            }),
+            })),
             _ => Ok(Fields::default()),
         }
     }

@@ -8,21 +8,23 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use futures_util::StreamExt;
-use futures_util::stream::{self, BoxStream};
+use futures_util::stream::{self, BoxStream, FuturesOrdered};
+use futures_util::{StreamExt, TryFutureExt};
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::limits;
 use crate::protocol::{Lane, Principal, ServerId, Stamp, ToClient, ToServer};
 use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Roster, Server};
-use crate::store::{Store, StoreError};
+use crate::store::{Batch, Store, StoreError};
 use crate::volume::Volume;
 
 /// The precision of the time-outs.
 const TICK: Duration = Duration::from_millis(25);
 /// The pause before a store that failed to load is tried again.
 const RELOAD_PAUSE: Duration = Duration::from_millis(250);
+/// The batches that may be on their way together, to a store that lets them overlap.
+const BATCHES_UNDER_WAY: usize = 4;
 /// Chores beyond this are dropped; the server asks again.
 const WAITING_CHORES: usize = 1024;
 
@@ -376,17 +378,35 @@ impl Shared {
         self.reloaded.notify_waiters();
     }
 
+    async fn next_batch(&self) -> Batch {
+        loop {
+            match self.with(Server::take_batch).flatten() {
+                Some(batch) => return batch,
+                None => self.batch_ready.notified().await,
+            }
+        }
+    }
+
     async fn write_batches(&self) {
         // A full disk fails every flush, and is logged once.
-        let mut logged = None;
+        let (mut logged, mut under_way) = (None, FuturesOrdered::new());
         loop {
-            let Some(batch) = self.with(Server::take_batch).flatten() else {
-                self.batch_ready.notified().await;
-                continue;
+            let stored = tokio::select! {
+                biased;
+                Some(stored) = under_way.next() => stored,
+                batch = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
+                    let is_durable = batch.is_durable();
+                    match self.store.begin(batch).await {
+                        Ok(rest) => {
+                            under_way.push_back(rest.map_ok(move |()| is_durable));
+                            continue;
+                        }
+                        Err(cause) => Err(cause),
+                    }
+                }
             };
-            let is_durable = batch.is_durable();
-            match self.store.write(batch).await {
-                Ok(()) => {
+            match stored {
+                Ok(is_durable) => {
                     if is_durable && logged.take().is_some() {
                         tracing::info!("the store can be written again");
                     }
@@ -403,6 +423,7 @@ impl Shared {
                     if logged.replace(cause.clone()).as_ref() != Some(&cause) {
                         tracing::error!(%cause, "a write failed; loading the store again");
                     }
+                    under_way.clear();
                     self.reload(&cause).await;
                 }
             }

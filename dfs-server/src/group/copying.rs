@@ -130,7 +130,7 @@ impl Core {
         tracing::info!("taking a full copy of the pages");
         self.announce(|state| {
             state.copy.is_needed = true;
-            state.allowed = 0;
+            (state.allowed, state.heard) = (0, source.top);
             state.log.vow(|vows| vows.has_vote = false);
             state.log.reset(Outline::default());
         });

@@ -12,7 +12,7 @@ use super::log::{Offset, Record, pack};
 use super::state::{Core, State, Term};
 use crate::protocol::{Cursor, PageNo, Stored};
 use crate::store::{
-    Batch, Changes, Contents, Durability, FileKey, Operation, Store, StoreError, parcels,
+    Batch, Changes, Contents, Durability, FileKey, Operation, Store, StoreError, Writing, parcels,
 };
 
 /// A member's time as the primary. It outlasts view changes in which the member stays that.
@@ -90,7 +90,7 @@ impl Tenure {
         self.until_applied(end.unwrap_or(self.start)).await
     }
 
-    async fn append(&self, batch: Batch) -> Result<(), StoreError> {
+    async fn append(&self, batch: Batch) -> Result<Writing<'_>, StoreError> {
         let file = |operation: &Operation| match operation {
             Operation::File { key, .. } => Some(*key),
             Operation::Record(..) => None,
@@ -128,13 +128,14 @@ impl Tenure {
             unapplied.retain(|_, end| *end > applied);
             unapplied.extend(files.into_iter().map(|file| (file, end)));
         }
-        let is_safe = |state: &State, term: Term| match batch.durability {
+        let durability = batch.durability;
+        let is_safe = move |state: &State, term: Term| match durability {
             Durability::Eventual => true,
             Durability::Usual => state.points.committed >= end,
             Durability::Disk => term.flushed >= end,
         };
-        let check = |state: &State| self.check(state, is_safe);
-        self.core.until_milestone(check).await
+        let check = move |state: &State| self.check(state, is_safe);
+        Ok(self.core.until_milestone(check).boxed())
     }
 }
 
@@ -164,6 +165,10 @@ impl Store for Tenure {
     }
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
+        async { self.append(batch).await?.await }.boxed()
+    }
+
+    fn begin(&self, batch: Batch) -> BoxFuture<'_, Result<Writing<'_>, StoreError>> {
         self.append(batch).boxed()
     }
 

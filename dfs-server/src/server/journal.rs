@@ -1,7 +1,9 @@
 //! What waits to be stored, and what happens once it is.
 //!
-//! One batch is being written at a time. All that arrives meanwhile joins the next, so concurrent
-//! transactions share a flush.
+//! All that arrives until the store can take a batch joins it, so concurrent transactions share a
+//! flush.
+
+use std::collections::VecDeque;
 
 use super::records::{encode, file_key};
 use super::{Caller, Server};
@@ -21,8 +23,8 @@ pub(super) enum Effect {
 pub(super) struct Journal {
     batch: Batch,
     effects: Vec<Effect>,
-    /// The effects of the batch that is being written.
-    writing: Vec<Effect>,
+    /// The effects of each batch that is being written, oldest first.
+    writing: VecDeque<Vec<Effect>>,
 }
 
 impl Journal {
@@ -57,17 +59,18 @@ impl Server {
         !self.journal.effects.is_empty()
     }
 
-    /// The next batch to write. Call [`Self::batch_stored`] before asking for another.
+    /// The next batch to write. Call [`Self::batch_stored`] for each, in the same order.
     pub(crate) fn take_batch(&mut self) -> Option<Batch> {
         self.has_batch().then(|| {
-            self.journal.writing = std::mem::take(&mut self.journal.effects);
+            let effects = std::mem::take(&mut self.journal.effects);
+            self.journal.writing.push_back(effects);
             self.totals.flushes += u64::from(self.journal.batch.is_durable());
             std::mem::take(&mut self.journal.batch)
         })
     }
 
     pub(crate) fn batch_stored(&mut self) {
-        for effect in std::mem::take(&mut self.journal.writing) {
+        for effect in self.journal.writing.pop_front().unwrap_or_default() {
             match effect {
                 Effect::Reply(caller, result) => self.reply(caller, result),
                 Effect::Publish(file, header) => self.publish(file, header),

@@ -12,8 +12,8 @@ mod redb;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
+use futures_util::{FutureExt, TryFutureExt};
 use serde::{Deserialize, Serialize};
 
 pub use self::memory::MemoryStore;
@@ -25,6 +25,9 @@ use crate::protocol::{Cursor, PageNo, Stored};
 /// What leases are measured on: a monotonic clock that goes on while the process, or its machine,
 /// is suspended.
 pub type Clock = Arc<dyn Fn() -> Duration + Send + Sync>;
+
+/// A write that has its place in the order.
+pub type Writing<'a> = BoxFuture<'a, Result<(), StoreError>>;
 
 /// Where a server keeps what must outlive it.
 pub trait Store: Send + Sync + 'static {
@@ -38,6 +41,13 @@ pub trait Store: Send + Sync + 'static {
     /// Applies a batch atomically. Only one write is under way at a time. After an error the batch
     /// may still be there, and the store must be loaded again.
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>>;
+
+    /// The same, but it finishes once the next batch may follow, with what is left to wait for. A
+    /// store that lets batches overlap keeps them in order, and loses none without all that follow.
+    fn begin(&self, batch: Batch) -> BoxFuture<'_, Result<Writing<'_>, StoreError>> {
+        let rest = |()| ready(Ok(())).boxed();
+        self.write(batch).map_ok(rest).boxed()
+    }
 
     /// Reads those of the pages that exist, all at one moment.
     fn read<'a>(

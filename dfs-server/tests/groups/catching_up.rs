@@ -12,12 +12,7 @@ use crate::rig::*;
 async fn any_member_is_replaced_while_commits_go_on() {
     for role in Role::ALL {
         let group = Group::new(false).await;
-        group
-            .tenure(Primary)
-            .await
-            .write(version(1, 0..1500, true))
-            .await
-            .unwrap();
+        group.write(Primary, version(1, 0..1500, true)).await;
         group.settles().await;
         group.kill(role);
         let store = group
@@ -25,8 +20,9 @@ async fn any_member_is_replaced_while_commits_go_on() {
             .await;
         group.install(role, 1);
         group.start(role).await;
-        let mut written = 1;
+        let (mut written, mut lag) = (1, 0);
         while !group.report(role).has_vote {
+            lag = lag.max(group.report(role).lag_bytes);
             written += 1;
             let first = (written * 37 % 1400) as u32;
             let (result, taken) =
@@ -37,6 +33,10 @@ async fn any_member_is_replaced_while_commits_go_on() {
             );
         }
         group.settles().await;
+        assert!(
+            role == Witness || lag > 10_000,
+            "the {role} lagged by {lag}"
+        );
         let expected = versions(&group.tenure(Primary).await).await;
         assert_eq!((expected.0, expected.1.len()), (written, 1500));
         assert_eq!(versions(&*group.machine(Backup).pages).await, expected);
@@ -46,12 +46,7 @@ async fn any_member_is_replaced_while_commits_go_on() {
 #[tokio::test(start_paused = true)]
 async fn a_new_member_has_no_vote_before_it_has_caught_up() {
     let group = Group::new(false).await;
-    group
-        .tenure(Primary)
-        .await
-        .write(version(1, 0..1, true))
-        .await
-        .unwrap();
+    group.write(Primary, version(1, 0..1, true)).await;
     group.kill(Primary);
     group.kill(Backup);
     group.install(Backup, 1);
@@ -83,12 +78,7 @@ async fn an_old_copy_of_a_folder_forms_no_view_and_is_copied_over() {
     group.stop(Backup).await;
     let old = group.copy(Backup).await;
     group.start(Backup).await;
-    group
-        .tenure(Primary)
-        .await
-        .write(version(1, 0..1, true))
-        .await
-        .unwrap();
+    group.write(Primary, version(1, 0..1, true)).await;
     group.settles().await;
     sleep(Duration::from_secs(1)).await;
 
@@ -201,12 +191,7 @@ async fn the_last_copy_of_a_commit_is_not_wiped_for_a_view_that_was_formed_from_
     let old = group.copy(Backup).await;
     group.kill(Witness);
     group.start(Backup).await;
-    group
-        .tenure(Primary)
-        .await
-        .write(version(1, 0..1, true))
-        .await
-        .unwrap();
+    group.write(Primary, version(1, 0..1, true)).await;
     sleep(Duration::from_secs(5)).await;
     group.kill(Primary);
     group.kill(Backup);

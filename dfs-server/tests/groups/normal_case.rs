@@ -60,6 +60,21 @@ async fn records_go_out_without_waiting_for_each_other_and_share_a_flush() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_commit_does_not_wait_for_the_round_trip_of_the_one_before() {
+    let group = Group::new(true).await;
+    let store = group.tenure(Primary).await;
+    sleep(Duration::from_secs(3)).await;
+    let commits = async {
+        let first = store.begin(version(1, 0..1, true)).await.unwrap();
+        sleep(HOP).await;
+        let second = store.begin(version(2, 0..1, true)).await.unwrap();
+        assert_eq!(timed(first).await, (Ok(()), HOP));
+        second.await
+    };
+    assert_eq!(timed(commits).await, (Ok(()), HOP * 3));
+}
+
+#[tokio::test(start_paused = true)]
 async fn both_copies_are_applied_in_the_background_the_primarys_first_and_the_witness_has_none() {
     let group = Group::new(false).await;
     let store = group.tenure(Primary).await;

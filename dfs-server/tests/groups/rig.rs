@@ -282,6 +282,10 @@ impl Group {
             .unwrap()
     }
 
+    pub async fn write(&self, role: Role, batch: Batch) {
+        self.tenure(role).await.write(batch).await.unwrap();
+    }
+
     /// Whether the member comes to serve within a long time.
     pub async fn comes_to_serve(&self, role: Role) -> bool {
         timeout(Duration::from_secs(20), self.member(role).tenure())

@@ -14,12 +14,7 @@ use crate::rig::*;
 #[tokio::test(start_paused = true)]
 async fn the_backup_takes_over_once_the_lease_has_run_out_and_makes_way_again() {
     let group = Group::new(false).await;
-    group
-        .tenure(Primary)
-        .await
-        .write(version(1, 0..2, true))
-        .await
-        .unwrap();
+    group.write(Primary, version(1, 0..2, true)).await;
     group.kill(Primary);
     let (store, taken) = timed(group.tenure(Backup)).await;
     assert!(
@@ -115,12 +110,7 @@ async fn a_batch_of_many_records_is_whole_or_absent() {
 #[tokio::test(start_paused = true)]
 async fn a_member_that_lost_its_memory_forms_no_view_without_the_one_that_has_it() {
     let group = Group::new(true).await;
-    group
-        .tenure(Primary)
-        .await
-        .write(version(1, 0..1, true))
-        .await
-        .unwrap();
+    group.write(Primary, version(1, 0..1, true)).await;
     group.kill(Primary);
     group.cut_off(&[Backup]);
     group.start(Primary).await;
@@ -135,12 +125,7 @@ async fn a_member_that_lost_its_memory_forms_no_view_without_the_one_that_has_it
 async fn with_a_ups_a_stop_or_a_warning_of_power_failure_loses_nothing() {
     for is_warned in [false, true] {
         let group = Group::new(true).await;
-        group
-            .tenure(Primary)
-            .await
-            .write(version(1, 0..1, true))
-            .await
-            .unwrap();
+        group.write(Primary, version(1, 0..1, true)).await;
         group.kill(Backup);
         group.kill(Witness);
         if is_warned {

@@ -55,7 +55,29 @@ fn a_group_is_one_server_whose_members_show_their_role_view_and_lag() {
     assert!(
         cluster["b"].metric("group_view") > 0 && cluster["b"].metric("group_applied_bytes") > 0
     );
+    assert!(metrics.contains("\nviolet_group_lag_bytes "), "{metrics}");
     assert!(!cluster["w"].data().join("pages.redb").exists());
+}
+
+#[test]
+fn two_groups_outlive_a_machine_that_is_primary_of_one_and_witness_of_the_other() {
+    let mut cluster = group(&[]);
+    for (name, role) in ["p2", "b2", "w2"].into_iter().zip(ROLES) {
+        cluster.add_member(name, "h", role, &[]);
+    }
+    cluster.container("SSL", "h=1");
+    cluster.admin.does("calendar create Hall.SSL");
+    wait_until("the second backup is in its view", || {
+        cluster["b2"]
+            .http("GET /metrics")
+            .contains("duty=\"backup\"")
+    });
+    cluster["p"].kill();
+    cluster["w2"].kill();
+    cluster.admin.adds("{Room.CSL + Hall.SSL}", "Both", 9);
+    for calendar in ["Room.CSL", "Hall.SSL"] {
+        assert_eq!(cluster.admin.titles(calendar), ["Both"]);
+    }
 }
 
 #[test]
@@ -70,7 +92,7 @@ fn no_commit_fails_or_is_repeated_when_any_member_is_killed_or_frozen() {
             cluster[name].restart();
             await_duties(&cluster, json!(ROLES));
         }
-        for name in ["p", "b"] {
+        for name in ["p", "b", "w"] {
             cluster[name].freeze();
             load.goes_on();
             cluster[name].thaw();

@@ -103,8 +103,27 @@ pub(super) fn reach_or_start(home: &Home) -> Result<UnixStream, Error> {
     Err(cannot_start(home, "it exits at once"))
 }
 
+/// Runs this program as the agent. One that does not call `agent::run` is told so, or each copy
+/// would start the next:
+///
+/// ```standalone_crate
+/// use violet_core::{Client, Home, Person, SessionKind};
+///
+/// let connect = |home| Client::connect(&home, SessionKind::Command, Person::from_env()?);
+/// if std::env::args().len() > 1 {
+///     // The copy reports its error, as an agent would. A second copy stops before that.
+///     let home = Home::from_env()?;
+///     std::fs::create_dir(home.folder().join("copied"))?;
+///     let inner = Home::at(home.folder().join("inner"))?;
+///     std::fs::create_dir_all(inner.folder().join("copied"))?;
+///     return Ok(connect(inner).map(drop).unwrap_or_else(|error| print!("{error}")));
+/// }
+/// let folder = tempfile::tempdir()?;
+/// let refusal = connect(Home::at(folder.path())?).map(drop).unwrap_err();
+/// assert!(refusal.message.contains("does not call `agent::run`"), "{refusal}");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 fn start(home: &Home) -> Result<(), Error> {
-    // Each would start the next, without end.
     if std::env::args_os().skip(1).eq(AGENT_ARGUMENTS) {
         let why = "this program was run as one, and does not call `agent::run`";
         return Err(cannot_start(home, why));

@@ -90,7 +90,13 @@ impl Device {
         let Some(standing) = saved.as_mut().and_then(|saved| saved.standing.as_mut()) else {
             return;
         };
+        let (old, new) = (&standing.known.atlas, &known.atlas);
+        let is_news = (&old.servers, &old.containers) != (&new.servers, &new.containers);
         standing.known.clone_from(known);
+        // Every user who joins gives the directory a new version, which is not worth a flush.
+        if !is_news {
+            return;
+        }
         if let Some(Err(error)) = saved.as_ref().map(|saved| self.file.write(saved)) {
             tracing::warn!(%error, "the next start will know less of the cluster");
         }

@@ -3,13 +3,11 @@
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::limits::HANDSHAKE;
-use dfs_server::net::Pulse;
 use dfs_server::protocol::{Age, Lock, Principal, ServerId, User};
 use dfs_server::store::{Store, StoreError};
 use dfs_server::{Chore, Host, Identity, Volume};
 use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::BoxFuture;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -18,7 +16,7 @@ use super::known::Known;
 use super::routes::{Membership, Routes, Tenure};
 use crate::level1::containers::Discovery;
 use crate::level1::keeper::Keeper;
-use crate::level1::network::{Network, SILENCE_LIMIT};
+use crate::level1::network::Network;
 use crate::level1::transactions::Transactions;
 use crate::level1::{Error, Platform, Retry, Spacing, Task, lock};
 use crate::level2::{Buffers, Workspace};
@@ -267,23 +265,11 @@ impl Node {
         }
     }
 
-    /// Greets every known server afresh, to hear what it knows.
     async fn ask_around(&self) {
         if self.transactions.network.is_suspended() {
             return;
         }
-        let others: Vec<_> = self
-            .known()
-            .servers()
-            .map(|(id, _)| id)
-            .filter(|&id| id != self.id())
-            .collect();
-        let greet = |server| async move {
-            let pulse = Pulse::default();
-            let call = pulse.attend(SILENCE_LIMIT, self.routes.call(server, &pulse));
-            drop(timeout(HANDSHAKE, call).await);
-        };
-        join_all(others.into_iter().map(greet)).await;
+        self.routes.ask_around().await;
     }
 }
 

@@ -3,18 +3,20 @@
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use dfs_server::group::{Report, Wire};
+use dfs_server::limits::HANDSHAKE;
 use dfs_server::net::{Caller, DialError, Pulse};
 use dfs_server::protocol::{Principal, ServerId, User};
 use dfs_server::{Connection, Host, Roster};
 use futures_util::FutureExt;
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, join_all};
 use tokio::sync::watch;
+use tokio::time::timeout;
 
 use super::dialling;
 use super::known::Known;
 use crate::level1::containers::Containers;
 use crate::level1::lock;
-use crate::level1::network::{Dialer, Loss};
+use crate::level1::network::{Dialer, Loss, SILENCE_LIMIT};
 use crate::level3::calendars::LOCAL;
 
 /// How other processes are reached: TLS, or a simulated network.
@@ -172,8 +174,32 @@ impl Routes {
             .inspect(|membership| (membership.remember)(&known));
     }
 
+    /// Greets every known server afresh, to hear what it knows.
+    pub(super) async fn ask_around(&self) {
+        let known = self.known.borrow().0.clone();
+        let others = known.servers().filter(|&(id, _)| id != self.host.id());
+        let greet = |server| async move {
+            let pulse = Pulse::default();
+            let call = pulse.attend(SILENCE_LIMIT, self.call(server, &pulse));
+            drop(timeout(HANDSHAKE, call).await);
+        };
+        let others = Vec::from_iter(others.map(|(id, _)| id));
+        join_all(others.into_iter().map(greet)).await;
+    }
+
+    /// A client may have been led to a server by a container's root, and not yet by the directory.
+    async fn hear_of(&self, server: ServerId) {
+        let mut news = self.known.subscribe();
+        let is_known = |(known, _): &(Known, u64)| known.atlas.servers.contains_key(&server);
+        tokio::select! {
+            biased;
+            () = news.wait_for(is_known).map(drop) => {}
+            () = self.ask_around() => {}
+        }
+    }
+
     /// Connects to another process, and takes in its news.
-    pub(super) async fn call(&self, server: ServerId, pulse: &Pulse) -> Result<Connection, Loss> {
+    async fn call(&self, server: ServerId, pulse: &Pulse) -> Result<Connection, Loss> {
         let entry = self.known.borrow().0.atlas.servers.get(&server).cloned();
         let (Some(entry), Some(membership)) = (entry, self.membership()) else {
             return Err(Loss::Unreachable("its address is not known".into()));
@@ -196,6 +222,9 @@ impl Dialer for Routes {
         let dial = async move {
             let this = this.ok_or(Loss::Broken("stopping".into()))?;
             if server != this.host.id() {
+                if !matches!(this.principal(), Principal::Server(_)) {
+                    this.hear_of(server).await;
+                }
                 return this.call(server, &pulse).await;
             }
             if this.tenure == Tenure::Barred {

@@ -113,7 +113,9 @@ impl Offline {
             if files.len() > MAX_CATALOGUED {
                 let entries = self.settings().hoard;
                 files.retain(|file, right| {
-                    self.priority(&entries, file, *right).is_some()
+                    // The right to a calendar that is just being made is not known yet.
+                    *right == Right::None
+                        || self.priority(&entries, file, *right).is_some()
                         || lock(&self.notes).used.contains_key(file)
                 });
             }

@@ -6,6 +6,7 @@ mod costs;
 mod group;
 mod growth;
 mod lanes;
+mod limits;
 mod load;
 mod local;
 mod postgres;
@@ -50,4 +51,9 @@ pub const PARTS: &[(&str, Part)] = &[
     ("link-refresh", weak::refresh),
     ("caldav-radicale", caldav::beside_radicale),
     ("caldav-sync", caldav::sync),
+    ("limits-files", limits::of_files),
+    ("limits-largest-file", limits::of_the_largest_file),
+    ("limits-commands", limits::of_commands),
+    ("limits-offline", limits::of_offline_work),
+    ("limits-caldav", limits::of_caldav),
 ];

@@ -9,6 +9,7 @@ use crate::output::Output;
 pub(super) const EXAMPLES: &str = "\
 Examples:
   violet man | man -l -
+  mkdir -p ~/.local/share/man/man1
   violet man > ~/.local/share/man/man1/violet.1";
 
 const DESCRIPTION: &str = "\
@@ -38,6 +39,18 @@ const GLOSSARIES: [(&str, &[(&str, &str)]); 4] = [
             (
                 "VIOLET_HOME",
                 "The folder for all state and settings. Two homes are two independent clients.",
+            ),
+            (
+                "VIOLET_IDLE_SECONDS",
+                "How long an idle agent stays; 600 by default.",
+            ),
+            (
+                "VIOLET_LOG",
+                "How much agents, servers and gateways log: error, warn, info, debug or trace.",
+            ),
+            (
+                "USER",
+                "The author of new events, until the home joins a cluster.",
             ),
             ("TZ", "The zone in which times are read and shown."),
             ("NO_COLOR", "Turns colour off."),

@@ -62,6 +62,11 @@ fn next_steps(status: &Status) -> impl Iterator<Item = &'static str> {
             "`violet refresh` tries the feeds again; their last good copies are kept",
         ),
         (
+            status.mode != Mode::Disconnected
+                && status.servers.iter().any(|it| it.response.is_err()),
+            "`violet servers` says why a server does not answer",
+        ),
+        (
             status.mode == Mode::Disconnected,
             "`violet mode auto` connects again",
         ),

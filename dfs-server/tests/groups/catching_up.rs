@@ -27,10 +27,15 @@ async fn any_member_is_replaced_while_commits_go_on() {
             let first = (written * 37 % 1400) as u32;
             let (result, taken) =
                 timed(store.write(version(written, first..first + 5, true))).await;
-            assert!(
-                result.is_ok() && taken < Duration::from_millis(200),
-                "{taken:?}"
-            );
+            assert!(taken < Duration::from_millis(200), "{taken:?}");
+            if let Err(error) = result {
+                // A new primary takes over as soon as it has its vote. A client would ask it.
+                let is_taking_over = role == Primary && group.report(role).has_vote;
+                assert!(is_taking_over && matches!(error, StoreError::Deposed(_)));
+                let store = group.tenure(Primary).await;
+                let again = version(written, first..first + 5, true);
+                store.write(again).await.unwrap();
+            }
         }
         group.settles().await;
         assert!(

@@ -76,6 +76,13 @@ fn a_rule_that_fires_every_second_or_never_cannot_hang_a_command() {
 }
 
 #[test]
+fn an_alarm_that_would_never_fire_is_refused() {
+    let user = User::with(&[]);
+    user.ok("add Early --start 2026-03-02 --alarm 366d");
+    user.fails(2, "add Earlier --start 2026-03-02 --alarm 367d", "366 days");
+}
+
+#[test]
 fn the_first_and_last_days_of_the_calendar_work() {
     let user = User::in_zone("Pacific/Auckland", &[]);
     user.ok("add First --start 0001-01-02");

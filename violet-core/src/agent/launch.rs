@@ -109,12 +109,12 @@ pub(super) fn reach_or_start(home: &Home) -> Result<UnixStream, Error> {
 /// ```standalone_crate
 /// use violet_core::{Client, Home, Person, SessionKind};
 ///
-/// let connect = |home| Client::connect(&home, SessionKind::Command, Person::from_env()?);
+/// let connect = |home: Home| Client::connect(&home, SessionKind::Command, Person::from_env()?);
 /// if std::env::args().len() > 1 {
 ///     // The copy reports its error, as an agent would. A second copy stops before that.
 ///     let home = Home::from_env()?;
 ///     std::fs::create_dir(home.folder().join("copied"))?;
-///     let inner = Home::at(home.folder().join("inner"))?;
+///     let inner = Home::at(&home.folder().join("inner"))?;
 ///     std::fs::create_dir_all(inner.folder().join("copied"))?;
 ///     return Ok(connect(inner).map(drop).unwrap_or_else(|error| print!("{error}")));
 /// }

@@ -14,6 +14,8 @@ use self::offers::Offers;
 use crate::output::{Output, Tone};
 
 const EXAMPLES: &str = "\
+The folder must exist; `mkdir -p` makes it.
+
 Examples:
   violet completions bash > ~/.local/share/bash-completion/completions/violet
   violet completions zsh > ~/.zfunc/_violet

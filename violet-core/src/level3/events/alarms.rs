@@ -12,7 +12,7 @@ use crate::level3::time::seconds::{DAY, to_instant};
 use crate::level3::time::{Length, Window, Zone};
 
 /// How long before its occurrence an alarm can be due, and how long after.
-const LONGEST_LEAD: i64 = 366 * DAY;
+pub(super) const LONGEST_LEAD: i64 = 366 * DAY;
 const LONGEST_LAG: i64 = 7 * DAY;
 /// How late an alarm may fire although its occurrence has ended.
 const GRACE: i64 = 300;

@@ -1,5 +1,6 @@
 //! Changing the fields that are not about time.
 
+use crate::level3::events::alarms::LONGEST_LEAD;
 use crate::level3::events::details::{Times, details_of};
 use crate::level3::events::error::{EventError, MAX_EVENT_BYTES};
 use crate::level3::events::fields::{Details, Fields};
@@ -7,7 +8,6 @@ use crate::level3::events::syntax::Component;
 use crate::level3::events::syntax::text::{escape, unescape};
 use crate::level3::events::syntax::value::{duration, nominal};
 use crate::level3::time::Length;
-use crate::level3::time::seconds::{EARLIEST, LATEST};
 
 /// The values of those fields in one `VEVENT`.
 pub(super) struct Words {
@@ -98,9 +98,9 @@ fn write_alarms(part: &mut Component, old: &[i64], wanted: &[Length]) -> Result<
     let mut leads: Vec<i64> = wanted.iter().copied().map(nominal).collect();
     leads.sort_unstable();
     leads.dedup();
-    if leads.last().is_some_and(|&lead| lead > LATEST - EARLIEST) {
+    if (leads.iter()).any(|lead| *lead > LONGEST_LEAD && !old.contains(lead)) {
         return Err(EventError::invalid(
-            "an alarm cannot be more than 9,999 years before the start",
+            "an alarm can be at most 366 days before the start",
         ));
     }
     if leads == old {

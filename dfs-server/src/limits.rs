@@ -20,6 +20,8 @@ pub(crate) const PARK_LIMIT: Duration = Duration::from_secs(60);
 pub(crate) const OUTCOME_RETENTION: Duration = Duration::from_secs(30);
 /// How often a server tells each remote client that it is alive.
 pub const HEARTBEAT: Duration = Duration::from_millis(400);
+/// A client that has asked for nothing for this long gets every other one, if nobody can take over.
+pub(crate) const CLIENT_REST: Duration = Duration::from_secs(2);
 /// How long a remote client may be silent before its connection is closed.
 pub(crate) const CLIENT_SILENCE: Duration = Duration::from_secs(15);
 

@@ -197,6 +197,10 @@ impl Store for Tenure {
         read.boxed()
     }
 
+    fn can_pass(&self) -> bool {
+        true
+    }
+
     fn confirm(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         self.until(|_, term| self.core.now() < term.lease).boxed()
     }

@@ -70,6 +70,11 @@ pub trait Store: Send + Sync + 'static {
         ready(Ok(())).boxed()
     }
 
+    /// Whether another server may take the store over, which clients suspect after a short silence.
+    fn can_pass(&self) -> bool {
+        false
+    }
+
     /// Why the store has room only for the cluster's own upkeep, if so.
     fn congestion(&self) -> Option<String> {
         None

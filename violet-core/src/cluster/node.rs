@@ -124,12 +124,13 @@ impl Node {
         let (node, keeper) = (self.clone(), self.keeper.clone());
         self.spawn(async move { keeper.do_chores(chores).await });
         self.spawn(async move { node.watch_directory().await });
-        let keeper = self.keeper.clone();
+        let (keeper, host) = (self.keeper.clone(), self.host().clone());
         self.spawn(async move {
             if is_server {
                 keeper.repair_in_background().await;
             } else {
-                keeper.keep_reporting().await;
+                let flushes = || host.gauges().map(|gauges| gauges.flushes);
+                keeper.keep_reporting_as_client(flushes).await;
             }
         });
     }

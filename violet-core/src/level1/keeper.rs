@@ -26,6 +26,10 @@ use super::{ballots, decision, lock};
 const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
 /// How often the floor is raised and reported.
 const REPORT_INTERVAL: Duration = Duration::from_secs(5);
+/// The intervals without a write after which a client's floor has passed all its commits.
+const SETTLED_AFTER: u64 = 9;
+/// From then on it reports at one in so many, for deciders that have restarted or were away.
+const SPARSE: u64 = 6;
 /// The files that are repaired at once in the background.
 const CONCURRENT_REPAIRS: usize = 8;
 
@@ -287,6 +291,22 @@ impl Keeper {
         Ok(obsolete)
     }
 
+    /// Reports the floor of a client's server, which has made so many `flushes`. An idle one seldom
+    /// does, since each report is a flush too, and a site has thousands of clients.
+    pub(crate) async fn keep_reporting_as_client(&self, flushes: impl Fn() -> Option<u64>) {
+        let (mut known, mut idle) = (None, 0_u64);
+        loop {
+            sleep(REPORT_INTERVAL).await;
+            idle = if flushes() == known { idle + 1 } else { 0 };
+            if idle < SETTLED_AFTER || idle.is_multiple_of(SPARSE) {
+                known = flushes().map(|count| count + 1);
+                if self.report().await.is_err() {
+                    return;
+                }
+            }
+        }
+    }
+
     /// Reports the floor again and again, and returns only if this server turns out to have lost
     /// part of its past.
     pub(crate) async fn keep_reporting(&self) -> RolledBack {
@@ -298,9 +318,6 @@ impl Keeper {
                 }
             }
         };
-        if self.network.dialer().is_embedded(self.own) {
-            return reports.await;
-        }
         // A witness that comes back is asked at once, since an old copy votes until then.
         let inquiries = async {
             loop {

@@ -75,11 +75,17 @@ pub struct Ready {
 /// that `VIOLET_LOG` names.
 pub fn run(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Error> {
     prepare_process();
+    let folder = Folder::new(&options.data)?;
+    let flags = folder.flags(options)?;
+    // A store on this machine does its work on threads of its own, which need a core.
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let workers = cores - usize::from(cores > 1 && flags.store.is_none());
     let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(workers)
         .enable_all()
         .build()
         .map_err(|error| failure(&error))?;
-    let result = runtime.block_on(serve(options, on_ready));
+    let result = runtime.block_on(serve(options, folder, flags, on_ready));
     runtime.shutdown_background();
     result
 }
@@ -118,7 +124,12 @@ struct Premises<'a> {
     on_ready: Box<dyn FnOnce() + 'a>,
 }
 
-async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Error> {
+async fn serve(
+    options: &Options,
+    folder: Folder,
+    flags: Flags,
+    on_ready: impl FnOnce(Ready),
+) -> Result<(), Error> {
     let signals = Signals::catch().map_err(|error| failure(&error))?;
     let (socket, address) = bind(&options.listen).await?;
     let metrics = match &options.metrics {
@@ -131,8 +142,6 @@ async fn serve(options: &Options, on_ready: impl FnOnce(Ready)) -> Result<(), Er
     };
     let platform = Machine::new(tokio::runtime::Handle::current());
     let platform = Arc::new(platform.map_err(|error| failure(&error))?);
-    let folder = Folder::new(&options.data)?;
-    let flags = folder.flags(options)?;
     let premises = Premises {
         options,
         folder,

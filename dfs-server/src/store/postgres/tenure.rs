@@ -417,6 +417,10 @@ impl Store for Tenure {
         changes.boxed()
     }
 
+    fn can_pass(&self) -> bool {
+        true
+    }
+
     fn confirm(&self) -> BoxFuture<'_, Result<(), StoreError>> {
         let confirm = async {
             loop {

@@ -141,7 +141,7 @@ pub fn of_commands(_: &Options, table: &mut Table) {
     trial(table, "characters in a name", 100, |count| {
         run(format!("calendar create {}", "é".repeat(count)))
     });
-    trial(table, "days in a duration", 36_600, |days| {
+    trial(table, "days in a duration", 36_525, |days| {
         add(format!("2026-03-02T09:00 --duration {days}d"))
     });
     trial(table, "a year", 9999, |year| add(format!("{year}-03-02")));

@@ -336,6 +336,8 @@ impl<'a> Commit<'a> {
                     .join(server)
                     .call_in(self.txn.lane(), Request::Apply { txn, seals }),
             );
+            // Said now, it shares a packet with that.
+            self.txn.leave(server);
         }
         Ok(Outcome::Committed)
     }

@@ -321,6 +321,12 @@ impl Transaction {
         );
         link
     }
+
+    /// Tells one server that the transaction is over.
+    fn leave(&self, server: ServerId) {
+        let member = lock(&self.shared.state).members.remove(&server);
+        member.inspect(|member| member.link.signal(self.shared.id, Signal::End, self.lane()));
+    }
 }
 
 impl Drop for Transaction {

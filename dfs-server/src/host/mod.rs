@@ -1,30 +1,23 @@
 //! Runs a server on a store: the one place where its logic meets tasks, timers and I/O.
-//!
-//! When a write fails, nobody can tell whether it reached the disk. The host then closes every
-//! connection, loads the store again, and serves what it finds; clients ask for their outcomes.
+
+mod duties;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use futures_util::stream::{self, BoxStream, FuturesOrdered};
-use futures_util::{StreamExt, TryFutureExt};
+use futures_util::StreamExt;
+use futures_util::stream::{self, BoxStream};
 use tokio::sync::{Notify, mpsc};
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::Instant;
 
 use crate::limits;
 use crate::protocol::{Lane, Principal, ServerId, Stamp, ToClient, ToServer};
 use crate::server::{Action, Chore, ClientId, Gauges, Identity, Query, Roster, Server};
-use crate::store::{Batch, Store, StoreError};
+use crate::store::{Store, StoreError};
 use crate::volume::Volume;
 
-/// The precision of the time-outs.
-const TICK: Duration = Duration::from_millis(25);
-/// The pause before a store that failed to load is tried again.
-const RELOAD_PAUSE: Duration = Duration::from_millis(250);
-/// The batches that may be on their way together, to a store that lets them overlap.
-const BATCHES_UNDER_WAY: usize = 4;
 /// Chores beyond this are dropped; the server asks again.
 const WAITING_CHORES: usize = 1024;
 
@@ -78,6 +71,8 @@ struct Peer {
     outbox: Outbox,
     /// When it was last heard from; `None` for a client in this process, which cannot fail alone.
     heard: Option<Instant>,
+    /// When it last sent more than a heartbeat.
+    busy: Instant,
 }
 
 /// A query is run when its client is ready for the answer, so one that does not read holds no pages.
@@ -263,11 +258,13 @@ struct Attachment {
 
 impl Attachment {
     fn deliver(&self, message: ToServer) {
-        if let Some(Peer {
-            heard: Some(heard), ..
-        }) = self.shared.state().peers.get_mut(&self.client)
+        if let Some(peer) = self.shared.state().peers.get_mut(&self.client)
+            && let Some(heard) = &mut peer.heard
         {
             *heard = Instant::now();
+            if !matches!(message, ToServer::Heartbeat) {
+                peer.busy = *heard;
+            }
         }
         self.shared
             .with(|server| server.receive(self.client, message));
@@ -354,6 +351,7 @@ impl Shared {
             Peer {
                 outbox: outbox.clone(),
                 heard: remote.then(Instant::now),
+                busy: Instant::now(),
             },
         );
         if remote {
@@ -376,131 +374,5 @@ impl Shared {
                 .post(Outgoing::Message(ToClient::Closing(reason.into())));
         }
         self.reloaded.notify_waiters();
-    }
-
-    async fn next_batch(&self) -> Batch {
-        loop {
-            match self.with(Server::take_batch).flatten() {
-                Some(batch) => return batch,
-                None => self.batch_ready.notified().await,
-            }
-        }
-    }
-
-    async fn write_batches(&self) {
-        // A full disk fails every flush, and is logged once.
-        let (mut logged, mut under_way) = (None, FuturesOrdered::new());
-        loop {
-            let stored = tokio::select! {
-                biased;
-                Some(stored) = under_way.next() => stored,
-                batch = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
-                    let is_durable = batch.is_durable();
-                    match self.store.begin(batch).await {
-                        Ok(rest) => {
-                            under_way.push_back(rest.map_ok(move |()| is_durable));
-                            continue;
-                        }
-                        Err(cause) => Err(cause),
-                    }
-                }
-            };
-            match stored {
-                Ok(is_durable) => {
-                    if is_durable && logged.take().is_some() {
-                        tracing::info!("the store can be written again");
-                    }
-                    let congestion = self.store.congestion();
-                    self.with(|server| {
-                        server.set_congestion(congestion);
-                        server.batch_stored();
-                    });
-                }
-                Err(cause @ StoreError::Deposed(_)) => {
-                    return self.halt(Phase::Down(cause.clone()), &cause.to_string());
-                }
-                Err(cause) => {
-                    if logged.replace(cause.clone()).as_ref() != Some(&cause) {
-                        tracing::error!(%cause, "a write failed; loading the store again");
-                    }
-                    under_way.clear();
-                    self.reload(&cause).await;
-                }
-            }
-        }
-    }
-
-    async fn reload(&self, cause: &StoreError) {
-        self.halt(Phase::Reloading, &cause.to_string());
-        loop {
-            let loaded = self.store.load().await;
-            match loaded.and_then(|contents| Server::recover(self.identity.clone(), contents)) {
-                Ok(mut server) => {
-                    let mut state = self.state();
-                    server.set_roster(state.roster.clone());
-                    state.phase = Phase::Serving(Box::new(server));
-                    state.started = Instant::now();
-                    break;
-                }
-                Err(error) => self.halt(Phase::Down(error), ""),
-            }
-            sleep(RELOAD_PAUSE).await;
-        }
-        self.reloaded.notify_waiters();
-    }
-
-    /// Ticks while something waits, and sends heartbeats while there are remote clients. An idle
-    /// embedded server sets no timer at all.
-    async fn keep_time(&self) {
-        let mut next_heartbeat = Instant::now();
-        loop {
-            self.with(Server::tick);
-            if Instant::now() >= next_heartbeat {
-                next_heartbeat = Instant::now() + limits::HEARTBEAT;
-                self.exchange_heartbeats();
-            }
-            let (is_waiting, has_remote_clients) = {
-                let state = &mut *self.state();
-                state.is_ticking =
-                    matches!(&state.phase, Phase::Serving(server) if server.is_waiting());
-                (
-                    state.is_ticking,
-                    state.peers.values().any(|peer| peer.heard.is_some()),
-                )
-            };
-            if !is_waiting {
-                let needed = self.timer_needed.notified();
-                if !has_remote_clients {
-                    needed.await;
-                } else if timeout_at(next_heartbeat, needed).await.is_err() {
-                    continue;
-                }
-            }
-            sleep(TICK).await;
-        }
-    }
-
-    fn exchange_heartbeats(&self) {
-        let congestion = self.store.congestion();
-        self.with(|server| server.set_congestion(congestion));
-        let Some(clock) = self.with(|server| server.clock()) else {
-            return;
-        };
-        let is_lost = |peer: &Peer| {
-            peer.heard.is_some_and(|heard| {
-                heard.elapsed() >= limits::CLIENT_SILENCE
-                    || !peer
-                        .outbox
-                        .post(Outgoing::Message(ToClient::Heartbeat(clock)))
-            })
-        };
-        let lost: Vec<_> = self
-            .state()
-            .peers
-            .iter()
-            .filter(|(_, peer)| is_lost(peer))
-            .map(|(&id, _)| id)
-            .collect();
-        lost.into_iter().for_each(|client| self.drop_client(client));
     }
 }

@@ -1,0 +1,150 @@
+//! What a host does unasked: writing batches, and keeping time.
+//!
+//! When a write fails, nobody can tell whether it reached the disk. The host then closes every
+//! connection, loads the store again, and serves what it finds; clients ask for their outcomes.
+
+use std::time::Duration;
+
+use futures_util::stream::FuturesOrdered;
+use futures_util::{StreamExt, TryFutureExt};
+use tokio::time::{Instant, sleep, timeout_at};
+
+use super::{Outgoing, Peer, Phase, Shared};
+use crate::limits;
+use crate::protocol::ToClient;
+use crate::server::Server;
+use crate::store::{Batch, StoreError};
+
+/// The precision of the time-outs.
+const TICK: Duration = Duration::from_millis(25);
+/// The pause before a store that failed to load is tried again.
+const RELOAD_PAUSE: Duration = Duration::from_millis(250);
+/// The batches that may be on their way together, to a store that lets them overlap.
+const BATCHES_UNDER_WAY: usize = 4;
+
+impl Shared {
+    async fn next_batch(&self) -> Batch {
+        loop {
+            match self.with(Server::take_batch).flatten() {
+                Some(batch) => return batch,
+                None => self.batch_ready.notified().await,
+            }
+        }
+    }
+
+    pub(super) async fn write_batches(&self) {
+        // A full disk fails every flush, and is logged once.
+        let (mut logged, mut under_way) = (None, FuturesOrdered::new());
+        loop {
+            let stored = tokio::select! {
+                biased;
+                Some(stored) = under_way.next() => stored,
+                batch = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
+                    let is_durable = batch.is_durable();
+                    match self.store.begin(batch).await {
+                        Ok(rest) => {
+                            under_way.push_back(rest.map_ok(move |()| is_durable));
+                            continue;
+                        }
+                        Err(cause) => Err(cause),
+                    }
+                }
+            };
+            match stored {
+                Ok(is_durable) => {
+                    if is_durable && logged.take().is_some() {
+                        tracing::info!("the store can be written again");
+                    }
+                    let congestion = self.store.congestion();
+                    self.with(|server| {
+                        server.set_congestion(congestion);
+                        server.batch_stored();
+                    });
+                }
+                Err(cause @ StoreError::Deposed(_)) => {
+                    return self.halt(Phase::Down(cause.clone()), &cause.to_string());
+                }
+                Err(cause) => {
+                    if logged.replace(cause.clone()).as_ref() != Some(&cause) {
+                        tracing::error!(%cause, "a write failed; loading the store again");
+                    }
+                    under_way.clear();
+                    self.reload(&cause).await;
+                }
+            }
+        }
+    }
+
+    async fn reload(&self, cause: &StoreError) {
+        self.halt(Phase::Reloading, &cause.to_string());
+        loop {
+            let loaded = self.store.load().await;
+            match loaded.and_then(|contents| Server::recover(self.identity.clone(), contents)) {
+                Ok(mut server) => {
+                    let mut state = self.state();
+                    server.set_roster(state.roster.clone());
+                    state.phase = Phase::Serving(Box::new(server));
+                    state.started = Instant::now();
+                    break;
+                }
+                Err(error) => self.halt(Phase::Down(error), ""),
+            }
+            sleep(RELOAD_PAUSE).await;
+        }
+        self.reloaded.notify_waiters();
+    }
+
+    /// Ticks while something waits, and sends heartbeats while there are remote clients. An idle
+    /// embedded server sets no timer at all.
+    pub(super) async fn keep_time(&self) {
+        let (mut next_heartbeat, mut beats) = (Instant::now(), 0_u64);
+        loop {
+            self.with(Server::tick);
+            if Instant::now() >= next_heartbeat {
+                next_heartbeat = Instant::now() + limits::HEARTBEAT;
+                beats += 1;
+                self.exchange_heartbeats(beats.is_multiple_of(2) || self.store.can_pass());
+            }
+            let (is_waiting, has_remote_clients) = {
+                let state = &mut *self.state();
+                state.is_ticking =
+                    matches!(&state.phase, Phase::Serving(server) if server.is_waiting());
+                (
+                    state.is_ticking,
+                    state.peers.values().any(|peer| peer.heard.is_some()),
+                )
+            };
+            if !is_waiting {
+                let needed = self.timer_needed.notified();
+                if !has_remote_clients {
+                    needed.await;
+                } else if timeout_at(next_heartbeat, needed).await.is_err() {
+                    continue;
+                }
+            }
+            sleep(TICK).await;
+        }
+    }
+
+    fn exchange_heartbeats(&self, is_for_all: bool) {
+        let congestion = self.store.congestion();
+        self.with(|server| server.set_congestion(congestion));
+        let Some(clock) = self.with(|server| server.clock()) else {
+            return;
+        };
+        let is_lost = |peer: &Peer| {
+            let is_due = is_for_all || peer.busy.elapsed() < limits::CLIENT_REST;
+            let beat = || (peer.outbox).post(Outgoing::Message(ToClient::Heartbeat(clock)));
+            let is_silent = |heard: Instant| heard.elapsed() >= limits::CLIENT_SILENCE;
+            (peer.heard).is_some_and(|heard| is_silent(heard) || (is_due && !beat()))
+        };
+        let lost: Vec<_> = self
+            .state()
+            .peers
+            .iter()
+            .filter(|(_, peer)| is_lost(peer))
+            .map(|(&id, _)| id)
+            .collect();
+        lost.into_iter().for_each(|client| self.drop_client(client));
+    }
+}

@@ -1,7 +1,8 @@
 //! What the system tells of the machine and of a process.
 
 use std::fs;
-use std::thread::available_parallelism;
+use std::io::ErrorKind;
+use std::thread::{available_parallelism, sleep};
 use std::time::Duration;
 
 /// The processor, and how busy the machine has been, as far as the system tells.
@@ -60,4 +61,13 @@ pub fn mebibytes(bytes: u64) -> String {
 /// The files and sockets that a process has open. Only Linux tells.
 pub fn descriptors(pid: u32) -> usize {
     fs::read_dir(format!("/proc/{pid}/fd")).map_or(0, Iterator::count)
+}
+
+/// Has a process that leads a session give way to others. Linux shares the processors equally among
+/// sessions, so a thousand agents would starve servers that in earnest have machines of their own.
+pub fn give_way(pid: u32) {
+    let set = || fs::write(format!("/proc/{pid}/autogroup"), "19");
+    while set().is_err_and(|error| error.kind() == ErrorKind::WouldBlock) {
+        sleep(Duration::from_millis(20));
+    }
 }

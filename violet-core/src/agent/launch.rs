@@ -109,7 +109,7 @@ pub(super) fn reach_or_start(home: &Home) -> Result<UnixStream, Error> {
 /// ```standalone_crate
 /// use violet_core::{Client, Home, Person, SessionKind};
 ///
-/// let connect = |home: Home| Client::connect(&home, SessionKind::Command, Person::from_env()?);
+/// let connect = |home| Client::connect(&home, SessionKind::Companion, Person::from_env()?);
 /// if std::env::args().len() > 1 {
 ///     // The copy reports its error, as an agent would. A second copy stops before that.
 ///     let home = Home::from_env()?;

@@ -55,7 +55,9 @@ impl Rule {
     /// Reads a rule in any case and with stray blanks. A `COUNT` below 1 is kept as 0, for the
     /// caller to judge. The error names the part at fault.
     pub(crate) fn parse(text: &str) -> Result<Rule, String> {
-        let text = text.to_ascii_uppercase().replace([' ', '\t', '\\'], "");
+        let text = text
+            .to_ascii_uppercase()
+            .replace([' ', '\t', '\x0b', '\x0c', '\\'], "");
         let mut rule = Rule {
             interval: 1,
             ..Rule::default()

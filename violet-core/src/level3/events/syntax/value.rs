@@ -18,7 +18,7 @@ impl Stamp {
     /// Reads `20260302`, `20260302T093000` or `20260302T093000Z`, and also ISO 8601's spellings
     /// with separators, without seconds, or with an offset.
     pub(crate) fn parse(text: &str) -> Option<Stamp> {
-        let mut rest = Cursor(text.trim_ascii().as_bytes());
+        let mut rest = Cursor(text.trim().as_bytes());
         let year = rest.digits(4)?;
         let month = rest.field(b"-")?;
         let date = NaiveDate::from_ymd_opt(year as i32, month, rest.field(b"-")?)?;
@@ -66,7 +66,7 @@ impl std::fmt::Display for Stamp {
 
 /// Reads a duration such as `-P1DT2H`, of up to 10,000 years, and whether it is negative.
 pub(crate) fn parse_duration(text: &str) -> Option<(Length, bool)> {
-    let mut rest = Cursor(text.trim_ascii().as_bytes());
+    let mut rest = Cursor(text.trim().as_bytes());
     rest.skip(b"+");
     let mut negative = rest.skip(b"-");
     if !rest.skip(b"Pp") || rest.0.is_empty() {
@@ -134,7 +134,7 @@ pub(crate) fn nominal(length: Length) -> i64 {
 
 /// Reads an offset from UTC such as `+0530`, of less than a day, in seconds.
 pub(crate) fn parse_offset(text: &str) -> Option<i32> {
-    Cursor(text.trim_ascii().as_bytes()).offset()
+    Cursor(text.trim().as_bytes()).offset()
 }
 
 /// Writes an offset from UTC.

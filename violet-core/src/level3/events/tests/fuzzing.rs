@@ -74,3 +74,23 @@ fn a_rule_that_ends_in_a_form_feed_survives_an_export() {
     let again = try_read(export(&[event]), false).unwrap().events;
     assert_eq!(rows(&again[0]), ["03-02 09:00 0m", "03-03 09:00 0m"]);
 }
+
+#[test]
+fn what_an_export_turns_into_a_space_is_read_as_one_in_a_zone() {
+    let text = file(&format!(
+        "{OFFICE_ZONE}{}",
+        vevent("a", "DTSTART;TZID=Office:20260403T090000")
+    ));
+    for blank in ['\x0b', '\x0c'] {
+        for value in ["BYMONTH=3", "TZOFFSETTO:+0200", "T020000"] {
+            assert!(text.contains(value));
+            let text = text.replace(value, &format!("{value}{blank}"));
+            let events = try_read(text, false).unwrap().events;
+            assert_eq!(
+                rows(&events[0]),
+                ["04-03 07:00 0m"],
+                "{blank:?} after {value}"
+            );
+        }
+    }
+}

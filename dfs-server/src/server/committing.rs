@@ -106,6 +106,7 @@ impl Server {
     ) -> Answer {
         checks::shape(&plan, principal)?;
         checks::ticket(&ticket, principal)?;
+        self.totals.prepares += 1;
         self.registers.check_room(principal)?;
         // Deciders take a user's word for an embedded party's floor.
         let is_own = *principal == Principal::Server(self.id());

@@ -6,10 +6,12 @@
 //! | Intention-write | yes  | no              | no     |
 //! | Commit          | no   | no              | no     |
 //!
-//! The table only records and reports. Who waits and who is aborted is decided by its callers.
+//! The table only records and reports, and wakes those who wait for a lock that it frees. Who
+//! waits and who is aborted is decided by its callers.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::waiters::Waiters;
 use crate::protocol::{FileName, TxnId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,15 +38,23 @@ impl Mode {
         )
     }
 
+    /// Whether it can make an `Open` wait.
+    fn is_waited_for(self) -> bool {
+        !self.admits(Self::IntentionWrite)
+    }
+
     /// Whether its holder is committing, and so can only be waited for.
     pub(super) fn is_firm(self) -> bool {
         matches!(self, Self::FirmRead | Self::Commit)
     }
 }
 
-/// For each locked file, the holders in each of [`Mode::ALL`].
 #[derive(Debug, Default)]
-pub(super) struct Locks(BTreeMap<FileName, [BTreeSet<TxnId>; 4]>);
+pub(super) struct Locks {
+    /// For each locked file, those in each of [`Mode::ALL`].
+    holders: BTreeMap<FileName, [BTreeSet<TxnId>; 4]>,
+    pub(super) waiters: Waiters,
+}
 
 impl Locks {
     /// The other transactions whose locks keep `txn` from having `wanted`.
@@ -65,7 +75,7 @@ impl Locks {
         wanted: Mode,
     ) -> impl Iterator<Item = (TxnId, Mode)> + use<'_> {
         let holders = self
-            .0
+            .holders
             .get(file)
             .into_iter()
             .flat_map(|sets| sets.iter().zip(Mode::ALL));
@@ -76,7 +86,7 @@ impl Locks {
 
     /// The files under a commit lock.
     pub(super) fn committed_files(&self) -> impl Iterator<Item = &FileName> {
-        self.0
+        self.holders
             .iter()
             .filter(|(_, [.., committers])| !committers.is_empty())
             .map(|(file, _)| file)
@@ -84,30 +94,27 @@ impl Locks {
 
     /// Gives `txn` this lock on the file, in place of any other.
     pub(super) fn grant(&mut self, file: &FileName, txn: TxnId, mode: Mode) {
-        for (set, held) in self
-            .0
-            .entry(file.clone())
-            .or_default()
-            .iter_mut()
-            .zip(Mode::ALL)
-        {
+        let sets = self.holders.entry(file.clone()).or_default();
+        for (set, held) in sets.iter_mut().zip(Mode::ALL) {
             if held == mode {
                 set.insert(txn);
-            } else {
-                set.remove(&txn);
+            } else if set.remove(&txn) && held.is_waited_for() {
+                self.waiters.wake_for(file);
             }
         }
     }
 
     pub(super) fn release(&mut self, file: &FileName, txn: TxnId) {
-        let Some(sets) = self.0.get_mut(file) else {
+        let Some(sets) = self.holders.get_mut(file) else {
             return;
         };
-        for set in sets.iter_mut() {
-            set.remove(&txn);
+        for (set, held) in sets.iter_mut().zip(Mode::ALL) {
+            if set.remove(&txn) && held.is_waited_for() {
+                self.waiters.wake_for(file);
+            }
         }
         if sets.iter().all(BTreeSet::is_empty) {
-            self.0.remove(file);
+            self.holders.remove(file);
         }
     }
 }

@@ -26,6 +26,7 @@ mod seals;
 mod settling;
 #[cfg(test)]
 mod tests;
+mod waiters;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -99,6 +100,8 @@ pub struct Gauges {
     pub decisions: usize,
     /// Files, deleted ones included.
     pub files: usize,
+    /// Requests to prepare.
+    pub prepares: u64,
     /// Transactions applied.
     pub commits: u64,
     /// Transactions that lost their locks.
@@ -135,8 +138,6 @@ pub(crate) struct Server {
     files: BTreeMap<FileName, Header>,
     locks: Locks,
     active: BTreeMap<TxnId, Active>,
-    /// The active transactions that have an unanswered `Open`.
-    waiting: BTreeSet<TxnId>,
     parked: Vec<Parked>,
     committing: BTreeMap<TxnId, Committing>,
     learners: Vec<Learner>,
@@ -166,7 +167,6 @@ impl Server {
             files: BTreeMap::new(),
             locks: Locks::default(),
             active: BTreeMap::new(),
-            waiting: BTreeSet::new(),
             parked: Vec::new(),
             committing: BTreeMap::new(),
             learners: Vec::new(),
@@ -346,12 +346,13 @@ impl Server {
     pub(crate) fn tick(&mut self) {
         self.watch_prepared();
         self.watch_catch_ups();
+        self.locks.waiters.wake_all();
         self.make_progress();
     }
 
     /// Whether the mere passing of time could change something.
     pub(crate) fn is_waiting(&self) -> bool {
-        !(self.waiting.is_empty()
+        !(self.locks.waiters.is_empty()
             && self.parked.is_empty()
             && self.committing.is_empty()
             && self.learners.is_empty()

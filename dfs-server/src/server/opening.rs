@@ -5,7 +5,7 @@
 //! and waiting itself. Every cycle of waits has an older transaction waiting for a younger one, so
 //! the last rule breaks all deadlocks while leaving a plain queue alone.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::locks::Mode;
@@ -155,7 +155,8 @@ impl Server {
             granted: Vec::new(),
             since,
         });
-        self.waiting.insert(txn);
+        self.locks.waiters.wake(txn);
+        self.wake_rivals(txn);
         self.clients
             .entry(caller.client)
             .and_modify(|client| client.locks += new);
@@ -226,6 +227,9 @@ impl Server {
         };
         active.heard = self.now;
         active.stalled = signal == Signal::Stalled;
+        if !active.opens.is_empty() {
+            self.locks.waiters.wake(txn);
+        }
         if signal == Signal::Yield {
             let queued = active.opens.iter_mut().flat_map(|open| &mut open.files);
             queued.for_each(|(_, lock)| *lock = Lock::Read);
@@ -234,6 +238,16 @@ impl Server {
                 self.locks.grant(file, txn, Mode::Read);
             }
         }
+        self.wake_rivals(txn);
+    }
+
+    /// If the transaction is stalled, wakes those that wait for it, since they may now abort it.
+    fn wake_rivals(&mut self, txn: TxnId) {
+        let Some(active) = self.active.get(&txn).filter(|active| active.stalled) else {
+            return;
+        };
+        let intended = active.held.keys().filter(|file| active.intends(file));
+        intended.for_each(|file| self.locks.waiters.wake_for(file));
     }
 
     /// The client is done with the transaction, or gone.
@@ -278,7 +292,7 @@ impl Server {
         let Some(active) = self.active.get_mut(&txn) else {
             return;
         };
-        self.waiting.remove(&txn);
+        self.locks.waiters.remove(txn);
         for file in std::mem::take(&mut active.held).into_keys() {
             self.locks.release(&file, txn);
         }
@@ -288,29 +302,28 @@ impl Server {
     }
 
     pub(super) fn advance_waiting(&mut self, granting: Granting) {
-        // An abort frees locks and a new wait can close a cycle, either of which may matter to an
-        // older waiter that has had its turn.
-        let mut again = !self.waiting.is_empty();
-        while again {
-            let age = |txn: &TxnId| self.active.get(txn).map(|active| active.age);
-            let mut order: Vec<_> = self.waiting.iter().map(|txn| (age(txn), *txn)).collect();
-            order.sort_unstable();
-            again = order
-                .into_iter()
-                .fold(false, |again, (_, txn)| self.advance(txn, granting) | again);
+        let (mut queue, mut put_off) = (BTreeSet::new(), Vec::new());
+        loop {
+            // An abort frees locks and a new wait can close a cycle, either of which may wake an
+            // older waiter that has had its turn.
+            let woken = self.locks.waiters.take_awake().into_iter();
+            queue.extend(woken.filter_map(|txn| Some((self.active.get(&txn)?.age, txn))));
+            let Some((_, txn)) = queue.pop_first() else {
+                break;
+            };
+            put_off.extend((!self.advance(txn, granting)).then_some(txn));
         }
+        (put_off.into_iter()).for_each(|txn| self.locks.waiters.wake(txn));
     }
 
-    /// Grants `txn` what it can have now. Returns whether that may unblock others.
+    /// Grants `txn` what it can have now. Returns false if only `granting` keeps it from more.
     fn advance(&mut self, txn: TxnId, granting: Granting) -> bool {
-        let mut unblocks = false;
         loop {
             let Some(active) = self.active.get_mut(&txn) else {
-                return unblocks;
+                return true;
             };
             let Some(open) = active.opens.front() else {
-                self.waiting.remove(&txn);
-                return unblocks;
+                return true;
             };
             let Some((file, lock)) = open.files.get(open.granted.len()).cloned() else {
                 active.heard = self.now;
@@ -321,14 +334,11 @@ impl Server {
             };
             let since = open.since;
             if lock == Lock::IntentionWrite && granting == Granting::ReadsOnly {
-                return unblocks;
+                return false;
             }
             match self.obstacle(txn, &file, lock, since) {
                 Obstacle::None => self.grant(txn, &file, lock),
-                Obstacle::Holder(holder, reason) => {
-                    self.abort(holder, reason);
-                    unblocks = true;
-                }
+                Obstacle::Holder(holder, reason) => self.abort(holder, reason),
                 Obstacle::InDoubt => {
                     let open = self
                         .active
@@ -340,8 +350,11 @@ impl Server {
                 }
                 Obstacle::Wait { for_writer } => {
                     let active = self.active.get_mut(&txn).filter(|_| for_writer);
-                    let newly = active.is_some_and(|a| !std::mem::replace(&mut a.stalled, true));
-                    return unblocks || newly;
+                    if active.is_some_and(|active| !std::mem::replace(&mut active.stalled, true)) {
+                        self.wake_rivals(txn);
+                    }
+                    self.locks.waiters.sleep(txn, file);
+                    return true;
                 }
             }
         }

@@ -224,6 +224,10 @@ impl Run {
     }
 
     fn check(&mut self) {
+        let server = &mut self.rig.server;
+        server.locks.waiters.wake_all();
+        server.advance_waiting(crate::server::opening::Granting::All);
+        assert!(server.actions.is_empty(), "a waiter has overslept");
         for file in all_files() {
             let (server, holders) = (&self.rig.server, self.holders(&file));
             let count = |wanted| holders.iter().filter(|(_, mode)| *mode == wanted).count();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::decisions::{learn, propose};
+use super::decisions::{learn, propose, report};
 use super::*;
 
 #[track_caller]
@@ -246,4 +246,15 @@ fn a_user_has_few_commits_under_way_on_however_many_connections() {
     let vote = rig.prepare(txn, &[rig.reading(&a())]);
     assert_limited(rig.answer(vote));
     rig.prepared("taylor", &[rig.reading(&a())]);
+}
+
+#[test]
+fn a_floor_has_few_commits_in_doubt() {
+    let mut rig = Rig::new();
+    let mut report = |count| {
+        let doubted = Vec::from_iter((0..count as u128).map(|it| TxnId(it.to_le_bytes())));
+        report(&mut rig, user("gifford"), ServerId([9; 16]), 1, &doubted)
+    };
+    report(limits::IN_DOUBT_PER_FLOOR).unwrap();
+    assert_limited(report(limits::IN_DOUBT_PER_FLOOR + 1));
 }

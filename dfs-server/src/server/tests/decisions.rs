@@ -49,7 +49,7 @@ fn with_ticket() -> (Rig, ClientId, Arc<Ticket>) {
     (rig, txn.client, ticket)
 }
 
-fn report(
+pub(super) fn report(
     rig: &mut Rig,
     from: Principal,
     server: ServerId,

@@ -240,3 +240,21 @@ fn a_lost_connection_frees_its_locks_at_once() {
     rig.disconnect(holder.client);
     assert!(rig.succeeded(queued));
 }
+
+#[test]
+fn those_who_wait_for_a_commit_sleep_through_other_messages_and_all_wake_with_it() {
+    let mut rig = Rig::new();
+    let prepared = rig.prepared("gifford", &[rig.writing(&a(), "new")]);
+    let wait = |_| {
+        let reader = rig.begin("taylor");
+        rig.open(reader, &a(), Read)
+    };
+    let opens = Vec::from_iter((0..100).map(wait));
+    let bystander = rig.holder("taylor", &b(), IntentionWrite);
+    rig.server.end(bystander.id);
+    assert!(rig.server.locks.waiters.take_awake().is_empty());
+    assert!(opens.iter().all(|&open| rig.waits(open)));
+
+    rig.decide(prepared, Committed);
+    assert!(opens.into_iter().all(|open| rig.succeeded(open)));
+}

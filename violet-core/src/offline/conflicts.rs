@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use dfs_server::protocol::Right;
 
-use super::log::{Contents, Parked, Record};
+use super::log::Contents;
 use super::queue::Entry;
+use super::records::{Parked, Record};
 use super::reports::{Conflict, ConflictKind};
 use super::{Footing, Offline};
 use crate::level1::transactions::Announce;
@@ -34,7 +35,7 @@ pub(crate) struct Revision {
 fn parked(log: &Contents, id: u64) -> Result<(&Arc<Record>, &Parked), Fault> {
     let found = log
         .records
-        .get(&id)
+        .get(id)
         .and_then(|record| Some((record, record.parked.as_ref()?)));
     found.ok_or_else(|| {
         Fault::failed(
@@ -50,7 +51,7 @@ impl Parked {
         self.after
             .iter()
             .copied()
-            .find(|id| log.records.contains_key(id))
+            .find(|&id| log.records.get(id).is_some())
     }
 
     fn rows(&self, zone: &Zone) -> (Option<Row>, Option<Row>) {
@@ -76,7 +77,7 @@ impl Parked {
 impl Offline {
     pub(crate) fn conflicts(&self, zone: &Zone) -> Result<Vec<Conflict>, Fault> {
         let log = self.sound_log()?;
-        let describe = |(&id, record): (&u64, &Arc<Record>)| {
+        let describe = |(id, record): (u64, &Arc<Record>)| {
             let parked = record.parked.as_ref()?;
             let (mine, theirs) = parked.rows(zone);
             Some(Conflict {
@@ -91,7 +92,7 @@ impl Offline {
                 after: parked.blocker(&log),
             })
         };
-        Ok(log.records.iter().filter_map(describe).collect())
+        Ok(log.records.all(0).filter_map(describe).collect())
     }
 
     /// Drops a parked transaction. Those that built on it stay parked, each for its own decision.
@@ -183,7 +184,7 @@ impl Offline {
         let new = (!record.work.is_empty()).then(|| editor.push(record));
         let is_same = !revision.keeps_both && revision.into.is_none();
         let mut freed = BTreeSet::from([id]);
-        for (&later, record) in log.records.range(id..).filter(|_| is_same) {
+        for (later, record) in log.records.all(id).filter(|_| is_same) {
             let Some(mut parked) = record
                 .parked
                 .clone()
@@ -216,7 +217,7 @@ impl Offline {
 
     /// Where a logged transaction stands, after a short wait in the modes that commit at once.
     pub(crate) async fn await_replay(&self, id: u64) -> Result<State, Error> {
-        let record = self.log.contents().records.get(&id).cloned();
+        let record = self.log.contents().records.get(id).cloned();
         if let Some(record) = record.filter(|_| !self.mode().reads_cache()) {
             self.await_backlog(&record.touched, true).await;
         }
@@ -224,7 +225,7 @@ impl Offline {
             .log
             .contents()
             .records
-            .get(&id)
+            .get(id)
             .map(|record| &record.parked)
         {
             None => Ok(State::Committed),

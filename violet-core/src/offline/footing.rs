@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 use tokio::time::timeout;
 
 use super::Offline;
-use super::log::{Contents, Record};
+use super::log::Contents;
 use super::notes::Reading;
 use super::reports::Stale;
 use super::settings::Mode;
@@ -63,9 +63,9 @@ impl Footing {
         now: &Contents,
         calendars: &BTreeSet<Name>,
     ) -> Result<(), Fault> {
-        let concerns = |(_, record): &(u64, &Arc<Record>)| !record.touched.is_disjoint(calendars);
-        let ids = |log| Contents::pending(log).filter(concerns).map(|(id, _)| id);
-        match std::ptr::eq(&*self.log, now) || ids(&self.log).eq(ids(now)) {
+        let changed = |log: &Contents, name| Some(log.records.backlog(name)?.changed);
+        let is_same = |name| changed(&self.log, name) == changed(now, name);
+        match calendars.iter().all(is_same) {
             true => Ok(()),
             false => Err(Fault::Aborted("the replay log has changed".into())),
         }

@@ -109,8 +109,8 @@ impl Offline {
         let (log, now) = (self.log.contents(), self.node.platform().now());
         let logged = log
             .records
-            .values()
-            .flat_map(|record| &record.touched)
+            .all(0)
+            .flat_map(|(_, record)| &record.touched)
             .map(Name::file);
         let outages = self.outages();
         let pinned: BTreeSet<_> = logged.chain(needed).collect();

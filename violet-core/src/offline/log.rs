@@ -3,26 +3,21 @@
 //! So they are as durable as the local calendars, and a change to them is one atomic commit. That
 //! commit never involves a server, whose loss could leave the file locked.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use chrono::{DateTime, Utc};
 use dfs_server::protocol::{Body, FileName, Lock, Version};
 use serde::{Deserialize, Serialize};
 
 use super::Bell;
-use super::marks::Mark;
-use super::reports::ConflictKind;
+use super::records::{Record, Records};
 use super::settings::{Mode, Settings};
 use crate::cluster::Node;
 use crate::level1::transactions::Announce;
 use crate::level1::{self, lock};
 use crate::level2::Workspace;
-use crate::level3::calendars::{LOCAL, Name};
-use crate::level3::changes::{Deferred, Dispute};
+use crate::level3::calendars::LOCAL;
 use crate::level3::error::{Error, ErrorKind, Fault};
-use crate::level3::refusal::Taken;
-use crate::level3::time::Zone;
 use crate::level3::tuples::{TupleStore, postcard_tuple};
 
 /// Raise it with any change to how the settings or a record are encoded.
@@ -38,52 +33,15 @@ postcard_tuple!(Settings, table 1, Detail, key ());
 // The key is the id, big-endian.
 postcard_tuple!(Record, table 2, Detail, key [u8; 8]);
 
-/// A transaction that is acknowledged, and not known to be at the servers.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Record {
-    pub(super) made: DateTime<Utc>,
-    pub(super) summary: String,
-    /// The zone of its author.
-    pub(super) zone: Zone,
-    pub(super) work: Deferred,
-    /// The calendars that it writes or needs free time in.
-    pub(super) touched: BTreeSet<Name>,
-    /// One for each calendar that it writes.
-    pub(super) marks: Vec<Mark>,
-    /// Those of the records that it stands for, which a copy of this home may still hold.
-    pub(super) absorbed: Vec<Mark>,
-    pub(super) parked: Option<Parked>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Parked {
-    pub(super) kind: ConflictKind,
-    pub(super) reason: String,
-    pub(super) dispute: Dispute,
-    pub(super) taken: Option<Taken>,
-    /// The parked records that it builds on.
-    pub(super) after: BTreeSet<u64>,
-    /// The calendars in which those needed free time. If they are dropped, this one still does.
-    pub(super) free_in: BTreeSet<Name>,
-}
-
 /// The file at one moment.
 #[derive(Clone, Default)]
 pub(super) struct Contents {
     pub(super) settings: Settings,
-    /// By id, which is the order of replay.
-    pub(super) records: BTreeMap<u64, Arc<Record>>,
+    pub(super) records: Records,
     last_id: u64,
     version: Version,
     /// Why the file cannot be read. It is then left as it is.
     pub(super) fault: Option<Error>,
-}
-
-impl Contents {
-    pub(super) fn pending(&self) -> impl Iterator<Item = (u64, &Arc<Record>)> + Clone {
-        let all = self.records.iter().map(|(&id, record)| (id, record));
-        all.filter(|(_, record)| record.parked.is_none())
-    }
 }
 
 /// What this run knows of records that the servers may have.
@@ -195,11 +153,12 @@ async fn read(workspace: &mut Workspace, version: Version) -> Result<Contents, F
         );
         return Err(Error::new(ErrorKind::Failed, message).into());
     }
-    let records = store.all::<Record>().await?.into_iter();
+    let mut records = Records::default();
+    for (key, record) in store.all::<Record>().await? {
+        records.set(u64::from_be_bytes(key), Some(record), version.number);
+    }
     Ok(Contents {
-        records: records
-            .map(|(key, record)| (u64::from_be_bytes(key), Arc::new(record)))
-            .collect(),
+        records,
         settings: store.get(&()).await?.unwrap_or_default(),
         last_id: head.map_or(0, |head| head.last_id),
         version,
@@ -222,8 +181,8 @@ impl Editor<'_> {
         &mut self.new.settings
     }
 
-    pub(super) fn pending(&self) -> impl Iterator<Item = (u64, &Arc<Record>)> {
-        self.new.pending()
+    pub(super) fn records(&self) -> &Records {
+        &self.new.records
     }
 
     /// Adds a record at the end, and returns its id.
@@ -235,10 +194,8 @@ impl Editor<'_> {
 
     pub(super) fn set(&mut self, id: u64, record: Option<Record>) {
         self.changed.insert(id);
-        match record {
-            Some(record) => self.new.records.insert(id, Arc::new(record)),
-            None => self.new.records.remove(&id),
-        };
+        let version = self.old.version.number + 1;
+        self.new.records.set(id, record, version);
     }
 
     pub(super) async fn commit(self, announce: Announce<'_>) -> Result<(), Fault> {
@@ -276,7 +233,7 @@ impl Editor<'_> {
         let record = |id: &u64| {
             (
                 id.to_be_bytes(),
-                new.records.get(id).map(|record| Record::clone(record)),
+                new.records.get(*id).map(|record| Record::clone(record)),
             )
         };
         store
@@ -286,7 +243,7 @@ impl Editor<'_> {
         let result = workspace.commit(announce).await;
         match &result {
             Ok(()) => {
-                flight.sent.retain(|id| new.records.contains_key(id));
+                flight.sent.retain(|&id| new.records.get(id).is_some());
                 log.publish(new);
             }
             Err(level1::Error::OutcomeUnknown(_)) => {
@@ -308,7 +265,7 @@ mod tests {
     use crate::level1::Machine;
     use crate::level1::containers::Location;
     use crate::level2::Buffers;
-    use crate::offline::settings::Mode;
+    use crate::offline::reports::ConflictKind;
 
     /// The settings and the records that a client left: a booking whose slot was taken, an edit
     /// that builds on it, and a pending import.

@@ -8,7 +8,7 @@
 //! | module | job |
 //! |---|---|
 //! | `settings`, `reports` | what the person chooses, and is told |
-//! | `marks`, `log`, `queue` | numbering transactions, keeping them, adding and withdrawing them |
+//! | `marks`, `records`, `log`, `queue` | numbering transactions, keeping them, adding and withdrawing them |
 //! | `notes`, `refreshing`, `hoarding`, `walking` | what is cached, and keeping it fresh |
 //! | `footing`, `overlay` | where one transaction reads from, and the pending edits that it sees |
 //! | `replay`, `verdicts`, `conflicts` | getting the log to the servers |
@@ -22,6 +22,7 @@ mod marks;
 mod notes;
 mod overlay;
 mod queue;
+mod records;
 mod refreshing;
 mod replay;
 pub(crate) mod reports;

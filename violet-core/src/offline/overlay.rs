@@ -10,8 +10,9 @@ use dfs_server::protocol::{FileName, Page, PageNo, Version};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
-use super::log::{Contents, Record};
-use super::marks::{Accounts, Mark};
+use super::log::Contents;
+use super::marks::Accounts;
+use super::records::Backlog;
 use crate::level1::lock;
 use crate::level2::Pages;
 use crate::level3::calendars::{Calendars, Name, Overlay};
@@ -21,7 +22,9 @@ use crate::level3::error::Fault;
 /// The pages that some records make of one version of a calendar.
 struct Laid {
     version: Version,
-    ids: Vec<u64>,
+    /// The records are those of a backlog that had been growing since then, up to the id `last`.
+    growing_since: u64,
+    last: u64,
     pages: Vec<(PageNo, Page)>,
 }
 
@@ -43,7 +46,7 @@ impl Overlays {
 
     /// `None` if nothing is pending.
     pub(super) fn of(&self, log: &Arc<Contents>) -> Option<Arc<dyn Overlay>> {
-        if log.pending().next().is_none() {
+        if log.records.count_pending() == 0 {
             *lock(&self.0) = Known::default();
             return None;
         }
@@ -60,35 +63,36 @@ struct PendingEdits {
 }
 
 impl PendingEdits {
-    fn to<'a>(&'a self, name: &'a Name) -> impl Iterator<Item = (u64, &'a Record, &'a Mark)> {
-        self.log.pending().filter_map(move |(id, record)| {
-            Some((
-                id,
-                &**record,
-                record.marks.iter().find(|mark| mark.calendar == *name)?,
-            ))
-        })
+    /// The calendar's backlog, and the id of its last record that writes the calendar.
+    fn to(&self, name: &Name) -> Option<(&Backlog, u64)> {
+        let backlog = self.log.records.backlog(name)?;
+        Some((backlog, backlog.last_writer()?))
     }
 
     async fn write(&self, calendars: &mut Calendars, name: &Name) -> Result<(), Fault> {
-        let (file, records) = (name.file(), Vec::from_iter(self.to(name)));
+        let Some((backlog, last)) = self.to(name) else {
+            return Ok(());
+        };
+        let (file, growing_since) = (name.file(), backlog.growing_since);
         let version = calendars
             .workspace
             .txn()
             .stat(file)
             .map(|stat| stat.header.version)
             .unwrap_or_default();
-        let ids: Vec<_> = records.iter().map(|(id, ..)| *id).collect();
         let known = lock(&self.known.0).laid.get(file).cloned();
-        let known = known.filter(|laid| laid.version == version && ids.starts_with(&laid.ids));
+        let known = known.filter(|laid| {
+            (laid.version, laid.growing_since) == (version, growing_since) && laid.last <= last
+        });
         for (number, page) in known.iter().flat_map(|laid| &laid.pages) {
             calendars.workspace.file(file).write(*number, page.clone());
         }
         let (mut accounts, mut unapplied) = (Accounts::default(), Vec::new());
-        for (id, record, mark) in records
-            .into_iter()
-            .skip(known.map_or(0, |laid| laid.ids.len()))
-        {
+        let later = Vec::from_iter(backlog.writers(known.map_or(0, |laid| laid.last + 1)));
+        for (id, record) in later {
+            let Some(mark) = record.mark(name) else {
+                continue;
+            };
             if accounts.has(calendars, mark).await? == Some(true) {
                 lock(&self.known.0).applied.insert(id);
             } else {
@@ -101,7 +105,8 @@ impl PendingEdits {
             file.clone(),
             Arc::new(Laid {
                 version,
-                ids,
+                growing_since,
+                last,
                 pages,
             }),
         );
@@ -111,7 +116,7 @@ impl PendingEdits {
 
 impl Overlay for PendingEdits {
     fn covers(&self, name: &Name) -> bool {
-        self.to(name).next().is_some()
+        self.to(name).is_some()
     }
 
     fn lay<'a>(

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::Offline;
 use super::footing::Footing;
-use super::log::{Contents, Editor, Record};
+use super::log::{Contents, Editor};
 use super::marks::Mark;
+use super::records::Record;
 use super::reports::{Pending, PendingEdit};
 use crate::level1::transactions::Announce;
 use crate::level3::answers::State;
@@ -107,13 +108,13 @@ impl Offline {
     /// The transactions that are pending, and those that are parked.
     pub(crate) fn counts(&self) -> (u64, u64) {
         let log = self.log.contents();
-        let pending = log.pending().count();
-        (pending as u64, (log.records.len() - pending) as u64)
+        let pending = log.records.count_pending();
+        (pending as u64, (log.records.count() - pending) as u64)
     }
 
     /// Whether the agent has work that should keep it running.
     pub(crate) fn has_pending(&self) -> bool {
-        self.log.contents().pending().next().is_some()
+        self.log.contents().records.count_pending() > 0
     }
 
     /// Why the log cannot be read, if it cannot.
@@ -129,7 +130,8 @@ impl Offline {
     pub(crate) fn pending(&self, zone: &Zone) -> Result<Vec<Pending>, Fault> {
         Ok(self
             .sound_log()?
-            .pending()
+            .records
+            .pending(0)
             .map(|(id, record)| record.describe(id, zone))
             .collect())
     }
@@ -137,19 +139,17 @@ impl Offline {
     /// Whether a pending transaction writes one of the same events.
     pub(crate) fn is_awaited_by(&self, work: &Deferred) -> bool {
         let log = self.log.contents();
-        let mut pending = log.pending().peekable();
-        pending.peek().is_some() && {
-            let events = Events::of(work);
-            pending.any(|(_, record)| events.meet(&record.work))
-        }
+        let (written, events) = (work.written(), Events::of(work));
+        let backlogs = written.iter().filter_map(|name| log.records.backlog(name));
+        backlogs
+            .flat_map(|backlog| backlog.writers(0))
+            .any(|(_, record)| events.meet(&record.work))
     }
 
     /// Whether a pending transaction touches one of these calendars.
     pub(crate) fn has_backlog(&self, calendars: &BTreeSet<Name>) -> bool {
-        self.log
-            .contents()
-            .pending()
-            .any(|(_, record)| !record.touched.is_disjoint(calendars))
+        let records = &self.log.contents().records;
+        calendars.iter().any(|name| records.backlog(name).is_some())
     }
 
     /// Adds a transaction to the log, durably.
@@ -160,7 +160,7 @@ impl Offline {
         announce: Announce<'_>,
     ) -> Result<(), Fault> {
         let mut editor = self.log.edit().await?;
-        if editor.old.records.len() >= MAX_RECORDS {
+        if editor.old.records.count() >= MAX_RECORDS {
             let message = format!("the replay log has {MAX_RECORDS} transactions, the limit");
             return Err(Fault::failed(
                 message,
@@ -210,8 +210,12 @@ impl Offline {
     /// Has a new record stand for one that it overwrites. That one must be of this run, since an
     /// earlier run, or the home that this one was copied from, may have sent any other.
     fn absorb(&self, editor: &mut Editor<'_>, record: &mut Record, is_in_room: bool) -> bool {
+        let Some(first) = editor.records().overwritten_by(&record.work) else {
+            return false;
+        };
         let pending: Vec<_> = editor
-            .pending()
+            .records()
+            .pending(first)
             .map(|(id, earlier)| (id, earlier.clone()))
             .collect();
         let works: Vec<_> = pending.iter().map(|(_, earlier)| &earlier.work).collect();
@@ -246,7 +250,7 @@ impl Offline {
     pub(crate) async fn withdraw(&self, id: u64, zone: &Zone) -> Result<(Pending, bool), Fault> {
         let mut editor = self.log.edit().await?;
         let log = editor.old.clone();
-        let record = match log.records.get(&id) {
+        let record = match log.records.get(id) {
             Some(record) if record.parked.is_none() => record,
             Some(_) => {
                 return Err(Fault::failed(
@@ -272,8 +276,9 @@ impl Offline {
         }
         let events = Events::of(&record.work);
         let builders = log
-            .pending()
-            .filter(|(later, other)| *later > id && events.meet(&other.work));
+            .records
+            .pending(id + 1)
+            .filter(|(_, other)| events.meet(&other.work));
         if let Some((later, _)) = builders.last() {
             return refuse(
                 format!("the transaction {later} builds on {id}"),

@@ -208,8 +208,8 @@ impl Offline {
         let log = self.log.contents();
         let is_pinned = |file: &FileName| {
             log.records
-                .values()
-                .flat_map(|record| &record.touched)
+                .all(0)
+                .flat_map(|(_, record)| &record.touched)
                 .any(|name| name.file() == file)
         };
         files

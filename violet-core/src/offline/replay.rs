@@ -5,13 +5,12 @@
 //! shows its effect. One that conflicts gets no mark, and is parked with those that build on it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::protocol::Age;
 use tokio::time::timeout;
 
-use super::log::{Parked, Record};
+use super::records::{Parked, Record, Records};
 use super::reports::{ConflictKind, StaleRead, SyncReport};
 use super::verdicts::{Batch, Verdicts};
 use super::{Errand, Offline};
@@ -39,9 +38,9 @@ pub(super) struct Tally {
 
 impl Tally {
     /// How many of the log's conflicts are news. One that the log does not show yet stays untold.
-    fn take_parked(&mut self, log: &BTreeMap<u64, Arc<Record>>) -> usize {
-        self.untold.retain(|id| log.contains_key(id));
-        let is_parked = |id: &u64| log.get(id).is_some_and(|record| record.parked.is_some());
+    fn take_parked(&mut self, log: &Records) -> usize {
+        self.untold.retain(|&id| log.get(id).is_some());
+        let is_parked = |id: &u64| log.get(*id).is_some_and(|record| record.parked.is_some());
         self.untold.extract_if(.., is_parked).count()
     }
 }
@@ -135,22 +134,21 @@ impl Offline {
     /// The first of the pending transactions that need neither a `barred` calendar, nor one that is
     /// out of reach, nor one that an earlier transaction is waiting on.
     fn next_batch(&self, barred: &BTreeSet<Name>, size: usize) -> Batch {
-        let (log, outages, mut barred) = (self.log.contents(), self.outages(), barred.clone());
-        let can_go = |(_, record): &(u64, &Arc<Record>)| {
-            let is_barred = |name: &Name| {
-                barred.contains(name) || outages.contains_key(name.file().container())
-            };
-            let waits = record.touched.iter().any(is_barred);
-            if waits {
-                barred.extend(record.touched.iter().cloned());
+        let (records, outages) = (&self.log.contents().records, self.outages());
+        let is_open =
+            |name: &&Name| !barred.contains(name) && !outages.contains_key(name.file().container());
+        let mut open = BTreeSet::from_iter(records.awaited().filter(is_open));
+        let mut batch = Batch::new();
+        for (id, record) in records.pending(0) {
+            if batch.len() == size || (open.is_empty() && !record.touched.is_empty()) {
+                break;
             }
-            !waits
-        };
-        log.pending()
-            .filter(can_go)
-            .take(size)
-            .map(|(id, record)| (id, record.clone()))
-            .collect()
+            match record.touched.iter().all(|name| open.contains(name)) {
+                true => batch.push((id, record.clone())),
+                false => record.touched.iter().for_each(|name| _ = open.remove(name)),
+            }
+        }
+        batch
     }
 
     /// Replays until nothing more can be, or `goes_on` says to stop. Returns what is in the way of
@@ -244,7 +242,7 @@ impl Offline {
         flight.sent.extend(
             landed
                 .into_iter()
-                .filter(|id| is_sent && log.records.contains_key(id)),
+                .filter(|&id| is_sent && log.records.get(id).is_some()),
         );
         settled
     }
@@ -282,8 +280,10 @@ impl Offline {
         }
         let mut editor = self.log.edit().await?;
         applied.iter().for_each(|&id| editor.set(id, None));
+        let first_parked = parked.keys().next().copied().unwrap_or(u64::MAX);
         let pending: Batch = editor
-            .pending()
+            .records()
+            .pending(first_parked)
             .map(|(id, record)| (id, record.clone()))
             .collect();
         // For each event, the last parked record that writes it, and where it needed free time.
@@ -358,7 +358,11 @@ mod tests {
         let stored =
             postcard::from_bytes::<(Settings, Vec<Record>)>(include_bytes!("format-1.log"));
         let [parked, _, pending] = stored.unwrap().1.try_into().unwrap();
-        let log = |record| BTreeMap::from([(1, Arc::new(record))]);
+        let log = |record| {
+            let mut records = Records::default();
+            records.set(1, Some(record), 1);
+            records
+        };
         let mut tally = Tally::default();
         tally.untold.extend([1, 2]);
         assert_eq!(tally.take_parked(&log(pending)), 0);

@@ -91,6 +91,7 @@ pub struct PendingEdit {
 /// Why a transaction is parked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum ConflictKind {
     /// Someone else changed the same field, or made an event with the same UID.
     Edited,

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use dfs_server::protocol::{Age, FileName, Lane, Right};
 
-use super::log::{Parked, Record};
 use super::marks::{self, Accounts, Mark};
 use super::queue::Events;
+use super::records::{Parked, Record};
 use super::reports::ConflictKind;
 use super::{Offline, Source};
 use crate::level3::calendars::{Calendars, LOCAL};

@@ -101,6 +101,12 @@ impl Deferred {
         }
     }
 
+    /// Its events, if it is of the kind that can stand for another or be stood for.
+    pub(crate) fn foldable_events(&self) -> impl Iterator<Item = (&Name, &str)> {
+        let changes = self.single().into_iter().flat_map(|part| &part.changes);
+        changes.map(|change| (&change.calendar, &*change.uid))
+    }
+
     /// Whether it does nothing.
     pub(crate) fn is_empty(&self) -> bool {
         self.edits().next().is_none()

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncReadExt, Interest};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
@@ -149,6 +149,10 @@ impl Listener {
     ) -> io::Result<Option<(TlsStream<TcpStream>, Session<'_>)>> {
         socket::tune(&tcp)?;
         let began = Instant::now();
+        // After a stall the queue is full of calls whose clients have given up.
+        if tcp.ready(Interest::READABLE).await?.is_read_closed() {
+            return Ok(None);
+        }
         let mut stream = self.acceptor.accept(tcp).await?;
         let certificate = stream
             .get_ref()

@@ -9,7 +9,7 @@ use dfs_server::{Chore, Host, Identity, Volume};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, timeout};
 
 use super::directory;
 use super::known::Known;
@@ -22,11 +22,12 @@ use crate::level1::{Error, Platform, Retry, Spacing, Task, lock};
 use crate::level2::{Buffers, Workspace};
 use crate::level3::error::Fault;
 
-/// The pause before a directory that could not be read is tried again.
+/// The least pause before a directory that could not be read is tried again.
 const WATCH_PAUSE: Duration = Duration::from_secs(1);
 /// The least time between two readings of the directory by its watcher.
 const WATCH_INTERVAL: Duration = Duration::from_millis(10);
-/// What that grows to in a client while users keep joining. A client that needs news asks for it.
+/// What that grows to in a client while users keep joining or the directory is out of reach. A
+/// client that needs news asks for it.
 const LONGEST_CLIENT_INTERVAL: Duration = Duration::from_secs(20);
 
 pub(crate) struct Node {
@@ -121,6 +122,9 @@ impl Node {
         self.transactions
             .containers
             .discover_through(Arc::downgrade(self) as Weak<dyn Discovery>);
+        if !is_server {
+            self.transactions.network.reach().respite.give();
+        }
         let (node, keeper) = (self.clone(), self.keeper.clone());
         self.spawn(async move { keeper.do_chores(chores).await });
         self.spawn(async move { node.watch_directory().await });
@@ -129,8 +133,8 @@ impl Node {
             if is_server {
                 keeper.repair_in_background().await;
             } else {
-                let flushes = || host.gauges().map(|gauges| gauges.flushes);
-                keeper.keep_reporting_as_client(flushes).await;
+                let prepares = || host.gauges().map(|gauges| gauges.prepares);
+                keeper.keep_reporting_as_client(prepares).await;
             }
         });
     }
@@ -171,8 +175,7 @@ impl Node {
 
     /// The shared servers that are not retired.
     pub(crate) fn server_ids(&self) -> Vec<ServerId> {
-        let known = self.routes.known.borrow();
-        known.0.servers().map(|(id, _)| id).collect()
+        self.routes.server_ids()
     }
 
     /// Waits until [`Self::server_ids`] are not these.
@@ -236,14 +239,15 @@ impl Node {
     }
 
     async fn watch_directory(&self) {
-        let (mut was_current, mut spacing) = (true, Spacing::default());
+        let (mut lost, mut spacing) = (None, Spacing::default());
         let longest = self
             .user()
             .map_or(WATCH_INTERVAL, |_| LONGEST_CLIENT_INTERVAL);
         loop {
+            let hope = self.transactions.network.reach().hope();
             match self.find_directory().await {
                 Ok(mut workspace) => {
-                    if !std::mem::replace(&mut was_current, true) {
+                    if lost.take().is_some() {
                         tracing::info!("the directory is in reach again");
                     }
                     let (sender, ended) = oneshot::channel::<()>();
@@ -253,13 +257,16 @@ impl Node {
                     spacing.rest(Instant::now(), WATCH_INTERVAL, longest).await;
                 }
                 Err(error) => {
-                    if std::mem::replace(&mut was_current, false) {
+                    let since = lost.get_or_insert_with(|| {
                         tracing::warn!(%error, "the directory is out of reach; going on with what was last seen");
-                    }
+                        Instant::now()
+                    });
                     let generation = self.generation();
                     self.ask_around().await;
                     if self.generation() == generation {
-                        sleep(WATCH_PAUSE).await;
+                        // Asking costs each surviving server a handshake for every client.
+                        let pause = (since.elapsed() / 2).min(longest).max(WATCH_PAUSE);
+                        drop(timeout(pause, hope).await);
                     }
                 }
             }
@@ -267,10 +274,11 @@ impl Node {
     }
 
     async fn ask_around(&self) {
-        if self.transactions.network.is_suspended() {
-            return;
+        let network = &self.transactions.network;
+        if !network.is_suspended() {
+            let is_spared = |server| network.reach().respite.covers(server);
+            self.routes.ask_around(is_spared).await;
         }
-        self.routes.ask_around().await;
     }
 }
 

@@ -174,16 +174,20 @@ impl Routes {
             .inspect(|membership| (membership.remember)(&known));
     }
 
-    /// Greets every known server afresh, to hear what it knows.
-    pub(super) async fn ask_around(&self) {
-        let known = self.known.borrow().0.clone();
-        let others = known.servers().filter(|&(id, _)| id != self.host.id());
+    /// The shared servers that are not retired.
+    pub(super) fn server_ids(&self) -> Vec<ServerId> {
+        self.known.borrow().0.servers().map(|(id, _)| id).collect()
+    }
+
+    /// Greets the known servers afresh, unless one `is_spared`, to hear what they know.
+    pub(super) async fn ask_around(&self, is_spared: impl Fn(ServerId) -> bool) {
+        let mut others = self.server_ids();
+        others.retain(|&server| server != self.host.id() && !is_spared(server));
         let greet = |server| async move {
             let pulse = Pulse::default();
             let call = pulse.attend(SILENCE_LIMIT, self.call(server, &pulse));
             drop(timeout(HANDSHAKE, call).await);
         };
-        let others = Vec::from_iter(others.map(|(id, _)| id));
         join_all(others.into_iter().map(greet)).await;
     }
 
@@ -194,7 +198,7 @@ impl Routes {
         tokio::select! {
             biased;
             () = news.wait_for(is_known).map(drop) => {}
-            () = self.ask_around() => {}
+            () = self.ask_around(|_| false) => {}
         }
     }
 

@@ -26,7 +26,7 @@ use super::{ballots, decision, lock};
 const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
 /// How often the floor is raised and reported.
 const REPORT_INTERVAL: Duration = Duration::from_secs(5);
-/// The intervals without a write after which a client's floor has passed all its commits.
+/// The intervals without a prepare after which a client's floor has passed all its commits.
 const SETTLED_AFTER: u64 = 9;
 /// From then on it reports at one in so many, for deciders that have restarted or were away.
 const SPARSE: u64 = 6;
@@ -291,18 +291,17 @@ impl Keeper {
         Ok(obsolete)
     }
 
-    /// Reports the floor of a client's server, which has made so many `flushes`. An idle one seldom
-    /// does, since each report is a flush too, and a site has thousands of clients.
-    pub(crate) async fn keep_reporting_as_client(&self, flushes: impl Fn() -> Option<u64>) {
+    /// Reports the floor of a client's server, which has been asked for so many `prepares`. An idle
+    /// one seldom does, since each report is a flush, and a site has thousands of clients.
+    pub(crate) async fn keep_reporting_as_client(&self, prepares: impl Fn() -> Option<u64>) {
         let (mut known, mut idle) = (None, 0_u64);
         loop {
             sleep(REPORT_INTERVAL).await;
-            idle = if flushes() == known { idle + 1 } else { 0 };
-            if idle < SETTLED_AFTER || idle.is_multiple_of(SPARSE) {
-                known = flushes().map(|count| count + 1);
-                if self.report().await.is_err() {
-                    return;
-                }
+            let count = prepares();
+            (idle, known) = (if count == known { idle + 1 } else { 0 }, count);
+            let is_due = idle < SETTLED_AFTER || idle.is_multiple_of(SPARSE);
+            if is_due && self.report().await.is_err() {
+                return;
             }
         }
     }

@@ -59,6 +59,16 @@ impl Machine {
         })
     }
 
+    /// One whose randomness is the same in every run.
+    #[cfg(test)]
+    pub(crate) fn seeded(runtime: Handle) -> Self {
+        Self {
+            heavy: runtime.clone(),
+            runtime,
+            entropy: Mutex::default(),
+        }
+    }
+
     pub(crate) fn with_heavy_work_on(self, heavy: Handle) -> Self {
         Self { heavy, ..self }
     }

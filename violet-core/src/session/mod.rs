@@ -124,6 +124,14 @@ impl Session {
     }
 
     pub(crate) async fn handle(&mut self, request: Request) -> Result<Reply, Error> {
+        let _urgency = self
+            .backend
+            .node
+            .transactions
+            .network
+            .reach()
+            .respite
+            .urge();
         if self.draft.is_empty() {
             self.age = self.backend.node.transactions.age();
         }

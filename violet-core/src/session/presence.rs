@@ -13,7 +13,7 @@ use dfs_server::protocol::{
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::sync::watch;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use super::Outbox;
 use super::protocol::{OtherEditor, Presence, ServerReach};
@@ -137,7 +137,8 @@ impl Listener {
 
     async fn attend(&self, server: ServerId, mut interest: watch::Receiver<Interest>) {
         loop {
-            let link = self.node.transactions.network.link(server);
+            let network = &self.node.transactions.network;
+            let (hope, link) = (network.reach().hope(), network.link(server));
             let pause = if link.clock().await.is_ok() {
                 self.converse(server, Leaving(link, self.session), &mut interest)
                     .await;
@@ -146,7 +147,7 @@ impl Listener {
                 PAUSE_AFTER_FAILURE
             };
             self.note(server, Heard::default());
-            sleep(pause).await;
+            drop(timeout(pause, hope).await);
         }
     }
 

@@ -282,6 +282,9 @@ impl Link {
         if start > Instant::now() {
             sleep_until(start).await;
         }
+        if let Some(why) = reach.excuse(self.server) {
+            return self.close(&Loss::Unreachable(why));
+        }
         let is_remote = self.server != dialer.own_server();
         let pulse = Pulse::default();
         let dial = dialer.dial(self.server, pulse.clone());
@@ -395,6 +398,7 @@ impl Link {
             }
             Some(ToClient::Arriving) => lock(&self.state).arrivals += 1,
             Some(ToClient::Closing(why)) => return Some(closing(why)),
+            Some(_) => {}
             None if lock(&self.state).clock.is_none() => {
                 return Some(Loss::Unreachable("it closes every connection".into()));
             }

@@ -2,6 +2,9 @@
 
 mod link;
 mod reach;
+mod respite;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -108,6 +111,7 @@ impl Network {
             link.close(&Loss::Unreachable(why.into()));
             self.reach.note(server, None);
         }
+        self.reach.raise_hope();
     }
 
     /// Sets how the lanes share each link, now and later.

@@ -5,7 +5,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use chrono::{DateTime, Utc};
 use dfs_server::protocol::ServerId;
+use tokio::sync::Notify;
+use tokio::sync::futures::Notified;
 
+use super::respite::Respite;
 use crate::level1::{Platform, lock};
 
 pub(crate) struct Reach {
@@ -13,6 +16,8 @@ pub(crate) struct Reach {
     heard: Mutex<DateTime<Utc>>,
     outages: Mutex<BTreeMap<ServerId, Outage>>,
     on_change: OnceLock<Box<dyn Fn() + Send + Sync>>,
+    hope: Notify,
+    pub(crate) respite: Arc<Respite>,
 }
 
 #[derive(Clone)]
@@ -24,12 +29,14 @@ pub(crate) struct Outage {
 
 impl Reach {
     pub(super) fn new(platform: Arc<dyn Platform>) -> Self {
-        let (heard, outages, on_change) = Default::default();
+        let (heard, outages, on_change, hope) = Default::default();
         Self {
+            respite: Arc::new(Respite::new(platform.clone())),
             platform,
             heard,
             outages,
             on_change,
+            hope,
         }
     }
 
@@ -52,11 +59,36 @@ impl Reach {
         lock(&self.outages).clone()
     }
 
+    /// Why a server is not to be dialled now, if it is not.
+    pub(super) fn excuse(&self, server: ServerId) -> Option<String> {
+        let why = lock(&self.outages).get(&server)?.why.clone();
+        self.respite.covers(server).then_some(why)
+    }
+
+    /// Finishes when an attempt that has failed is worth making again at once.
+    pub(crate) fn hope(&self) -> Notified<'_> {
+        self.hope.notified()
+    }
+
+    pub(super) fn raise_hope(&self) {
+        self.respite.end();
+        self.hope.notify_waiters();
+    }
+
     pub(super) fn note(&self, server: ServerId, outage: Option<Outage>) {
+        let is_silent = outage.as_ref().is_some_and(|outage| !outage.is_prompt);
+        match is_silent {
+            true => self.respite.note_silence(server),
+            false => self.respite.note_answer(server),
+        }
         let is_news = match outage {
             Some(outage) => lock(&self.outages).insert(server, outage).is_none(),
             None => lock(&self.outages).remove(&server).is_some(),
         };
+        // With one server back, the network may be. With one dead, the others are needed.
+        if is_news && !is_silent {
+            self.raise_hope();
+        }
         self.on_change
             .get()
             .filter(|_| is_news)

@@ -1,0 +1,105 @@
+//! Leaving a silent server in peace, so that one which is overloaded can recover.
+//!
+//! Each attempt costs a server a handshake, and thousands of clients lose it at the same moment.
+//! So after an attempt has met silence, the next waits a random time of up to as long as the
+//! silence has lasted. Whatever a person asks for is tried at once.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use dfs_server::protocol::ServerId;
+use tokio::time::Instant;
+
+use crate::level1::{Platform, lock};
+
+const LONGEST: Duration = Duration::from_secs(30);
+/// A link that is lost sooner than this has not ended the silence before it.
+const RECOVERY: Duration = Duration::from_secs(10);
+
+pub(crate) struct Respite {
+    platform: Arc<dyn Platform>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// Servers are few and must find each other quickly, so only clients give any.
+    is_given: bool,
+    /// How many requests of people are under way.
+    requests: usize,
+    silences: BTreeMap<ServerId, Silence>,
+}
+
+struct Silence {
+    since: Instant,
+    /// When the server began to answer again, if only to refuse.
+    broken: Option<Instant>,
+    next_attempt: Instant,
+}
+
+/// No server has a respite for as long as this lives.
+pub(crate) struct Urgency(Arc<Respite>);
+
+impl Drop for Urgency {
+    fn drop(&mut self) {
+        lock(&self.0.state).requests -= 1;
+    }
+}
+
+impl Respite {
+    pub(super) fn new(platform: Arc<dyn Platform>) -> Self {
+        let state = Mutex::default();
+        Self { platform, state }
+    }
+
+    /// Until this is called, no server has a respite.
+    pub(crate) fn give(&self) {
+        lock(&self.state).is_given = true;
+    }
+
+    /// Whether the server is not to be dialled now.
+    pub(crate) fn covers(&self, server: ServerId) -> bool {
+        let state = lock(&self.state);
+        let silence = state.silences.get(&server);
+        state.requests == 0 && silence.is_some_and(|it| Instant::now() < it.next_attempt)
+    }
+
+    pub(crate) fn urge(self: &Arc<Self>) -> Urgency {
+        lock(&self.state).requests += 1;
+        self.end();
+        Urgency(self.clone())
+    }
+
+    /// Lets every server be tried once more.
+    pub(super) fn end(&self) {
+        for silence in lock(&self.state).silences.values_mut() {
+            silence.next_attempt = silence.since;
+        }
+    }
+
+    pub(super) fn note_answer(&self, server: ServerId) {
+        if let Some(silence) = lock(&self.state).silences.get_mut(&server) {
+            silence.broken.get_or_insert_with(Instant::now);
+            silence.next_attempt = silence.since;
+        }
+    }
+
+    pub(super) fn note_silence(&self, server: ServerId) {
+        let (mut state, now) = (lock(&self.state), Instant::now());
+        if !state.is_given {
+            return;
+        }
+        let goes_on = |it: &&Silence| it.broken.is_none_or(|broken| now - broken < RECOVERY);
+        let earlier = state.silences.get(&server).filter(goes_on);
+        let since = earlier.map_or(now, |silence| silence.since);
+        let longest = (now - since).min(LONGEST).as_millis() as u64;
+        let pause = Duration::from_millis(self.platform.random_number() % (longest + 1));
+        let silence = Silence {
+            since,
+            broken: None,
+            next_attempt: now + pause,
+        };
+        state.silences.insert(server, silence);
+    }
+}

@@ -11,6 +11,7 @@
 //! from a [`network::Dialer`]. A simulation replaces all of them.
 
 mod ballots;
+mod changed;
 pub(crate) mod containers;
 mod decision;
 mod error;
@@ -23,6 +24,7 @@ mod spacing;
 pub(crate) mod transactions;
 pub(crate) mod weak;
 
+pub(crate) use changed::Changed;
 pub(crate) use decision::Receipt;
 pub(crate) use error::Error;
 pub(crate) use platform::{Machine, Platform, Task, lock};

@@ -11,7 +11,7 @@ use dfs_server::protocol::{Cursor, FileName, PageNo, Right, Stat, Stored};
 use dfs_server::store::{Batch, Contents, FileKey, Operation, Store, StoreError};
 use sha2::{Digest, Sha256};
 
-use super::{Error, lock};
+use super::{Changed, Error, lock};
 
 /// The first byte of every header and record. A cache in any other format is thrown away.
 const FORMAT: u8 = 1;
@@ -390,11 +390,7 @@ impl Copies {
     }
 
     /// As [`Transaction::changed`](super::transactions::Transaction::changed).
-    pub(super) async fn changed(
-        &self,
-        file: &FileName,
-        since: u64,
-    ) -> Option<(Vec<PageNo>, PageNo)> {
+    pub(super) async fn changed(&self, file: &FileName, since: u64) -> Option<Changed> {
         let (store, stat) = (self.state.store.as_ref()?, self.stats().get(file)?);
         // A copy without its detail pages cannot say which outline pages have become details.
         let size = stat
@@ -409,6 +405,10 @@ impl Copies {
             .ok()?;
         let (_, _, found): (u8, FileName, Stat) = postcard::from_bytes(&changes.header?).ok()?;
         let numbers = changes.cursors.iter().map(|cursor| cursor.number);
-        (found == *stat && numbers.len() < MAX_CHANGED).then(|| (numbers.collect(), size))
+        (found == *stat && numbers.len() < MAX_CHANGED).then(|| Changed {
+            pages: numbers.collect(),
+            kept: size,
+            newest: Vec::new(),
+        })
     }
 }

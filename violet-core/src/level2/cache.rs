@@ -9,7 +9,7 @@ use std::sync::Mutex;
 
 use dfs_server::protocol::{FileName, Page, PageNo, Stored, Version};
 
-use crate::level1::lock;
+use crate::level1::{Changed, lock};
 
 /// 16 MiB of pages.
 const DEFAULT_CAPACITY: usize = 4096;
@@ -98,22 +98,21 @@ impl Buffers {
         None
     }
 
-    /// Moves a suite on to `version`, given the pages that may have changed after `since`: those
-    /// listed, and all from `kept` on. With no list, all did.
+    /// Moves a suite on to `version`, given what has changed after `since`. `None` is every page.
     pub(super) fn advance(
         &self,
         file: &FileName,
         since: u64,
         (version, size): (Version, PageNo),
-        changed: Option<(Vec<PageNo>, PageNo)>,
+        changed: Option<&Changed>,
     ) {
         let mut cache = lock(&self.0);
         match (cache.suites.get(file).copied(), changed) {
             (Some(cached), _) if cached.through.number >= version.number => {}
-            (Some(cached), Some((numbers, kept)))
-                if cached.through.number >= since && kept >= cached.size =>
+            (Some(cached), Some(changed))
+                if cached.through.number >= since && changed.kept >= cached.size =>
             {
-                cache.forget(cached.slot, numbers.into_iter());
+                cache.forget(cached.slot, changed.pages.iter().copied());
                 cache.suites.insert(
                     file.clone(),
                     Cached {

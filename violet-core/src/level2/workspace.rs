@@ -6,8 +6,8 @@ use std::sync::Arc;
 use dfs_server::protocol::{Body, FileName, Lock, Page, PageNo, Right, Stored, Version};
 
 use super::{Buffers, Pages};
-use crate::level1::Error;
 use crate::level1::transactions::{Announce, Ending, Transaction, Update};
+use crate::level1::{Changed, Error};
 
 /// A transaction with its buffers. No server sees a write before [`Self::commit`].
 pub(crate) struct Workspace {
@@ -261,8 +261,12 @@ impl Workspace {
                     base.next(*id),
                     update.body.as_ref().map_or(0, |body| body.size),
                 );
-                let changed = update.pages.iter().map(|&(number, _)| number).collect();
-                buffers.advance(name, base.number, (version, size), Some((changed, size)));
+                let changed = Changed {
+                    pages: update.pages.iter().map(|&(number, _)| number).collect(),
+                    kept: size,
+                    newest: Vec::new(),
+                };
+                buffers.advance(name, base.number, (version, size), Some(&changed));
                 let stored = |(number, page): &(PageNo, Page)| Stored {
                     number: *number,
                     written: version.number,
@@ -286,13 +290,11 @@ impl Workspace {
             .map_or(0, |body| body.size);
         if let Some(since) = self.buffers.admit(name, file.base, size) {
             // The newest pages would each take a round trip, as a tree is walked.
-            let (changed, newest) = match self.txn.changed(name, since, true).await? {
-                Some(changed) => (Some((changed.pages, changed.kept)), changed.newest),
-                None => (None, Vec::new()),
-            };
+            let changed = self.txn.changed(name, since, true).await?;
             self.buffers
-                .advance(name, since, (file.base, size), changed);
-            self.buffers.put(name, file.base.number, newest.into_iter());
+                .advance(name, since, (file.base, size), changed.as_ref());
+            let newest = changed.into_iter().flat_map(|changed| changed.newest);
+            self.buffers.put(name, file.base.number, newest);
         }
         file.admitted = true;
         Ok(())

@@ -8,7 +8,8 @@ use dfs_server::protocol::{FileName, PageNo, Reply, Request, Stat, Stored};
 use tokio::time::Instant;
 
 use super::Transaction;
-use super::reading::{Changed, Hedging};
+use super::reading::Hedging;
+use crate::level1::Changed;
 use crate::level1::Error;
 use crate::level1::network::Failure;
 use crate::level1::weak::{Install, shows_alike};

@@ -9,9 +9,9 @@ use futures_util::{FutureExt, StreamExt};
 use tokio::time::timeout;
 
 use super::Transaction;
-use crate::level1::Error;
 use crate::level1::network::Failure;
 use crate::level1::quorum::error_of;
+use crate::level1::{Changed, Error};
 
 /// Beyond four times its usual response time, how long a representative has before the next one
 /// is asked as well. One whose bytes are still coming keeps its turn: the link may be what is slow.
@@ -23,15 +23,6 @@ pub(super) enum Hedging {
     WhenSlow,
     /// For bulk, which on a weak link would only be slower for it.
     Never,
-}
-
-/// How a suite differs from an earlier version.
-pub(crate) struct Changed {
-    pub(crate) pages: Vec<PageNo>,
-    /// The pages from this one on may differ too.
-    pub(crate) kept: PageNo,
-    /// Some of the pages, as of the version that is open.
-    pub(crate) newest: Vec<Stored>,
 }
 
 impl Transaction {
@@ -75,14 +66,8 @@ impl Transaction {
         with_newest: bool,
     ) -> Result<Option<Changed>, Error> {
         let version = self.stat(file).map_or(0, |stat| stat.header.version.number);
-        let changed = |pages, kept, newest| Changed {
-            pages,
-            kept,
-            newest,
-        };
         if let Some(copies) = self.copy_of(file) {
-            let found = copies.changed(file, since).await;
-            return Ok(found.map(|(pages, kept)| changed(pages, kept, Vec::new())));
+            return Ok(copies.changed(file, since).await);
         }
         let request = Request::Changed {
             file: file.clone(),
@@ -93,9 +78,13 @@ impl Transaction {
         match self.ask_fastest(file, request, Hedging::WhenSlow).await? {
             Reply::Changed {
                 pages,
-                size,
+                size: kept,
                 newest,
-            } => Ok(pages.map(|pages| changed(pages, size, newest))),
+            } => Ok(pages.map(|pages| Changed {
+                pages,
+                kept,
+                newest,
+            })),
             _ => Err(Error::Failed(Failure::wrong_reply().to_string())),
         }
     }

@@ -105,9 +105,7 @@ pub(crate) fn of_conflict(conflict: &Conflict, zone: &Zone) -> Vec<Field> {
         ConflictKind::Edited | ConflictKind::Deleted => "deleted",
         ConflictKind::Orphaned => "no such calendar",
         ConflictKind::Dependent => "not compared yet",
-        ConflictKind::Taken | ConflictKind::Forbidden | ConflictKind::Uncertain => {
-            "nothing to show"
-        }
+        _ => "nothing to show",
     };
     let rows = [conflict.mine.as_ref(), conflict.theirs.as_ref()];
     compare(rows, ["deleted", theirs], zone)

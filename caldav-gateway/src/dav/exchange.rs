@@ -85,14 +85,15 @@ impl<'a> Exchange<'a> {
             }
             Objection::Unfit(unfit) => {
                 let precondition = match unfit {
-                    Unfit::Invalid(_) => "C:valid-calendar-data",
                     Unfit::Unsupported(_) => "C:supported-calendar-component",
                     Unfit::NotOne => "C:valid-calendar-object-resource",
+                    _ => "C:valid-calendar-data",
                 };
                 Failure::forbidden(precondition, unfit.to_string())
             }
             Objection::UnknownToken => unknown_token(),
             Objection::TooLarge(limit) => Failure::too_much(limit),
+            _ => Failure::new(StatusCode::FORBIDDEN, "the request cannot be met"),
         }
     }
 

@@ -35,6 +35,7 @@ impl Meter {
             Stage::Replaying => {
                 "{spinner} Sending {bar:30} {human_pos} of {human_len} transactions"
             }
+            _ => "{spinner} Working {bar:30} {human_pos} of {human_len}",
         };
         let style = ProgressStyle::with_template(template);
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());

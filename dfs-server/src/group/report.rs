@@ -50,6 +50,7 @@ pub struct Points {
 
 /// A member at one moment.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Report {
     /// What it is designated to be.
     pub role: Role,

@@ -13,6 +13,7 @@ use super::rights::Right;
 
 /// What a client sends. Requests are pipelined, and may be answered out of order.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum ToServer {
     /// A request, with a number that [names its lane](Lane::request) and that its reply repeats.
     Request(u64, Request),
@@ -38,6 +39,7 @@ impl ToServer {
 
 /// What a server sends.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum ToClient {
     /// The answer to the request of this number.
     Reply(u64, Result<Reply, Refusal>),
@@ -74,6 +76,7 @@ pub enum Lock {
 /// One request.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum Request {
     /// Locks files in turn, beginning the transaction if it is new. `Opened` also confirms that
     /// the transaction still has every earlier lock.
@@ -193,6 +196,7 @@ pub type Editors = BTreeSet<(Principal, FileName)>;
 
 /// A remark about a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Signal {
     /// Its client is at work on it.
     Working,
@@ -207,6 +211,7 @@ pub enum Signal {
 /// The answer to a request that succeeded.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "each variant's text covers its fields")]
+#[non_exhaustive]
 pub enum Reply {
     /// There is nothing more to say.
     Done,
@@ -256,6 +261,7 @@ pub enum Reply {
 
 /// Why a transaction lost its locks.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum AbortReason {
     /// Another is committing the version `number` of `file`.
     #[error("someone else changed {file}")]
@@ -278,6 +284,7 @@ pub enum AbortReason {
 
 /// Why a request was not carried out. Nothing has changed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum Refusal {
     /// The transaction has lost its locks.
     #[error("the transaction was aborted: {0}")]

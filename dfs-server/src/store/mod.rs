@@ -177,6 +177,7 @@ impl Operation {
 
 /// Why a store failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum StoreError {
     /// There is no room to write.
     #[error("the disk is full")]

@@ -48,9 +48,7 @@ impl From<Refusal> for Error {
             Refusal::Diverged(file) => Self::Diverged(file),
             Refusal::Forbidden(file, right) => Self::Forbidden(file, right),
             Refusal::NotPermitted => Self::NotPermitted("only the user admin may do that".into()),
-            Refusal::Limit(_) | Refusal::Invalid(_) | Refusal::Storage(_) => {
-                Self::Failed(refusal.to_string())
-            }
+            _ => Self::Failed(refusal.to_string()),
         }
     }
 }

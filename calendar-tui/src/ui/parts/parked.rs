@@ -55,7 +55,7 @@ impl Parked {
                 .refuge
                 .clone()
                 .map(|it| ('e', "Elsewhere", Way::Into(it))),
-            ConflictKind::Deleted | ConflictKind::Dependent | ConflictKind::Uncertain => None,
+            _ => None,
         });
         ways
     }

@@ -44,6 +44,7 @@ pub struct TextMatch {
 
 /// How texts are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Collation {
     /// Exactly.
     Octet,

@@ -70,6 +70,7 @@ pub enum Selection {
 
 /// What is wanted of each resource besides its name and tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Content {
     /// Nothing.
     None,
@@ -130,6 +131,7 @@ impl Condition {
 
 /// Why a request about resources came to nothing, where a program must tell the reasons apart.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Objection {
     /// There is no such calendar, or the user has no right to it at all.
     NoCollection,

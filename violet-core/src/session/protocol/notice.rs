@@ -80,6 +80,7 @@ pub struct Alarm {
 
 /// Who fires alarms. Within one home each alarm goes to one listener of each kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Listener {
     /// A terminal UI.
     Screen,
@@ -141,6 +142,7 @@ pub struct Progress {
 
 /// A stage of a long request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Stage {
     /// Reading the files, counted in bytes.
     Reading,

@@ -11,6 +11,7 @@ use crate::level3::events::syntax::Line;
 
 /// Why a file cannot be stored as one event.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum Unfit {
     /// It is not iCalendar, or its event cannot be read.
     #[error("{0}")]

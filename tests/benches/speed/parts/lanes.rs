@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use dfs_server::Connection;
-use dfs_server::net::{Caller, Key, Pulse};
+use dfs_server::net::{Caller, Pulse};
 use dfs_server::protocol::{
     FileName, Lane, PAGE_BYTES, Page, PageKind, PageNo, Reply, Request, ServerId, ToClient,
     ToServer, TxnId,
@@ -14,6 +14,7 @@ use tests::{Cluster, Line, Quality};
 use tokio::runtime::Runtime;
 use tokio::time::timeout;
 
+use crate::device::credentials;
 use crate::options::Options;
 use crate::table::Table;
 
@@ -75,12 +76,10 @@ impl Site {
             "--description",
             &noise,
         ]);
-        let device = std::fs::read(admin.path().join("device")).expect("a home that has joined");
-        let ((_format, key, server), _): ((u8, Key, Option<ServerId>), _) =
-            postcard::take_from_bytes(&device).expect("a key");
+        let (caller, server) = credentials(admin);
         Self {
-            caller: Caller::new(key),
-            server: server.expect("a founder"),
+            caller,
+            server,
             cluster,
         }
     }

@@ -42,6 +42,7 @@ pub(crate) enum Receipt {
 impl Receipt {
     /// Finds out the outcome. A commit that is still undecided is thereby aborted.
     pub(crate) async fn outcome(&self, network: &Network) -> Result<Outcome, Error> {
+        let _urgency = network.reach().respite.urge();
         match self {
             &Self::OneStep { server, txn, stamp } => ask_outcome(network, server, txn, stamp).await,
             Self::Either(both) => match Box::pin(both[0].outcome(network)).await? {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dfs_server::protocol::{Age, FileName, Lock, Right};
+use dfs_server::protocol::{Age, FileName, Lock, Right, ServerId};
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
@@ -157,16 +157,16 @@ impl Offline {
             && cached.copies.still_hold(lock(&cached.wanted).keys())
     }
 
-    /// Tries again the servers that refused at once, so that a command finds them as soon as they
-    /// are back. Those that are silent are left to the background.
-    pub(crate) async fn glance(&self) {
+    /// Tries again the servers that refused at once or were `spared`, so that a command finds them
+    /// as soon as they are back. Those that have just been silent are left to the background.
+    pub(crate) async fn glance(&self, spared: &[ServerId]) {
         let network = &self.node.transactions.network;
         if self.mode() == Mode::Auto && !self.outages().is_empty() {
             let prompt = network
                 .reach()
                 .outages()
                 .into_iter()
-                .filter(|(_, outage)| outage.is_prompt);
+                .filter(|(server, outage)| outage.is_prompt || spared.contains(server));
             let links: Vec<_> = prompt
                 .map(|(server, _)| network.link_at_once(server))
                 .collect();

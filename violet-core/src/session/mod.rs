@@ -124,7 +124,7 @@ impl Session {
     }
 
     pub(crate) async fn handle(&mut self, request: Request) -> Result<Reply, Error> {
-        let _urgency = self
+        let urgency = self
             .backend
             .node
             .transactions
@@ -141,7 +141,7 @@ impl Session {
         );
         self.choose_source(planning::needs_servers(&request));
         if self.kind.is_at_shell() && !matches!(request, Request::Offline(_)) {
-            self.backend.offline.glance().await;
+            self.backend.offline.glance(&urgency.spared).await;
             self.tell_news();
             let fault = self.backend.offline.fault().map(|error| error.message);
             fault

@@ -104,7 +104,7 @@ impl Session {
                 offline.call_for_walk();
             }
             OfflineRequest::Walk => {
-                offline.glance().await;
+                offline.glance(&[]).await;
                 let missed = offline
                     .walk(&|done, total| progress(Stage::Fetching, done, total))
                     .await?;

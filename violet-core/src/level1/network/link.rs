@@ -19,8 +19,8 @@ use futures_util::stream::BoxStream;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::Dialer;
 use super::reach::{Outage, Reach};
+use super::{Dialer, respite};
 use crate::level1::lock;
 
 /// How long a server may send no byte, in a handshake or after it, before it counts as lost.
@@ -287,17 +287,17 @@ impl Link {
         }
         let is_remote = self.server != dialer.own_server();
         let pulse = Pulse::default();
-        let dial = dialer.dial(self.server, pulse.clone());
+        let mut dial = dialer.dial(self.server, pulse.clone());
         let dialled = if is_remote {
-            let dialled = timeout(HANDSHAKE, pulse.attend(SILENCE_LIMIT, dial)).await;
-            dialled.ok().flatten().unwrap_or_else(|| Err(silence()))
+            let dialled = timeout(HANDSHAKE, pulse.attend(SILENCE_LIMIT, &mut dial)).await;
+            dialled.ok().flatten()
         } else {
-            dial.await
+            Some((&mut dial).await)
         };
+        let unanswered = dialled.is_none().then_some(dial);
         lock(&self.state).dial_time = start.elapsed();
-        let loss = match dialled {
+        let loss = match dialled.unwrap_or_else(|| Err(silence())) {
             Ok(Connection { outgoing, incoming }) => {
-                reach.note(self.server, None);
                 self.open(outgoing);
                 match is_remote {
                     true => self.receive(incoming, &pulse, &reach).await,
@@ -315,6 +315,11 @@ impl Link {
             Loss::Broken(_) | Loss::Store(_) => {}
         }
         self.close(&loss);
+        if let Some(dial) = unanswered
+            && let Ok(Ok(_)) = timeout(respite::LONGEST, dial).await
+        {
+            reach.note(self.server, None);
+        }
     }
 
     fn open(&self, outgoing: Box<dyn Fn(ToServer) + Send + Sync>) {
@@ -332,12 +337,17 @@ impl Link {
         pulse: &Pulse,
         reach: &Reach,
     ) -> Loss {
-        let mut next_heartbeat = Instant::now() + HEARTBEAT;
+        let (mut next_heartbeat, mut is_first) = (Instant::now() + HEARTBEAT, true);
         loop {
             let Some(message) = pulse.attend(SILENCE_LIMIT, incoming.next()).await else {
                 return silence();
             };
-            message.iter().for_each(|_| reach.hear());
+            if message.is_some() {
+                reach.hear();
+                if std::mem::take(&mut is_first) {
+                    reach.note(self.server, None);
+                }
+            }
             if Instant::now() >= next_heartbeat {
                 next_heartbeat = Instant::now() + HEARTBEAT;
                 lock(&self.state).send(ToServer::Heartbeat);

@@ -62,7 +62,9 @@ struct Links {
 struct Dialed {
     link: Arc<Link>,
     at: Instant,
-    _task: Task,
+    task: Task,
+    /// During a respite, the task of the last link that was dialled, whose call is still open.
+    call: Option<Task>,
 }
 
 impl Network {
@@ -106,8 +108,14 @@ impl Network {
                 why,
             )
         };
-        for (server, Dialed { link, _task, .. }) in ended {
-            drop(_task);
+        for (
+            server,
+            Dialed {
+                link, task, call, ..
+            },
+        ) in ended
+        {
+            drop((task, call));
             link.close(&Loss::Unreachable(why.into()));
             self.reach.note(server, None);
         }
@@ -154,13 +162,17 @@ impl Network {
                 .run(self.dialer.clone(), self.reach.clone(), at)
                 .boxed(),
         };
-        let _task = self.platform.spawn(work);
+        let task = self.platform.spawn(work);
+        let call = (links.dialed.remove(&server))
+            .filter(|_| self.reach.respite.covers(server))
+            .map(|last| last.call.unwrap_or(last.task));
         links.dialed.insert(
             server,
             Dialed {
                 link: link.clone(),
                 at,
-                _task,
+                task,
+                call,
             },
         );
         link

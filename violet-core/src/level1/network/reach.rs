@@ -77,17 +77,17 @@ impl Reach {
 
     pub(super) fn note(&self, server: ServerId, outage: Option<Outage>) {
         let is_silent = outage.as_ref().is_some_and(|outage| !outage.is_prompt);
-        match is_silent {
-            true => self.respite.note_silence(server),
-            false => self.respite.note_answer(server),
-        }
         let is_news = match outage {
             Some(outage) => lock(&self.outages).insert(server, outage).is_none(),
             None => lock(&self.outages).remove(&server).is_some(),
         };
-        // With one server back, the network may be. With one dead, the others are needed.
-        if is_news && !is_silent {
+        // With one server back, the network may be. With one more lost, the others are needed.
+        if is_news {
             self.raise_hope();
+        }
+        match is_silent {
+            true => self.respite.note_silence(server),
+            false => self.respite.note_answer(server),
         }
         self.on_change
             .get()

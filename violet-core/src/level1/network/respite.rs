@@ -1,8 +1,9 @@
 //! Leaving a silent server in peace, so that one which is overloaded can recover.
 //!
 //! Each attempt costs a server a handshake, and thousands of clients lose it at the same moment.
-//! So after an attempt has met silence, the next waits a random time of up to as long as the
-//! silence has lasted. Whatever a person asks for is tried at once.
+//! So after an attempt has met silence, the next waits a random time, which grows with the silence.
+//! The unanswered call stays open meanwhile, so a server that wakes is found at once, and whatever a
+//! person asks for is tried without delay.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -13,7 +14,9 @@ use tokio::time::Instant;
 
 use crate::level1::{Platform, lock};
 
-const LONGEST: Duration = Duration::from_secs(30);
+pub(super) const LONGEST: Duration = Duration::from_secs(20);
+/// A respite comes to at most this part of the time that the silence has lasted.
+const PART_OF_SILENCE: u32 = 4;
 /// A link that is lost sooner than this has not ended the silence before it.
 const RECOVERY: Duration = Duration::from_secs(10);
 
@@ -39,11 +42,15 @@ struct Silence {
 }
 
 /// No server has a respite for as long as this lives.
-pub(crate) struct Urgency(Arc<Respite>);
+pub(crate) struct Urgency {
+    respite: Arc<Respite>,
+    /// The servers that had one, and so may have been back for a while.
+    pub(crate) spared: Vec<ServerId>,
+}
 
 impl Drop for Urgency {
     fn drop(&mut self) {
-        lock(&self.0.state).requests -= 1;
+        lock(&self.respite.state).requests -= 1;
     }
 }
 
@@ -66,9 +73,12 @@ impl Respite {
     }
 
     pub(crate) fn urge(self: &Arc<Self>) -> Urgency {
+        let mut spared = Vec::from_iter(lock(&self.state).silences.keys().copied());
+        spared.retain(|&server| self.covers(server));
         lock(&self.state).requests += 1;
         self.end();
-        Urgency(self.clone())
+        let respite = self.clone();
+        Urgency { respite, spared }
     }
 
     /// Lets every server be tried once more.
@@ -93,7 +103,7 @@ impl Respite {
         let goes_on = |it: &&Silence| it.broken.is_none_or(|broken| now - broken < RECOVERY);
         let earlier = state.silences.get(&server).filter(goes_on);
         let since = earlier.map_or(now, |silence| silence.since);
-        let longest = (now - since).min(LONGEST).as_millis() as u64;
+        let longest = ((now - since) / PART_OF_SILENCE).min(LONGEST).as_millis() as u64;
         let pause = Duration::from_millis(self.platform.random_number() % (longest + 1));
         let silence = Silence {
             since,

@@ -3,8 +3,10 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use dfs_server::protocol::User;
-use futures_util::future::{pending, ready};
+use futures_util::future::ready;
+use futures_util::{StreamExt, stream};
 use tokio::runtime::Handle;
+use tokio::sync::Notify;
 use tokio::time::sleep;
 
 use super::*;
@@ -19,6 +21,8 @@ struct Exchange {
     /// The calls to the silent server.
     calls: AtomicUsize,
     refuses: AtomicBool,
+    /// Has it answer the calls that are open.
+    thaw: Arc<Notify>,
 }
 
 impl Dialer for Exchange {
@@ -26,7 +30,12 @@ impl Dialer for Exchange {
         self.calls.fetch_add(usize::from(server == SILENT), Relaxed);
         match server == DEAD || self.refuses.load(Relaxed) {
             true => ready(Err(Loss::Unreachable("refused".into()))).boxed(),
-            false => pending().boxed(),
+            false => (self.thaw.clone().notified_owned())
+                .map(|()| {
+                    let (outgoing, incoming) = (Box::new(drop), stream::pending().boxed());
+                    Ok(Connection { outgoing, incoming })
+                })
+                .boxed(),
         }
     }
 
@@ -81,9 +90,9 @@ impl Rig {
 async fn a_client_calls_a_silent_server_ever_less_often_and_never_gives_up() {
     let rig = Rig::new(true);
     assert_eq!(rig.calls_in(2).await, 2);
-    rig.calls_in(100).await;
+    rig.calls_in(200).await;
     let calls = rig.calls_in(2000).await;
-    assert!((2000 / 60..2000 / 20).contains(&calls), "{calls}");
+    assert!((2000 / 40..2000 / 12).contains(&calls), "{calls}");
 }
 
 #[tokio::test(start_paused = true)]
@@ -100,10 +109,22 @@ async fn a_persons_request_and_the_death_of_another_server_end_the_respite() {
     rig.calls_in(100).await;
     rig.until_respite().await;
     let urgency = rig.0.reach().respite.urge();
+    assert_eq!(urgency.spared, [SILENT]);
     assert_eq!(rig.calls_in(10).await, 10);
     drop(urgency);
 
     rig.until_respite().await;
     rig.0.link(DEAD).clock().await.unwrap_err();
     assert_eq!(rig.calls_in(1).await, 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_server_that_wakes_during_its_respite_is_found_by_the_call_that_was_left_open() {
+    let rig = Rig::new(true);
+    rig.calls_in(200).await;
+    rig.until_respite().await;
+    let hope = rig.0.reach().hope();
+    rig.1.thaw.notify_waiters();
+    tokio::time::timeout(POLL, hope).await.unwrap();
+    assert!(rig.0.reach().outages().is_empty() && !rig.0.reach().respite.covers(SILENT));
 }

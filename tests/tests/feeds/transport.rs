@@ -10,7 +10,10 @@ fn trusting(site: &Site) -> Home {
     let home = Home::new();
     let roots = home.write("roots.pem", &site.certificate);
     let mut start = home.command(&["status"]);
-    start.env("SSL_CERT_FILE", roots).env_remove("SSL_CERT_DIR");
+    start.current_dir(roots.parent().unwrap());
+    start
+        .env("SSL_CERT_FILE", "roots.pem")
+        .env_remove("SSL_CERT_DIR");
     tests::run(&mut start, b"").ok();
     home
 }

@@ -1,6 +1,7 @@
 //! Reaching the agent, and starting one if there is none.
 
 use std::cmp::Ordering;
+use std::ffi::OsString;
 use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
@@ -142,7 +143,8 @@ fn start(home: &Home) -> Result<(), Error> {
         command
             .args(AGENT_ARGUMENTS)
             .env("VIOLET_HOME", home.folder())
-            .current_dir("/");
+            .current_dir("/")
+            .envs(anchored_certificate_paths());
         let mut child = command
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
@@ -171,4 +173,15 @@ fn cannot_start(home: &Home, why: &str) -> Error {
     let log = home.folder().join(LOG);
     Error::new(ErrorKind::Failed, format!("cannot start the agent: {why}"))
         .hint(format!("see {}", log.display()))
+}
+
+/// The variables that name trusted certificates, as they must be for a process in another folder.
+fn anchored_certificate_paths() -> impl Iterator<Item = (&'static str, OsString)> {
+    ["SSL_CERT_FILE", "SSL_CERT_DIR"]
+        .into_iter()
+        .filter_map(|name| {
+            let value = std::env::var_os(name)?;
+            let paths = std::env::split_paths(&value).flat_map(std::path::absolute);
+            Some((name, std::env::join_paths(paths).ok()?))
+        })
 }

@@ -141,10 +141,22 @@ fn tls(needs_roots: bool) -> TlsConfig {
         .build()
 }
 
+fn distrust(why: &rustls::CertificateError) -> String {
+    match why {
+        rustls::CertificateError::UnknownIssuer => {
+            "its issuer is not among the system's, or those in SSL_CERT_FILE or SSL_CERT_DIR".into()
+        }
+        rustls::CertificateError::Other(other) if format!("{other:?}").contains("CaUsedAsEnd") => {
+            "it is an authority's; the site needs one with basicConstraints=CA:FALSE".into()
+        }
+        other => other.to_string(),
+    }
+}
+
 /// The library's own messages may quote the URL.
 fn explain(error: &ureq::Error) -> Failure {
     let of_tls = |error: &rustls::Error| match error {
-        rustls::Error::InvalidCertificate(why) => Failure::Untrusted(why.to_string()),
+        rustls::Error::InvalidCertificate(why) => Failure::Untrusted(distrust(why)),
         other => Failure::Unreachable(format!("TLS failed: {other}")),
     };
     match error {

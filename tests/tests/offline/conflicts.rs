@@ -168,6 +168,21 @@ fn the_edits_of_a_deleted_calendar_are_kept_for_another() {
 }
 
 #[test]
+fn a_transaction_that_is_sent_elsewhere_says_where_it_goes() {
+    let Office {
+        gifford,
+        taylor,
+        cluster: _cluster,
+    } = Office::left();
+    gifford.logs("add Team.CSL New --start 2026-03-02T14:00");
+    taylor.does("calendar delete Team.CSL --yes");
+    let [_] = gifford.meets();
+    gifford.does("resolve 1 --mine --into Personal");
+    let pending = gifford.asks("pending");
+    assert_eq!(pending[0]["summary"], "Create \"New\" in Personal.local");
+}
+
+#[test]
 fn a_withdrawn_right_parks_the_edit_until_it_is_given_back() {
     let Office {
         gifford,

@@ -170,10 +170,18 @@ impl Offline {
     ) -> Result<Option<u64>, Fault> {
         let mut editor = self.log.edit().await?;
         let log = editor.old.clone();
-        let (old, _) = parked(&log, id)?;
+        let (old, Parked { dispute, .. }) = parked(&log, id)?;
+        let calendar = &dispute.calendar;
+        let summary = match (
+            &revision.into,
+            old.summary.rsplit_once(&calendar.to_string()),
+        ) {
+            (Some(into), Some((before, after))) => format!("{before}{into}{after}"),
+            _ => old.summary.clone(),
+        };
         let mut record = self.record(Entry {
             work,
-            summary: old.summary.clone(),
+            summary,
             zone: old.zone.clone(),
             is_in_room: false,
         });

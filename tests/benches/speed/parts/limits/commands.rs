@@ -1,5 +1,7 @@
 //! The limits on what commands are given.
 
+use std::fs;
+
 use tests::Home;
 
 use super::{Cap, GIB, MIB, filled, is_taken, lines, trial};
@@ -54,9 +56,10 @@ pub fn of_arguments(_: &Options, table: &mut Table) {
         (made..count).all(|it| run(format!("password create app{it}")))
     });
     trial(table, "bytes of settings", MIB, |bytes| {
-        home.write("config.toml", filled("#*", "x", bytes));
+        let path = home.path().join("config.toml");
+        fs::write(&path, filled("#*", "x", bytes)).expect("room for it");
         let error = home.run(&["remind", "Missing"]).stderr;
-        home.write("config.toml", "");
+        fs::remove_file(path).expect("a file");
         error.contains("no calendar")
     });
     let load = |profile: String| is_taken(home.feed(&["hoard", "load", "-"], profile));

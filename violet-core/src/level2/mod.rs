@@ -11,7 +11,7 @@ mod workspace;
 use dfs_server::protocol::{FileName, Page, PageNo};
 
 pub(crate) use self::cache::Buffers;
-pub(crate) use self::workspace::{OpenFile, Workspace};
+pub(crate) use self::workspace::{Layer, OpenFile, Workspace};
 use crate::level1::Error;
 
 /// A file of pages, as the level above uses it.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use dfs_server::protocol::{Body, FileName, Lock, Page, PageNo, Right, Stored, Version};
+use rpds::RedBlackTreeMapSync;
 
 use super::{Buffers, Pages};
 use crate::level1::transactions::{Announce, Ending, Transaction, Update};
@@ -34,7 +35,22 @@ struct File {
 struct Next {
     body: Option<Body>,
     pages: BTreeMap<PageNo, Page>,
+    /// What shows in place of the committed pages, where none has been written.
+    layer: Layer,
     is_written: bool,
+}
+
+/// Private pages of one file, which pass from one transaction to the next without being copied.
+#[derive(Clone, Default)]
+pub(crate) struct Layer {
+    pages: RedBlackTreeMapSync<PageNo, Page>,
+    size: PageNo,
+}
+
+impl Next {
+    fn page(&self, number: &PageNo) -> Option<&Page> {
+        (self.pages.get(number)).or_else(|| self.layer.pages.get(number))
+    }
 }
 
 enum Undo {
@@ -99,6 +115,7 @@ impl Workspace {
                 next: Next {
                     body: stat.header.body.clone(),
                     pages: BTreeMap::new(),
+                    layer: Layer::default(),
                     is_written: false,
                 },
             });
@@ -131,16 +148,28 @@ impl Workspace {
             .map(|(name, _)| name)
     }
 
-    /// The private pages of one file.
-    pub(crate) fn written_pages(&self, name: &FileName) -> Vec<(PageNo, Page)> {
-        let pages = self
-            .files
-            .get(name)
-            .into_iter()
-            .flat_map(|file| &file.next.pages);
-        pages
-            .map(|(&number, page)| (number, page.clone()))
-            .collect()
+    /// The private pages of an opened file.
+    pub(crate) fn layer(&self, name: &FileName) -> Layer {
+        let Some(File { next, .. }) = self.files.get(name) else {
+            return Layer::default();
+        };
+        let mut pages = next.layer.pages.clone();
+        for (&number, page) in &next.pages {
+            pages.insert_mut(number, page.clone());
+        }
+        let size = next.body.as_ref().map_or(0, |body| body.size);
+        Layer { pages, size }
+    }
+
+    /// Shows what [`Self::layer`] gave for the same version of a file, which has not been written.
+    /// The file must then be [made tentative](Self::make_tentative), or this be rolled back.
+    pub(crate) fn put_on(&mut self, name: &FileName, layer: Layer) {
+        let Some(File { next, .. }) = self.files.get_mut(name) else {
+            return;
+        };
+        self.undo.push((name.clone(), Undo::Whole(next.clone())));
+        next.body.iter_mut().for_each(|body| body.size = layer.size);
+        next.layer = layer;
     }
 
     /// Creates, changes or with `None` deletes an opened file. Pages beyond its size are dropped,
@@ -324,7 +353,7 @@ impl Pages for OpenFile<'_> {
         };
         let mut found: Vec<_> = numbers
             .iter()
-            .map(|number| file.next.pages.get(number).cloned())
+            .map(|number| file.next.page(number).cloned())
             .collect();
         if found.iter().any(Option::is_none) {
             let version = file.base.number;

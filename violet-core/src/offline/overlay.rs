@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
-use dfs_server::protocol::{FileName, Page, PageNo, Version};
+use dfs_server::protocol::{FileName, Version};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
@@ -14,7 +14,7 @@ use super::log::Contents;
 use super::marks::Accounts;
 use super::records::Backlog;
 use crate::level1::lock;
-use crate::level2::Pages;
+use crate::level2::Layer;
 use crate::level3::calendars::{Calendars, Name, Overlay};
 use crate::level3::changes::Deferred;
 use crate::level3::error::Fault;
@@ -25,7 +25,7 @@ struct Laid {
     /// The records are those of a backlog that had been growing since then, up to the id `last`.
     growing_since: u64,
     last: u64,
-    pages: Vec<(PageNo, Page)>,
+    pages: Layer,
 }
 
 #[derive(Clone, Default)]
@@ -84,8 +84,8 @@ impl PendingEdits {
         let known = known.filter(|laid| {
             (laid.version, laid.growing_since) == (version, growing_since) && laid.last <= last
         });
-        for (number, page) in known.iter().flat_map(|laid| &laid.pages) {
-            calendars.workspace.file(file).write(*number, page.clone());
+        if let Some(laid) = &known {
+            calendars.workspace.put_on(file, laid.pages.clone());
         }
         let (mut accounts, mut unapplied) = (Accounts::default(), Vec::new());
         let later = Vec::from_iter(backlog.writers(known.map_or(0, |laid| laid.last + 1)));
@@ -100,7 +100,7 @@ impl PendingEdits {
             }
         }
         Deferred::show(&unapplied, name, &mut calendars.calendar(name).await?).await?;
-        let pages = calendars.workspace.written_pages(file);
+        let pages = calendars.workspace.layer(file);
         lock(&self.known.0).laid.insert(
             file.clone(),
             Arc::new(Laid {

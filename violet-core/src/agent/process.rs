@@ -35,7 +35,7 @@ const IDLE_LIMIT: Duration = Duration::from_secs(600);
 /// The same after a large import or export. The allocator keeps that memory, and a new agent is
 /// quick to start.
 const BLOATED_IDLE_LIMIT: Duration = Duration::from_secs(5);
-const BLOATED_KIBIBYTES: u64 = 16 << 10;
+const BLOATED_KIBIBYTES: u64 = 12 << 10;
 /// How often it looks whether it is idle, and whether its home is still there.
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a stopping agent lets requests finish. Their front ends then repeat them.

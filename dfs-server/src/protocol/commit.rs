@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use super::files::{Body, Page, PageNo, Version};
+use super::files::{Body, PageNo, Version};
 use super::names::{Age, FileName, Principal, ServerId, Stamp, TxnId};
+use super::page::Page;
 use super::votes::Placement;
 
 /// What a transaction read and wants written, among the files of one server.

@@ -1,74 +1,14 @@
 //! Files, their versions and their pages.
 
-use std::fmt;
-use std::sync::Arc;
-
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
 use super::names::TxnId;
+use super::page::Page;
 use super::rights::{Right, Rights};
 use super::votes::Placement;
 
-/// The most that a page holds.
-pub const PAGE_BYTES: usize = 4096;
-
 /// A page's position in its file.
 pub type PageNo = u32;
-
-/// Which right it takes to read a page.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum PageKind {
-    /// Readable with [`Right::Busy`].
-    Outline,
-    /// Readable with [`Right::Read`].
-    Detail,
-}
-
-/// Up to [`PAGE_BYTES`] bytes. Clones share them.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Page {
-    kind: PageKind,
-    bytes: Arc<[u8]>,
-}
-
-impl Page {
-    /// A page of these bytes, unless they are too many.
-    pub fn new(kind: PageKind, bytes: &[u8]) -> Option<Self> {
-        (bytes.len() <= PAGE_BYTES).then(|| Self {
-            kind,
-            bytes: bytes.into(),
-        })
-    }
-
-    /// Which right it takes to read it.
-    pub fn kind(&self) -> PageKind {
-        self.kind
-    }
-
-    /// Its content.
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes
-    }
-}
-
-impl fmt::Debug for Page {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?} page of {} bytes", self.kind, self.bytes.len())
-    }
-}
-
-impl Serialize for Page {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (self.kind, serde_bytes::Bytes::new(&self.bytes)).serialize(serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for Page {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (kind, bytes) = <(PageKind, &'de [u8])>::deserialize(deserializer)?;
-        Self::new(kind, bytes).ok_or_else(|| serde::de::Error::custom("oversized page"))
-    }
-}
 
 /// A page as a server keeps it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::commit::{Ballot, Floor, Outcome, Plan, Seal, Ticket};
-use super::files::{Cursor, Header, Page, PageNo, Stat, Stored, Version};
+use super::files::{Cursor, Header, PageNo, Stat, Stored, Version};
 use super::lanes::{Lane, Shares};
 use super::names::{Age, FileName, Principal, ServerId, Stamp, TxnId};
+use super::page::Page;
 use super::rights::Right;
 
 /// What a client sends. Requests are pipelined, and may be answered out of order.

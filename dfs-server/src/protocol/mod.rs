@@ -13,15 +13,17 @@ mod files;
 mod lanes;
 mod messages;
 mod names;
+mod page;
 mod rights;
 mod votes;
 
 pub use commit::{Ballot, Claim, Digest, Floor, Outcome, Party, Plan, Seal, Step, Ticket, Write};
-pub use files::{Body, Cursor, Header, PAGE_BYTES, Page, PageKind, PageNo, Stat, Stored, Version};
+pub use files::{Body, Cursor, Header, PageNo, Stat, Stored, Version};
 pub use lanes::{BadShares, Lane, Shares};
 pub use messages::{
     AbortReason, Editors, Interest, Lock, Refusal, Reply, Request, Signal, ToClient, ToServer,
 };
 pub use names::{Age, FileName, Principal, ServerId, Stamp, TxnId, User};
+pub use page::{PAGE_BYTES, Page, PageKind};
 pub use rights::{Grants, Right, Rights};
 pub use votes::{Placement, Votes};

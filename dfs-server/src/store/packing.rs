@@ -15,11 +15,11 @@ fn checksum(number: PageNo, bytes: &[u8]) -> [u8; 4] {
 /// The version's number in eight bytes, the kind in one, an LZ4 block, and a checksum.
 pub(super) fn pack(stored: &Stored) -> Vec<u8> {
     let kind = [u8::from(stored.page.kind() == PageKind::Detail)];
-    let block = lz4_flex::block::compress(stored.page.bytes());
+    let block = stored.page.block();
     let mut packed = Vec::with_capacity(block.len() + 13);
     packed.extend(stored.written.to_le_bytes());
     packed.extend(kind);
-    packed.extend(block);
+    packed.extend_from_slice(&block);
     packed.extend(checksum(stored.number, &packed));
     packed
 }

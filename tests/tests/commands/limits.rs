@@ -106,3 +106,17 @@ fn a_batch_refuses_a_line_that_is_too_long_and_reads_on() {
             .contains("line 1: a line may have at most 32 MiB")
     );
 }
+
+#[test]
+fn a_large_file_is_read_to_its_end_although_the_command_does_not_hold_it() {
+    let user = User::with(&[]);
+    let event = |day| format!("UID:{day}\nSUMMARY:Day {day}\nDTSTART:2026030{day}T090000Z");
+    let filler = format!("X-FILLER:{}\n", "x".repeat(1 << 20)).repeat(17);
+    let [first, last] = [2, 3].map(|day| format!("BEGIN:VEVENT\n{}\nEND:VEVENT\n", event(day)));
+    let text = format!("BEGIN:VCALENDAR\n{first}{filler}{last}END:VCALENDAR\n");
+    let path = user.home.write("large.ics", text);
+    let report = user
+        .home
+        .json(&["import", "Personal", path.to_str().unwrap()]);
+    assert_eq!(report["added"], 2);
+}

@@ -19,7 +19,7 @@ use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 const MAGIC: &[u8; 8] = b"violet\0\n";
 /// Raise it with every change to a message.
-const PROTOCOL: u32 = 7;
+const PROTOCOL: u32 = 8;
 /// Above the largest import and the largest answer.
 const MAX_MESSAGE: usize = 3 << 30;
 
@@ -133,7 +133,9 @@ pub(super) fn send(mut to: impl Write, message: &impl Serialize) -> io::Result<(
 pub(super) fn send_request(to: impl Write, request: &Request) -> io::Result<()> {
     let (message, mut to) = (ToAgent::Request(request), BufWriter::new(to));
     let length = postcard::serialize_with_flavor(&message, Size::default());
-    to.write_all(&header(length.map_err(io::Error::other)?)?)?;
+    let why = "a file has shrunk, or can no longer be read";
+    let length = length.map_err(|_| io::Error::new(io::ErrorKind::InvalidInput, why))?;
+    to.write_all(&header(length)?)?;
     postcard::to_io(&message, &mut to).map_err(io::Error::other)?;
     to.flush()
 }

@@ -10,6 +10,9 @@ use super::{Buffers, Pages};
 use crate::level1::transactions::{Announce, Ending, Transaction, Update};
 use crate::level1::{Changed, Error};
 
+/// Beyond this many written pages of a file, the rest are kept compressed.
+const PLAIN_PAGES: usize = 1024;
+
 /// A transaction with its buffers. No server sees a write before [`Self::commit`].
 pub(crate) struct Workspace {
     txn: Transaction,
@@ -384,6 +387,8 @@ impl Pages for OpenFile<'_> {
         let Some(body) = &mut next.body else { return };
         let (size, was_written) = (body.size, std::mem::replace(&mut next.is_written, true));
         body.size = size.max(number.saturating_add(1));
+        let is_bulk = next.pages.len() >= PLAIN_PAGES;
+        let page = if is_bulk { page.packed() } else { page };
         let page = next.pages.insert(number, page);
         self.workspace.undo.push((
             self.name.clone(),

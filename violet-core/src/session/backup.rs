@@ -144,10 +144,7 @@ pub(super) fn read(backup: Backup, outbox: &dyn Outbox) -> Result<Change, Fault>
         let Imported {
             events, warnings, ..
         } = Imported::read(
-            vec![ImportFile {
-                name: format!("{name}.ics"),
-                bytes: ics,
-            }],
+            vec![ImportFile::new(format!("{name}.ics"), ics)],
             false,
             outbox,
         )

@@ -26,10 +26,8 @@ impl Imported {
         skip_invalid: bool,
         outbox: &dyn Outbox,
     ) -> Result<Self, Error> {
-        let total: u64 = files.iter().map(|file| file.bytes.len() as u64).sum();
-        if files
-            .iter()
-            .any(|file| file.bytes.len() as u64 > ImportFile::MAX_BYTES)
+        let total: u64 = files.iter().map(ImportFile::size).sum();
+        if files.iter().any(|file| file.size() > ImportFile::MAX_BYTES)
             || total > ImportFile::MAX_TOTAL_BYTES
         {
             return Err(Fault::failed(
@@ -42,7 +40,10 @@ impl Imported {
         let mut names = Vec::<String>::new();
         let (mut warnings, mut skipped, mut before, is_single) =
             (Vec::new(), 0, 0, files.len() == 1);
-        for ImportFile { name, bytes } in files {
+        for file in files {
+            let name = file.name.clone();
+            let unsent = || Error::new(ErrorKind::Failed, format!("{name} has not arrived"));
+            let bytes = file.into_bytes().ok_or_else(unsent)?;
             let mut progress = |done: u64| {
                 outbox.notice(Notice::Progress(Progress {
                     stage: Stage::Reading,

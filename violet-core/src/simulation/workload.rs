@@ -100,10 +100,7 @@ impl Desk {
                         format!("UID:{uid}\nDTSTART:19790101T000000Z\nDESCRIPTION:{filler}");
                     writeln!(text, "BEGIN:VEVENT\n{event}\nEND:VEVENT").unwrap();
                 }
-                let file = ImportFile {
-                    name: "bulk".into(),
-                    bytes: (text + "END:VCALENDAR\n").into(),
-                };
+                let file = ImportFile::new("bulk".into(), (text + "END:VCALENDAR\n").into());
                 Request::Import {
                     calendar: name,
                     files: vec![file],

@@ -13,6 +13,8 @@ use violet_core::{Error, ImportFile};
 use crate::commands::failure::failed;
 
 const GIB: u64 = 1 << 30;
+/// A file of this size stays on disk, and open, until the import is over.
+const LARGE_BYTES: u64 = 16 << 20;
 
 /// A file to read, and its size if it has one.
 struct Source {
@@ -45,12 +47,10 @@ pub(super) fn read(paths: &[PathBuf]) -> Result<Vec<ImportFile>, Error> {
     }
     let mut total = 0;
     let files = sources.iter().map(|source| {
-        let bytes = source
-            .content()
+        let file = source
+            .load()
             .map_err(|error| unreadable(&source.path, &error))?;
-        admit(&source.path, bytes.len() as u64, &mut total)?;
-        let name = name(&source.path);
-        Ok(ImportFile { name, bytes })
+        admit(&source.path, file.size(), &mut total).map(|()| file)
     });
     files.collect()
 }
@@ -61,13 +61,18 @@ impl Source {
         Self { path, bytes }
     }
 
-    /// At most one byte more than a file may have.
-    fn content(&self) -> io::Result<Vec<u8>> {
+    /// It has at most one byte more than a file may.
+    fn load(&self) -> io::Result<ImportFile> {
+        let (name, file) = (name(&self.path), open(&self.path)?);
+        let metadata = file.metadata()?;
+        if metadata.is_file() && metadata.len() >= LARGE_BYTES && !is_stdin(&self.path) {
+            return Ok(ImportFile::on_disk(name, file, metadata.len()));
+        }
         let mut bytes = Vec::new();
         bytes.try_reserve_exact(usize::try_from(self.bytes).unwrap_or(0))?;
-        let mut file = open(&self.path)?.take(ImportFile::MAX_BYTES + 1);
-        file.read_to_end(&mut bytes)?;
-        Ok(bytes)
+        file.take(ImportFile::MAX_BYTES + 1)
+            .read_to_end(&mut bytes)?;
+        Ok(ImportFile::new(name, bytes))
     }
 }
 

@@ -37,7 +37,7 @@ pub(super) fn bytes_of(operations: &[Operation]) -> usize {
     let bytes = |operation: &Operation| match operation {
         Operation::Record(key, value) => key.len() + length(value),
         Operation::File { header, pages, .. } => {
-            let pages = pages.iter().map(|it| OVERHEAD + it.page.bytes().len());
+            let pages = pages.iter().map(|it| OVERHEAD + it.page.size());
             length(header) + pages.sum::<usize>()
         }
     };

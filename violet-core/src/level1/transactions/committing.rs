@@ -104,7 +104,7 @@ impl<'a> Commit<'a> {
             .iter()
             .filter_map(|(file, update)| Some((file.container(), new_placement(update)?)));
         let pages = updates.values().flat_map(|update| &update.pages);
-        let bytes: usize = pages.map(|(_, page)| page.bytes().len()).sum();
+        let bytes: usize = pages.map(|(_, page)| page.size()).sum();
         let is_staged = match txn.lane() {
             Lane::Interactive => bytes > INLINE_BYTES,
             _ => bytes > INLINE_BYTES_IN_BACKGROUND,

@@ -161,7 +161,7 @@ pub(super) fn schedule_of(
     }
     let series = (series != Series::default()).then(|| Box::new(series));
     Ok(Schedule {
-        clocks: zones.clocks.clone(),
+        clocks: zones.clocks.shared(),
         master,
         series,
     })

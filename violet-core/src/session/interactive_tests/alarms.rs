@@ -24,10 +24,7 @@ fn import(events: &[(&str, &str)]) -> Request {
         .replace('<', "BEGIN:VALARM|TRIGGER")
         .replace('>', "|END:VALARM")
         .replace('|', "\r\n");
-    let files = vec![ImportFile {
-        name: "a.ics".into(),
-        bytes: text.into(),
-    }];
+    let files = vec![ImportFile::new("a.ics".into(), text.into())];
     Request::Import {
         calendar: "A".into(),
         files,

@@ -3,6 +3,7 @@
 
 mod backup;
 mod feeds;
+mod import;
 mod management;
 mod notice;
 mod offline;
@@ -12,11 +13,12 @@ mod resources;
 
 pub use backup::{Backup, BackupCalendar};
 pub use feeds::FeedRequest;
+pub use import::ImportFile;
 pub use management::Management;
 pub use notice::{
     Alarm, DraftItem, Listener, Notice, OtherEditor, Presence, Progress, Screen, ServerReach, Stage,
 };
 pub use offline::OfflineRequest;
 pub use reply::{ImportReport, Reply, Status};
-pub use request::{ImportFile, Request, SessionKind};
+pub use request::{Request, SessionKind};
 pub use resources::{ResourceReply, ResourceRequest};

@@ -3,6 +3,7 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
+use super::import::ImportFile;
 use super::{Backup, FeedRequest, Listener, Management, OfflineRequest, ResourceRequest};
 use crate::level3::answers::FreeQuery;
 use crate::level3::calendars::Properties;
@@ -194,21 +195,4 @@ impl Request {
             _ => true,
         }
     }
-}
-
-/// One file to import.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ImportFile {
-    /// What messages call it.
-    pub name: String,
-    /// Its content, in any encoding.
-    #[serde(with = "serde_bytes")]
-    pub bytes: Vec<u8>,
-}
-
-impl ImportFile {
-    /// The size of the largest file.
-    pub const MAX_BYTES: u64 = 1 << 30;
-    /// The size of all files of one import together.
-    pub const MAX_TOTAL_BYTES: u64 = 2 << 30;
 }

@@ -295,10 +295,7 @@ fn an_import_made_offline_does_not_undo_later_edits() {
         let bytes = text
             .replace("END:VEVENT", "DESCRIPTION:imported\r\nEND:VEVENT")
             .into();
-        let files = vec![ImportFile {
-            name: "export".into(),
-            bytes,
-        }];
+        let files = vec![ImportFile::new("export".into(), bytes)];
         let import = Request::Import {
             calendar: SHARED[0].into(),
             files,

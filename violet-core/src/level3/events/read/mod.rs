@@ -7,6 +7,7 @@
 //! There are two passes, since a zone may be defined after the events that name it: the first
 //! cuts the file into components, and the second makes an event of each UID. Both are linear.
 
+mod groups;
 mod report;
 mod scan;
 mod scope;
@@ -14,24 +15,18 @@ mod single;
 mod sniff;
 mod unfold;
 
-use std::collections::HashMap;
-
-use sha2::{Digest, Sha256};
-
+use groups::{Group, by_uid};
 pub(crate) use report::ReadError;
 use report::{Report, event_name};
-use scan::{Found, Scanner};
+use scan::Scanner;
 use scope::Scope;
 pub use single::Unfit;
 pub(crate) use single::{is_ambiguous, read_single};
 use unfold::{Position, Unfolder};
 
 use super::assemble::{Assembly, SEVERAL_VERSIONS};
-use super::details::uid_of;
 use super::error::{EventError, MAX_EVENT_BYTES};
 use super::event::Event;
-use super::stamps::STAMPS;
-use super::syntax::Component;
 use super::timing::{Fault, TIME_TWICE};
 
 /// How many bytes, and how many events, pass between two reports of progress.
@@ -104,10 +99,9 @@ pub(crate) fn read(
         report,
         is_ambiguous: false,
     };
-    let groups = by_uid(found);
-    let total = groups.len();
+    let (total, groups) = by_uid(found);
     let mut events = Vec::with_capacity(total);
-    for (done, group) in groups.into_iter().enumerate() {
+    for (done, group) in groups.enumerate() {
         let uid = options.skip_invalid.then(|| group.uid.clone());
         let skipped = maker.report.skipped;
         events.extend(maker.event(group)?);
@@ -125,63 +119,6 @@ pub(crate) fn read(
         skipped: maker.report.skipped,
         warnings: maker.report.warnings(),
     })
-}
-
-/// The `VEVENT`s of one UID.
-struct Group {
-    uid: String,
-    first: Found,
-    more: Vec<Found>,
-}
-
-fn by_uid(mut found: Vec<Found>) -> Vec<Group> {
-    let mut twins = HashMap::new();
-    let uid = |part: &mut Found| match uid_of(&part.text) {
-        uid if uid.trim().is_empty() => give_uid(&mut part.text, &mut twins),
-        uid => uid,
-    };
-    let uids: Vec<String> = found.iter_mut().map(uid).collect();
-    let mut known = HashMap::with_capacity(uids.len());
-    let index = |uid| {
-        let next = known.len();
-        *known.entry(uid).or_insert(next)
-    };
-    let indices: Vec<usize> = uids.iter().map(index).collect();
-    let mut groups: Vec<Group> = Vec::with_capacity(known.len());
-    for ((part, uid), index) in found.into_iter().zip(uids).zip(indices) {
-        match groups.get_mut(index) {
-            Some(group) => group.more.push(part),
-            None => groups.push(Group {
-                uid,
-                first: part,
-                more: Vec::new(),
-            }),
-        }
-    }
-    groups
-}
-
-/// Gives an event a UID that depends on its content, and on how many twins came before it.
-fn give_uid(text: &mut String, twins: &mut HashMap<String, u64>) -> String {
-    let mut event = Component::parse(text);
-    let mut content = event.clone();
-    // Feeds stamp every download anew.
-    content.remove(&STAMPS);
-    content.remove(&["UID"]);
-    let digest: String = Sha256::digest(content.text())[..16]
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect();
-    let nth = twins.entry(digest.clone()).or_default();
-    *nth += 1;
-    let uid = if *nth == 1 {
-        digest
-    } else {
-        format!("{digest}-{nth}")
-    };
-    event.put(format!("UID:{uid}"));
-    *text = event.text();
-    uid
 }
 
 /// The second pass.

@@ -1,5 +1,6 @@
 //! Times as an event writes them, and the zones that give them meaning.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -56,9 +57,25 @@ pub(super) enum Clock {
 
 /// The zones of one event, without the names that its file gave them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Clocks(pub(super) Vec<Clock>);
+pub(crate) struct Clocks(pub(super) Arc<[Clock]>);
 
 impl Clocks {
+    /// The same, in the memory of the last that this thread was asked for if those are alike, as
+    /// nearly all of a file's are.
+    pub(crate) fn shared(&self) -> Clocks {
+        thread_local!(static LAST: RefCell<Clocks> = RefCell::default());
+        let is_named = |clock: &Clock| matches!(clock, Clock::Named(_));
+        if self.0.is_empty() || !self.0.iter().all(is_named) {
+            return self.clone();
+        }
+        LAST.with_borrow_mut(|last| {
+            if last != self {
+                last.clone_from(self);
+            }
+            last.clone()
+        })
+    }
+
     fn clock(&self, frame: Frame) -> Option<&Clock> {
         match frame {
             Frame::Zoned(index) => self.0.get(usize::from(index)),

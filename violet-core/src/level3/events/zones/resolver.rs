@@ -54,8 +54,7 @@ impl Resolver {
                 .position(|known| *known == clock)
                 .unwrap_or(clocks.len());
             if index == clocks.len() {
-                clocks.reserve_exact(1);
-                clocks.push(clock);
+                *clocks = clocks.iter().cloned().chain([clock]).collect();
             }
             Frame::Zoned(index as u8)
         });

@@ -4,6 +4,7 @@
 //! of a commit among them. The transaction then stays open: its abort is AFS's broken callback.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use chrono::{DateTime, TimeDelta, Utc};
@@ -190,6 +191,7 @@ impl Offline {
                 Err(error) => return Err(error),
             }
         };
+        self.has_queued.store(retry.insists(), Relaxed);
         let files: BTreeSet<_> = fetches.keys().cloned().collect();
         let evicted = &self.unpinned(evicted);
         let has_news = self.note_refresh(&txn, &files);

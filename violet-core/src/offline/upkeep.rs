@@ -1,6 +1,7 @@
 //! The work that goes on unasked, in the modes that keep in touch with the servers.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -16,6 +17,10 @@ use crate::level3::error::{Error, Fault};
 const REFRESH_PAUSE: Duration = Duration::from_millis(100);
 /// What that grows to in `auto`, where nothing is shown from the cache while the servers answer.
 const LONGEST_REFRESH_PAUSE: Duration = Duration::from_secs(1);
+/// There a refresh that took a turn among writers rests for so many times as long, up to a bound,
+/// or each writer's cache would take every other turn.
+const QUEUED_REST: u32 = 15;
+const LONGEST_QUEUED_REST: Duration = Duration::from_secs(4);
 /// The pause before work that failed is tried again, and between attempts to reach a server.
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// The same after many failures in a row.
@@ -94,11 +99,20 @@ impl Offline {
                 self.drop_callbacks();
                 self.bell.ring();
             }
-            let longest = match self.mode().reads_cache() {
-                true => REFRESH_PAUSE,
-                false => LONGEST_REFRESH_PAUSE,
+            let queued = (began.elapsed() * QUEUED_REST).min(LONGEST_QUEUED_REST);
+            let (least, longest) = match self.mode().reads_cache() {
+                true => (REFRESH_PAUSE, REFRESH_PAUSE),
+                false if self.has_queued.load(Relaxed) => {
+                    (queued.max(REFRESH_PAUSE), LONGEST_REFRESH_PAUSE)
+                }
+                false => (REFRESH_PAUSE, LONGEST_REFRESH_PAUSE),
             };
-            spacing.rest(began, REFRESH_PAUSE, longest).await;
+            let (mode, rest) = (self.mode(), spacing.rest(began, least, longest));
+            tokio::select! {
+                biased;
+                () = rest => {}
+                () = self.bell.until(|| self.mode() != mode) => {}
+            }
             let failure = refreshed.err().map(|error| Fault::from(error).into());
             backoff.after(&self, "a refresh", failure).await;
         }

@@ -15,6 +15,8 @@ use crate::level1::{Changed, lock};
 const DEFAULT_CAPACITY: usize = 4096;
 /// The suites that the cache keeps track of before it starts afresh.
 const MAX_SUITES: usize = 65_536;
+/// How many pages make a suite's trail: enough for the paths of one edit through its trees.
+const TRAIL_PAGES: usize = 16;
 
 pub(crate) struct Buffers(Mutex<Cache>);
 
@@ -34,6 +36,16 @@ struct Cached {
     slot: u64,
     through: Version,
     size: PageNo,
+    /// The pages that were last asked for one at a time, newest first.
+    trail: [PageNo; TRAIL_PAGES],
+}
+
+impl Cached {
+    fn tread(&mut self, number: PageNo) {
+        let place = self.trail.iter().position(|&known| known == number);
+        self.trail[..=place.unwrap_or(TRAIL_PAGES - 1)].rotate_right(1);
+        self.trail[0] = number;
+    }
 }
 
 impl Cache {
@@ -48,6 +60,7 @@ impl Cache {
                 slot: self.last_slot,
                 through,
                 size,
+                trail: [PageNo::MAX; TRAIL_PAGES],
             },
         );
     }
@@ -126,6 +139,16 @@ impl Buffers {
         }
     }
 
+    /// The pages on a suite's trail that have changed, and have not come along with that news.
+    pub(super) fn lost_trail(&self, file: &FileName, changed: &Changed) -> Vec<PageNo> {
+        let trail = lock(&self.0).suites.get(file).map(|cached| cached.trail);
+        let is_lost = |number: &PageNo| {
+            changed.pages.contains(number)
+                && !changed.newest.iter().any(|page| page.number == *number)
+        };
+        trail.into_iter().flatten().filter(is_lost).collect()
+    }
+
     /// Those of the pages that are cached as of the version numbered `version`.
     pub(super) fn get(
         &self,
@@ -135,6 +158,9 @@ impl Buffers {
         found: &mut [Option<Page>],
     ) {
         let mut cache = lock(&self.0);
+        if let (Some(cached), &[number]) = (cache.suites.get_mut(file), numbers) {
+            cached.tread(number);
+        }
         let Some(cached) = cache
             .suites
             .get(file)

@@ -142,6 +142,30 @@ async fn a_few_changed_pages_come_with_the_first_that_is_read() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_writer_fetches_together_the_changed_pages_that_it_last_walked_through() {
+    let rig = Rig::new(1000, 80).await;
+    let walk = async |lock, numbers: &[PageNo]| {
+        let (mut workspace, mut costs) = (rig.begin(Client::This).await, Vec::new());
+        workspace.open(&[(file(), lock)]).await.unwrap();
+        for &number in numbers {
+            let before = rig.fetched();
+            workspace.file(&file()).read(&[number]).await.unwrap();
+            costs.push(rig.fetched() - before);
+        }
+        costs
+    };
+    let change = async |byte| rig.write(Client::Other, &Vec::from_iter(1..80), byte).await;
+    assert_eq!(walk(Lock::Read, &[0, 3, 5]).await, [1, 1, 1]);
+    change(1).await;
+    assert_eq!(walk(Lock::Read, &[0, 3, 5]).await, [0, 1, 1]);
+    change(2).await;
+    assert_eq!(
+        walk(Lock::IntentionWrite, &[0, 3, 5, 7]).await,
+        [2, 0, 0, 1]
+    );
+}
+
+#[tokio::test(start_paused = true)]
 async fn pages_that_this_client_committed_are_not_fetched() {
     let rig = Rig::new(1000, 20).await;
     assert_eq!(rig.cost_of_reading().await, 20);

@@ -325,8 +325,16 @@ impl Workspace {
             let changed = self.txn.changed(name, since, true).await?;
             self.buffers
                 .advance(name, since, (file.base, size), changed.as_ref());
+            let lost = changed.as_ref().filter(|_| self.txn.intends(name));
+            let lost = lost.map(|changed| self.buffers.lost_trail(name, changed));
             let newest = changed.into_iter().flat_map(|changed| changed.newest);
             self.buffers.put(name, file.base.number, newest);
+            // Other writers may be waiting, and this one will most likely walk the same way again.
+            if let Some(lost) = lost.filter(|lost| lost.len() > 1)
+                && let Ok((pages, current)) = self.txn.read(name, &lost).await
+            {
+                self.buffers.put(name, current, pages.into_iter());
+            }
         }
         file.admitted = true;
         Ok(())

@@ -252,6 +252,11 @@ impl Transaction {
             .or_else(|| self.copied.get(file))
     }
 
+    /// Whether a suite is open with an intention-write lock.
+    pub(crate) fn intends(&self, file: &FileName) -> bool {
+        (self.suites.get(file)).is_some_and(|suite| suite.lock == Lock::IntentionWrite)
+    }
+
     /// Every opened suite. Those of one container come together and in order.
     pub(crate) fn opened(&self) -> impl Iterator<Item = (&FileName, &Stat)> {
         self.suites

@@ -54,19 +54,17 @@ pub fn of_connections(_: &Options, table: &mut Table) {
     let (address, runtime) = (cluster["a"].address(), Runtime::new().expect("a runtime"));
     let stall = |_| TcpStream::connect(address).expect("a connection");
     let (_stalled, mut made) = (Vec::from_iter((0..2048).map(stall)), 0);
-    trial(
-        table,
-        "connections, after 2,048 that stall",
-        CONNECTIONS,
-        |count| {
-            (std::mem::replace(&mut made, count)..count).all(|index| {
-                let (caller, server) = &devices[index / CONNECTIONS_PER_DEVICE];
-                let (address, pulse) = (address.to_string(), Pulse::default());
-                let connected = runtime.block_on(caller.connect(*server, &address, &pulse));
-                connected.map(|(it, _)| runtime.spawn(hold(it))).is_ok()
-            })
-        },
-    );
+    let mut connect_up_to = |count| {
+        (std::mem::replace(&mut made, count)..count).all(|index| {
+            let (caller, server) = &devices[index / CONNECTIONS_PER_DEVICE];
+            let (address, pulse) = (address.to_string(), Pulse::default());
+            let connected = runtime.block_on(caller.connect(*server, &address, &pulse));
+            connected.map(|(it, _)| runtime.spawn(hold(it))).is_ok()
+        })
+    };
+    assert!(connect_up_to(CONNECTIONS - 1));
+    let what = "connections, after 2,048 that stall";
+    trial(table, what, CONNECTIONS, connect_up_to);
     note_memory(table, &cluster);
 }
 

@@ -20,7 +20,7 @@ use crate::options::Options;
 use crate::table::Table;
 
 const CONNECTIONS: usize = 8192;
-const CALENDARS_IN_A_COMMIT: usize = 16_384;
+const CALENDARS_IN_A_COMMIT: usize = 256;
 
 fn note_memory(table: &mut Table, cluster: &Cluster) {
     let peak = Memory::Peak.of(cluster["a"].pid().expect("it runs"));
@@ -70,6 +70,8 @@ pub fn of_connections(_: &Options, table: &mut Table) {
 
 pub fn of_calendars(_: &Options, table: &mut Table) {
     let (_cap, cluster) = (Cap::at(6 * GIB), Cluster::new(1));
+    // Hoarding them would take most of the time.
+    cluster.admin.ok(&["mode", "fetch-only"]);
     let mut made = cluster["a"].metric("files") as usize;
     let mut create_up_to = |count: usize| {
         let creations = lines(count - made, |it| {

@@ -78,6 +78,10 @@ pub fn of_calendars(_: &Options, table: &mut Table) {
             format!("calendar create C{}.CSL", made + it)
         });
         made = count;
+        // An agent remembers every calendar that it has used.
+        if count.is_multiple_of(32 * CALENDARS_IN_A_COMMIT) {
+            cluster.admin.ok(&["agent", "stop"]);
+        }
         is_taken(cluster.admin.feed(&["batch"], creations + "commit\n"))
     };
     let mut steps = (0..FILES).step_by(CALENDARS_IN_A_COMMIT).skip(1);

@@ -104,3 +104,15 @@ fn local_calendars_are_listed_without_servers_and_the_rest_when_those_are_back()
     cluster["a"].restart();
     pty.sees("□ Gifford");
 }
+
+#[test]
+fn a_screen_that_opens_without_its_servers_fills_when_they_are_back() {
+    let mut cluster = Cluster::new(1);
+    let gifford = owner(&cluster, "gifford", "Gifford.CSL", "busy");
+    add(&gifford, "Gifford.CSL", "Budget", "09:00", &[]);
+    cluster["a"].kill();
+    let mut pty = open(&gifford, "Gifford.CSL");
+    pty.sees("cannot be shown");
+    cluster["a"].restart();
+    pty.sees("Budget");
+}

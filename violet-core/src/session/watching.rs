@@ -141,6 +141,15 @@ impl Session {
             }
             Err(error) => {
                 self.repaint().await;
+                // The front end shows this error last, though its cause may be gone already.
+                let may_pass = matches!(error.kind, ErrorKind::Unavailable | ErrorKind::Refused);
+                match &mut self.watch {
+                    Some(old) => old.needs_retry |= may_pass,
+                    None if may_pass && self.kind == SessionKind::Interactive => {
+                        self.watch = Some(watch)
+                    }
+                    None => {}
+                }
                 Err(error)
             }
         }

@@ -131,7 +131,8 @@ pub enum Request {
     /// Replies `Exported`.
     Export { view: Option<String> },
     /// Asks for a `Notice::Screen` now, before the reply `Done`, and again after every change of
-    /// this session or another. It replaces an earlier watch, unless it fails.
+    /// this session or another. It replaces an earlier watch, unless it fails. An interactive
+    /// session's first stands even then, if waiting may help.
     Watch {
         view: Option<String>,
         window: Window,

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use dfs_server::protocol::Right;
 
 use super::log::Contents;
+use super::marks::{Accounts, Mark};
 use super::queue::Entry;
 use super::records::{Parked, Record};
 use super::reports::{Conflict, ConflictKind};
@@ -30,6 +31,13 @@ pub(crate) struct Revision {
     /// The time that takes the place of the one that was taken.
     pub(crate) start: Option<Moment>,
     pub(crate) by: Editor,
+}
+
+/// A parked transaction as it applies now.
+pub(crate) struct Revised {
+    work: Deferred,
+    /// The marks of its earlier forms, but for those whose effects it is now based on.
+    absorbed: Vec<Mark>,
 }
 
 fn parked(log: &Contents, id: u64) -> Result<(&Arc<Record>, &Parked), Fault> {
@@ -109,7 +117,7 @@ impl Offline {
         id: u64,
         revision: &Revision,
         calendars: &mut Calendars,
-    ) -> Result<Deferred, Fault> {
+    ) -> Result<Revised, Fault> {
         let log = self.sound_log()?;
         let (record, parked) = parked(&log, id)?;
         if let Some(first) = parked.blocker(&log) {
@@ -149,12 +157,16 @@ impl Offline {
             ConflictKind::Taken => "--start books another time",
             _ => "--into chooses another calendar",
         };
-        match applied.await {
-            Err(Fault::Final(error)) if error.kind != ErrorKind::Unavailable => Err(error
+        applied.await.map_err(|fault| match fault {
+            Fault::Final(error) if error.kind != ErrorKind::Unavailable => error
                 .hint(format!("it stays parked; {way_out}; --theirs drops it"))
-                .into()),
-            other => other.map(|()| work),
-        }
+                .into(),
+            other => other,
+        })?;
+        let earlier = [&record.absorbed[..], &record.marks].concat();
+        let unseen = Accounts::default().unseen(calendars, &earlier).await?;
+        let absorbed = unseen.into_iter().cloned().collect();
+        Ok(Revised { work, absorbed })
     }
 
     /// Puts a revised transaction at the end of the log in place of the parked one, followed by
@@ -163,7 +175,7 @@ impl Offline {
     pub(crate) async fn requeue(
         &self,
         id: u64,
-        work: Deferred,
+        Revised { work, absorbed }: Revised,
         revision: &Revision,
         footing: &Footing,
         announce: Announce<'_>,
@@ -187,7 +199,7 @@ impl Offline {
         });
         footing.check_log(&log, &record.touched)?;
         record.marks = self.numbering.take(record.work.written());
-        record.absorbed = old.absorbed.iter().chain(&old.marks).cloned().collect();
+        record.absorbed = absorbed;
         editor.set(id, None);
         let new = (!record.work.is_empty()).then(|| editor.push(record));
         let is_same = !revision.keeps_both && revision.into.is_none();

@@ -141,4 +141,19 @@ impl Accounts {
         let account = calendars.calendar(name).await?.account(mark.stream).await?;
         Ok(self.0.entry(key).or_insert(account).has(mark.number))
     }
+
+    /// Those of the marks that the calendars are not known to have had.
+    pub(super) async fn unseen<'a>(
+        &mut self,
+        calendars: &mut Calendars,
+        marks: &'a [Mark],
+    ) -> Result<Vec<&'a Mark>, Fault> {
+        let mut unseen = Vec::new();
+        for mark in marks {
+            if self.has(calendars, mark).await? != Some(true) {
+                unseen.push(mark);
+            }
+        }
+        Ok(unseen)
+    }
 }

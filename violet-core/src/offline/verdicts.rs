@@ -112,6 +112,8 @@ async fn apply<'a>(
             &Error::new(ErrorKind::Refused, reason),
         )
         .await;
+    } else if let Some(error) = forestalled(record, calendars, accounts).await? {
+        Err(error.into())
     } else {
         record.work.apply(calendars).await
     };
@@ -131,6 +133,25 @@ async fn apply<'a>(
         }
         Err(fault) => Err(fault),
     }
+}
+
+/// The conflict of a record that stands for one which a copy of this home has sent. Its base lacks
+/// that edit, so a merge would not see that someone has since taken it back. A deletion needs no
+/// merge.
+async fn forestalled(
+    record: &Record,
+    calendars: &mut Calendars,
+    accounts: &mut Accounts,
+) -> Result<Option<Error>, Fault> {
+    let Some(edit) = record.work.edits().find(|edit| edit.new.is_some()) else {
+        return Ok(None);
+    };
+    let unseen = accounts.unseen(calendars, &record.absorbed).await?;
+    Ok((unseen.len() < record.absorbed.len()).then(|| {
+        let calendar = edit.calendar.to_string();
+        let why = format!("a copy of this home has sent an earlier form of it to {calendar}");
+        Error::new(ErrorKind::Refused, why).because(Refusal::Edited { calendar })
+    }))
 }
 
 /// What is wrong with the calendars themselves.

@@ -43,7 +43,7 @@ use self::importing::Imported;
 pub(crate) use self::outbox::Outbox;
 use self::planning::Parsed;
 use self::presence::Attendance;
-use self::protocol::{Notice, Presence, Reply, Request, SessionKind};
+use self::protocol::{Notice, OfflineRequest, Presence, Reply, Request, SessionKind};
 use self::transacting::Intent;
 use self::watching::Watch;
 use crate::level1::Retry;
@@ -140,8 +140,11 @@ impl Session {
             !matches!(request, Request::Watch { .. }),
         );
         self.choose_source(planning::needs_servers(&request));
-        if self.kind.is_at_shell() && !matches!(request, Request::Offline(_)) {
+        let is_command = self.kind.is_at_shell() && !matches!(request, Request::Offline(_));
+        if is_command || matches!(request, Request::Offline(OfflineRequest::Walk)) {
             self.backend.offline.glance(&urgency.spared).await;
+        }
+        if is_command {
             self.tell_news();
             let fault = self.backend.offline.fault().map(|error| error.message);
             fault

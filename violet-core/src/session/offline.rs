@@ -104,7 +104,6 @@ impl Session {
                 offline.call_for_walk();
             }
             OfflineRequest::Walk => {
-                offline.glance(&[]).await;
                 let missed = offline
                     .walk(&|done, total| progress(Stage::Fetching, done, total))
                     .await?;
@@ -151,14 +150,14 @@ impl Session {
         self.work = None;
         let ((mut calendars, footing), offline) =
             (self.begin(Intent::Read, retry), &self.backend.offline);
-        let work = offline.revise(id, revision, &mut calendars).await?;
+        let revised = offline.revise(id, revision, &mut calendars).await?;
         drop(calendars);
         let announce = |receipt| {
             self.outbox
                 .committing(receipt, &Reply::Committed(State::Pending))
         };
         offline
-            .requeue(id, work, revision, &footing, &announce)
+            .requeue(id, revised, revision, &footing, &announce)
             .await
     }
 

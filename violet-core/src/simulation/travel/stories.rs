@@ -343,6 +343,35 @@ fn a_deletion_does_not_cancel_a_creation_that_a_copy_is_seen_to_have_sent() {
 }
 
 #[test]
+fn an_edit_does_not_bring_back_what_a_copy_has_sent_and_another_has_deleted() {
+    with_two_travellers(async |journey, [away, other]| {
+        set_mode(&away, Mode::Disconnected).await;
+        create(&away, &[SHARED[0]]).await;
+        let copy = journey.adopt(away.desk.machine.copy()).await;
+        have("edit", &away, async |it| it.revise(SHARED[0], false).await).await;
+        have("replay", &copy, async |it| it.sync().await).await;
+        clear(&other).await;
+        assert_eq!(journey.check().await, 1);
+        let Reply::Conflicts(all) = order(&away, OfflineRequest::Conflicts).await else {
+            panic!("conflicts were due");
+        };
+        assert_eq!(all[0].kind, ConflictKind::Deleted);
+
+        let resolve = OfflineRequest::Resolve {
+            id: all[0].transaction.id,
+            choice: Choice::Mine,
+            into: None,
+            start: None,
+        };
+        order(&away, resolve).await;
+        have("replay", &away, async |it| it.sync().await).await;
+        assert_eq!(away.desk.machine.backend().offline.counts(), (0, 0));
+        assert_eq!(away.events().await.unwrap().len(), 1);
+        lock(&away.diary).entries[2].verdict = Verdict::Unknown;
+    });
+}
+
+#[test]
 fn a_walk_comes_unasked_every_ten_minutes() {
     with_two_travellers(async |_, [away, _]| {
         let offline = &away.desk.machine.backend().offline;

@@ -32,7 +32,6 @@ mod verdicts;
 mod walking;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
@@ -73,8 +72,6 @@ pub(crate) struct Offline {
     /// Calendars that are in use and not cached.
     wanted: Mutex<BTreeSet<FileName>>,
     tally: Mutex<Tally>,
-    /// Whether the last refresh had to queue among writers.
-    has_queued: AtomicBool,
     /// Each is held for as long as its work takes. Replay may refresh, and not the reverse.
     refreshing: tokio::sync::Mutex<()>,
     replaying: tokio::sync::Mutex<()>,
@@ -156,7 +153,6 @@ impl Offline {
             callbacks: Mutex::default(),
             wanted: Mutex::default(),
             tally: Mutex::default(),
-            has_queued: AtomicBool::default(),
             refreshing: tokio::sync::Mutex::default(),
             replaying: tokio::sync::Mutex::default(),
             errands: Mutex::default(),

@@ -4,7 +4,6 @@
 //! of a commit among them. The transaction then stays open: its abort is AFS's broken callback.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use chrono::{DateTime, TimeDelta, Utc};
@@ -21,6 +20,14 @@ const MAX_PAGES_UNDER_LOCK: usize = 64;
 
 /// Told how many pages of a calendar have come, and how many are still wanted.
 pub(super) type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
+
+/// What a refresh cost other clients.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Refreshed {
+    InPassing,
+    /// It had to queue for a turn.
+    AmongWriters,
+}
 
 /// The locks of the last refresh.
 pub(super) struct Callbacks {
@@ -140,7 +147,8 @@ impl Offline {
 
     /// Brings all copies in reach up to date.
     pub(super) async fn refresh(&self) -> Result<(), Error> {
-        self.refresh_with(Lane::Fetch, BTreeMap::new(), &[]).await
+        let refreshed = self.refresh_with(Lane::Fetch, BTreeMap::new(), &[]);
+        refreshed.await.map(drop)
     }
 
     /// The same together with the `newcomers`. It drops `evicted`.
@@ -149,7 +157,7 @@ impl Offline {
         lane: Lane,
         newcomers: BTreeMap<FileName, Fetch>,
         evicted: &[FileName],
-    ) -> Result<(), Error> {
+    ) -> Result<Refreshed, Error> {
         let _turn = self.refreshing.lock().await;
         let (age, mut retry) = (self.node.transactions.age(), Retry::default());
         let (needed, mut fetches): (BTreeSet<_>, _) =
@@ -191,7 +199,6 @@ impl Offline {
                 Err(error) => return Err(error),
             }
         };
-        self.has_queued.store(retry.insists(), Relaxed);
         let files: BTreeSet<_> = fetches.keys().cloned().collect();
         let evicted = &self.unpinned(evicted);
         let has_news = self.note_refresh(&txn, &files);
@@ -201,7 +208,10 @@ impl Offline {
             self.cache.install(installs, evicted, &notes).await?;
         }
         self.hold(txn, files, left_out, stopped);
-        Ok(())
+        Ok(match retry.insists() {
+            true => Refreshed::AmongWriters,
+            false => Refreshed::InPassing,
+        })
     }
 
     /// Those of the calendars that no logged transaction is about. One may have been made since

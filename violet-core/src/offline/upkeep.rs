@@ -1,14 +1,16 @@
 //! The work that goes on unasked, in the modes that keep in touch with the servers.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use dfs_server::protocol::Lane;
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::Offline;
+use super::refreshing::Refreshed;
 use super::walking::WALK_INTERVAL;
 use crate::level1::{self, Spacing, lock};
 use crate::level3::error::{Error, Fault};
@@ -94,7 +96,7 @@ impl Offline {
                 continue;
             }
             let began = Instant::now();
-            let refreshed = self.refresh().await;
+            let refreshed = self.refresh_with(Lane::Fetch, BTreeMap::new(), &[]).await;
             if refreshed.is_err() {
                 self.drop_callbacks();
                 self.bell.ring();
@@ -102,7 +104,7 @@ impl Offline {
             let queued = (began.elapsed() * QUEUED_REST).min(LONGEST_QUEUED_REST);
             let (least, longest) = match self.mode().reads_cache() {
                 true => (REFRESH_PAUSE, REFRESH_PAUSE),
-                false if self.has_queued.load(Relaxed) => {
+                false if refreshed == Ok(Refreshed::AmongWriters) => {
                     (queued.max(REFRESH_PAUSE), LONGEST_REFRESH_PAUSE)
                 }
                 false => (REFRESH_PAUSE, LONGEST_REFRESH_PAUSE),

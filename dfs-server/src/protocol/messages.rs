@@ -102,11 +102,13 @@ pub enum Request {
     },
     /// Asks which pages were written after the version `since`. Replies `Changed`, from a copy that
     /// has at least the version `version`. With `with_newest`, that has some of the pages too.
+    /// With `behind`, it waits for that transaction's last `Open`, and is refused if that is.
     Changed {
         file: FileName,
         since: u64,
         version: u64,
         with_newest: bool,
+        behind: Option<TxnId>,
     },
     /// Asks for the names after `after` in its container that the client may see. Replies `Names`.
     List { after: FileName },

@@ -42,6 +42,7 @@ use self::journal::Journal;
 use self::locks::Locks;
 use self::opening::Active;
 use self::outcomes::Outcomes;
+use self::reading::Inquiry;
 pub(crate) use self::reading::Query;
 pub(crate) use self::records::papers_key;
 use self::registers::Registers;
@@ -288,7 +289,20 @@ impl Server {
                 since,
                 version,
                 with_newest,
-            } => self.changed(caller, principal, &file, since, version, with_newest),
+                behind,
+            } => {
+                let inquiry = Inquiry {
+                    caller,
+                    file,
+                    since,
+                    version,
+                    with_newest,
+                };
+                match behind {
+                    Some(txn) => self.put_behind(txn, principal, inquiry),
+                    None => self.changed(principal, inquiry),
+                }
+            }
             Request::List { after } => Ok(Some(Reply::Names(self.list(principal, &after)))),
             Request::Peek { files } => self.peek(principal, &files),
             Request::Commit { plan, stamp } => self.commit(caller, principal, plan, stamp),

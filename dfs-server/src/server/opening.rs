@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::locks::Mode;
+use super::reading::Inquiry;
 use super::{Action, Answer, Caller, ClientId, Server};
 use crate::limits;
 use crate::protocol::{
@@ -52,6 +53,8 @@ struct Opening {
     files: Vec<(FileName, Lock)>,
     granted: Vec<Stat>,
     since: Duration,
+    /// What is to be answered after it.
+    sequel: Option<Inquiry>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -154,6 +157,7 @@ impl Server {
             files,
             granted: Vec::new(),
             since,
+            sequel: None,
         });
         self.locks.waiters.wake(txn);
         self.wake_rivals(txn);
@@ -161,6 +165,43 @@ impl Server {
             .entry(caller.client)
             .and_modify(|client| client.locks += new);
         Ok(None)
+    }
+
+    /// Has an inquiry follow the transaction's last `Open`, if that waits and has none yet.
+    pub(super) fn put_behind(
+        &mut self,
+        txn: TxnId,
+        principal: &Principal,
+        inquiry: Inquiry,
+    ) -> Answer {
+        super::checks::name(&inquiry.file)?;
+        let own = (self.active.get_mut(&txn)).filter(|it| it.client == inquiry.caller.client);
+        match own.and_then(|active| active.opens.back_mut()) {
+            Some(open) if open.sequel.is_none() => {
+                open.sequel = Some(inquiry);
+                Ok(None)
+            }
+            _ => self.changed(principal, inquiry),
+        }
+    }
+
+    fn answer_open(&mut self, open: Opening) {
+        self.reply(open.caller, Ok(Reply::Opened(open.granted)));
+        let (Some(inquiry), Some(client)) = (open.sequel, self.clients.get(&open.caller.client))
+        else {
+            return;
+        };
+        let caller = inquiry.caller;
+        if let Some(result) = self.changed(&client.principal.clone(), inquiry).transpose() {
+            self.reply(caller, result);
+        }
+    }
+
+    fn refuse_open(&mut self, open: Opening, refusal: &Refusal) {
+        let sequel = open.sequel.map(|inquiry| inquiry.caller);
+        for caller in [open.caller].into_iter().chain(sequel) {
+            self.reply(caller, Err(refusal.clone()));
+        }
     }
 
     /// Buffers pages. They outlive the transaction's locks, since a prepare needs none.
@@ -297,7 +338,7 @@ impl Server {
             self.locks.release(&file, txn);
         }
         for open in std::mem::take(&mut active.opens) {
-            self.reply(open.caller, Err(Refusal::Aborted(reason.clone())));
+            self.refuse_open(open, &Refusal::Aborted(reason.clone()));
         }
     }
 
@@ -328,7 +369,7 @@ impl Server {
             let Some((file, lock)) = open.files.get(open.granted.len()).cloned() else {
                 active.heard = self.now;
                 if let Some(open) = active.opens.pop_front() {
-                    self.reply(open.caller, Ok(Reply::Opened(open.granted)));
+                    self.answer_open(open);
                 }
                 continue;
             };
@@ -344,9 +385,9 @@ impl Server {
                         .active
                         .get_mut(&txn)
                         .and_then(|active| active.opens.pop_front());
-                    open.into_iter().for_each(|open| {
-                        self.reply(open.caller, Err(Refusal::InDoubt(file.clone())));
-                    });
+                    if let Some(open) = open {
+                        self.refuse_open(open, &Refusal::InDoubt(file));
+                    }
                 }
                 Obstacle::Wait { for_writer } => {
                     let active = self.active.get_mut(&txn).filter(|_| for_writer);

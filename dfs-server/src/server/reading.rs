@@ -48,6 +48,16 @@ pub(crate) enum Query {
     },
 }
 
+/// A request for a list of changes.
+#[derive(Debug)]
+pub(super) struct Inquiry {
+    pub(super) caller: Caller,
+    pub(super) file: FileName,
+    pub(super) since: u64,
+    pub(super) version: u64,
+    pub(super) with_newest: bool,
+}
+
 /// What it takes to send pages along with a list of changes.
 #[derive(Debug)]
 pub(crate) struct Offer {
@@ -280,16 +290,15 @@ impl Server {
         Ok(right)
     }
 
-    pub(super) fn changed(
-        &mut self,
-        caller: Caller,
-        principal: &Principal,
-        file: &FileName,
-        since: u64,
-        version: u64,
-        with_newest: bool,
-    ) -> Answer {
-        let right = self.readable(principal, file, version)?;
+    pub(super) fn changed(&mut self, principal: &Principal, inquiry: Inquiry) -> Answer {
+        let Inquiry {
+            caller,
+            file,
+            since,
+            version,
+            with_newest,
+        } = inquiry;
+        let right = self.readable(principal, &file, version)?;
         let offer = with_newest.then(|| Offer {
             version,
             right,
@@ -298,7 +307,7 @@ impl Server {
         self.query(
             caller,
             Query::Changed {
-                file: file_key(file),
+                file: file_key(&file),
                 since,
                 offer,
             },

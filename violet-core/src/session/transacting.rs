@@ -66,9 +66,9 @@ impl Session {
         retry: &Retry,
     ) -> Result<&mut Calendars, Fault> {
         self.draft.check_doom()?;
-        if self.is_stale() {
-            self.work = None;
-        }
+        let is_stale = self.is_stale();
+        let rumour =
+            (self.work.take_if(|_| is_stale)).and_then(|mut old| old.workspace.txn().rumour());
         let calendars = match self.work.take() {
             Some(mut calendars) => {
                 self.prepare(&mut calendars, intent, retry);
@@ -77,6 +77,7 @@ impl Session {
             None => {
                 self.is_painted = false;
                 let (mut calendars, _) = self.begin(intent, retry);
+                calendars.workspace.txn().expect(rumour);
                 self.draft
                     .replay(&mut calendars, self.kind == SessionKind::Batch)
                     .await?;

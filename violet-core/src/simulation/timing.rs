@@ -8,9 +8,10 @@ use futures_util::StreamExt;
 use tokio::time::{Instant, sleep};
 
 use super::cluster::{CONTAINERS, Cluster, Layout, SERVERS, votes};
-use super::desk::{Desk, SHARED, Wish};
+use super::desk::{Desk, LOCAL, SHARED, Wish, all_time};
 use super::simulate;
 use super::world::{Chance, Death, Step};
+use crate::level1::lock;
 use crate::{Error, ErrorKind, Management, Request, SessionKind};
 
 const ROUND_TRIP: Duration = Duration::from_millis(20);
@@ -57,6 +58,49 @@ fn a_warm_commit_takes_three_round_trips_and_a_warm_read_one() {
         desk.read(&SHARED[..1]).await.unwrap();
         assert_eq!(timed(add(&desk)).await, (Ok(()), ROUND_TRIP * 3));
         assert_eq!(timed(desk.read(&SHARED[..1])).await.1, ROUND_TRIP);
+    });
+}
+
+fn watching(view: &str) -> Request {
+    Request::Watch {
+        view: Some(view.into()),
+        window: all_time(),
+    }
+}
+
+#[test]
+fn a_repaint_comes_one_round_trip_after_the_commit_is_acknowledged() {
+    with_two_clients(async |_, [watcher, writer]| {
+        let (mut session, inbox) = watcher.session(SessionKind::Command);
+        session.handle(watching(SHARED[0])).await.unwrap();
+        for events in 3..8 {
+            let repaint = async {
+                let shown = || lock(&inbox.screen).take().map(|it| it.rows.unwrap().len());
+                while shown() != Some(events) {
+                    inbox.stale.notified().await;
+                    session.refresh().await;
+                }
+            };
+            let (commit, repaint) = tokio::join!(biased; timed(add(&writer)), timed(repaint));
+            assert_eq!(repaint.1, commit.1 + ROUND_TRIP, "with {events} events");
+            sleep(ROUND_TRIP).await;
+        }
+    });
+}
+
+#[test]
+fn a_screen_follows_a_watch_that_failed_for_want_of_servers() {
+    with_two_clients(async |cluster, [desk, _]| {
+        let (mut session, inbox) = desk.session(SessionKind::Interactive);
+        session.handle(watching(LOCAL)).await.unwrap();
+        for server in &cluster.servers[..2] {
+            server.process().die(Death::Killed);
+        }
+        session.handle(watching(SHARED[0])).await.unwrap_err();
+        *lock(&inbox.screen) = None;
+        assert!(session.needs_retry());
+        session.refresh().await;
+        assert!(lock(&inbox.screen).take().unwrap().rows.is_ok() && !session.needs_retry());
     });
 }
 

@@ -17,6 +17,7 @@ use crate::server::locks::Mode;
 #[derive(Clone, Debug)]
 enum Move {
     Open(Vec<(FileName, Lock)>),
+    AskAhead(FileName),
     Signal(Signal),
     Stage(FileName, PageNo),
     Commit(Vec<Sketch>),
@@ -56,6 +57,7 @@ fn moves() -> impl Strategy<Value = Move> {
     ];
     prop_oneof![
         12 => vec((file(), select(vec![Read, IntentionWrite, IntentionWrite])), 0..4).prop_map(Move::Open),
+        4 => file().prop_map(Move::AskAhead),
         6 => select(signals).prop_map(Move::Signal),
         1 => (file(), select(vec![0, 1, PageNo::MAX])).prop_map(|(file, page)| Move::Stage(file, page)),
         8 => sketches.clone().prop_map(Move::Commit),
@@ -125,6 +127,7 @@ impl Run {
         let rig = &mut self.rig;
         let asked = match next {
             Move::Open(files) => rig.open_all(txn, files),
+            Move::AskAhead(file) => rig.ask_ahead(txn, &file),
             Move::Stage(file, number) => rig.send(
                 client,
                 Request::Write {

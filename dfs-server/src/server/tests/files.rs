@@ -11,6 +11,7 @@ fn changed(rig: &mut Rig, file: &FileName, since: u64) -> (Vec<PageNo>, PageNo) 
             since,
             version,
             with_newest: false,
+            behind: None,
         },
     ) {
         Ok(Reply::Changed {

@@ -62,6 +62,38 @@ fn a_restart_keeps_prepared_locks_on_what_was_read_as_well() {
 }
 
 #[test]
+fn a_list_of_changes_waits_behind_its_own_open_and_shares_its_fate() {
+    let asking = || {
+        let mut rig = Rig::new();
+        let writer = rig.prepared("gifford", &[rig.writing(&shared(), "new")]);
+        let reader = rig.begin("taylor");
+        rig.open(reader, &shared(), Read);
+        let (client, behind) = (rig.begin("taylor").client, Refusal::Behind(shared()));
+        let strangers = rig.ask_ahead(Txn { client, ..reader }, &shared());
+        let [asked, second] = [(); 2].map(|()| rig.ask_ahead(reader, &shared()));
+        assert!(rig.waits(asked));
+        for at_once in [strangers, second] {
+            assert_eq!(rig.answer(at_once), Err(behind.clone()));
+        }
+        (rig, writer, reader, asked)
+    };
+    let (mut rig, writer, _, asked) = asking();
+    rig.decide(writer, Committed);
+    let Ok(Reply::Changed { pages, newest, .. }) = rig.answer(asked) else {
+        panic!("a list was due");
+    };
+    assert_eq!((pages, &newest[0].page), (Some(vec![0]), &page("new")));
+
+    let (mut rig, writer, _, asked) = asking();
+    rig.decide(writer, Aborted);
+    assert_eq!(rig.answer(asked), Err(Refusal::Behind(shared())));
+
+    let (mut rig, _, reader, asked) = asking();
+    rig.signal(reader, Signal::End);
+    assert!(matches!(rig.answer(asked), Err(Refusal::Aborted(_))));
+}
+
+#[test]
 fn a_decision_that_a_crash_undid_is_asked_for_again() {
     let mut rig = Rig::new();
     // Long enough to be stored in several parts.

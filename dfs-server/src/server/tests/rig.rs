@@ -329,6 +329,19 @@ impl Rig {
         )
     }
 
+    /// Asks, behind the transaction's last `Open`, what a file's next version changes.
+    pub(super) fn ask_ahead(&mut self, txn: Txn, file: &FileName) -> Asked {
+        let since = self.version(file).number;
+        let request = Request::Changed {
+            file: file.clone(),
+            since,
+            version: since + 1,
+            with_newest: true,
+            behind: Some(txn.id),
+        };
+        self.send(txn.client, request)
+    }
+
     /// A new transaction that has got this lock.
     #[track_caller]
     pub(super) fn holder(&mut self, name: &str, file: &FileName, lock: Lock) -> Txn {

@@ -226,8 +226,8 @@ impl Link {
             drop(reply.send(Err(Failure::Lost(loss.clone()))));
         } else {
             let prompt = match &request {
-                Request::Read { .. } | Request::Changed { .. } | Request::Peek { .. } => true,
-                Request::Prepare { .. } => true,
+                Request::Read { .. } | Request::Peek { .. } | Request::Prepare { .. } => true,
+                Request::Changed { behind, .. } => behind.is_none(),
                 Request::Open { files, .. } => files.iter().all(|&(_, lock)| lock == Lock::Read),
                 _ => false,
             };

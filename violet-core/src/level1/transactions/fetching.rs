@@ -89,8 +89,9 @@ impl Transaction {
                 version,
                 pages,
             };
-            let Reply::Fetched { pages, changed } =
-                self.ask_fastest(&file, request, Hedging::Never).await?
+            let Reply::Fetched { pages, changed } = self
+                .ask_fastest(&file, request, None, Hedging::Never)
+                .await?
             else {
                 return Err(Error::Failed(Failure::wrong_reply().to_string()));
             };

@@ -10,6 +10,7 @@
 mod cached;
 mod committing;
 mod fetching;
+mod foresight;
 mod opening;
 mod reading;
 mod replicas;
@@ -23,6 +24,8 @@ use dfs_server::protocol::{AbortReason, Age, FileName, Lane, Lock, ServerId, Sig
 pub(crate) use self::cached::{Cached, StandIn};
 pub(crate) use self::committing::{Announce, Update};
 pub(crate) use self::fetching::Fetch;
+use self::foresight::{Foresight, Rumour};
+use self::opening::Current;
 pub(crate) use self::replicas::Replica;
 use super::containers::{Containers, Location};
 use super::network::{Link, Listener, Loss, Network};
@@ -69,7 +72,8 @@ impl Transactions {
             locations: BTreeMap::new(),
             ignores_moves: false,
             suites: BTreeMap::new(),
-            current: BTreeSet::new(),
+            current: Current::NONE,
+            foresight: Mutex::default(),
             heartbeat: None,
             cached: None,
             copied: BTreeMap::new(),
@@ -96,7 +100,8 @@ pub(crate) struct Transaction {
     /// Every suite opened, with the roots of their containers.
     suites: BTreeMap<FileName, Suite>,
     /// Suites whose versions were all current at one moment since the last [`Self::rest`].
-    current: BTreeSet<FileName>,
+    current: Current,
+    foresight: Mutex<Foresight>,
     heartbeat: Option<Task>,
     cached: Option<Cached>,
     /// The suites that were opened in the cache alone.
@@ -129,6 +134,8 @@ struct State {
     /// Once the commit is sent, only its outcome can end the transaction.
     committing: bool,
     ending: Option<Ending>,
+    /// The first commit that was heard to overtake it.
+    rumour: Option<Rumour>,
     observers: Vec<Observer>,
 }
 
@@ -186,9 +193,17 @@ impl Listener for Shared {
                 return;
             };
             member.lost = Some(text.clone());
-            let overtaken = matches!(why, Ok(AbortReason::Overtaken { file, number })
-                if state.versions.get(file).is_some_and(|seen| seen < number));
-            !state.committing && (member.counted || overtaken)
+            if let Ok(AbortReason::Overtaken { file, number }) = why
+                && let Some(&since) = state.versions.get(file).filter(|&seen| seen < number)
+            {
+                state.rumour.get_or_insert_with(|| Rumour {
+                    server,
+                    file: file.clone(),
+                    since,
+                    version: *number,
+                });
+            }
+            !state.committing && (member.counted || state.rumour.is_some())
         };
         if is_fatal {
             self.end(Ending::Aborted(text));
@@ -269,7 +284,7 @@ impl Transaction {
     /// intention-write locks, and its next answer must be confirmed afresh.
     pub(crate) fn rest(&mut self) {
         self.heartbeat = None;
-        self.current.clear();
+        self.current = Current::NONE;
     }
 
     /// Turns its intention-write locks into read locks.

@@ -24,6 +24,16 @@ const DISCOVERY_LIMIT: Duration = Duration::from_millis(400);
 
 type Stats = BTreeMap<FileName, Stat>;
 
+/// Some of a transaction's open suites.
+pub(super) enum Current {
+    All,
+    Only(BTreeSet<FileName>),
+}
+
+impl Current {
+    pub(super) const NONE: Self = Self::Only(BTreeSet::new());
+}
+
 impl Transaction {
     /// Says where a container that this transaction may create is to be kept.
     pub(crate) fn plan_container(&mut self, container: &str, placement: Placement) {
@@ -63,32 +73,29 @@ impl Transaction {
             return Ok(());
         }
         let is_single = wanted.keys().filter(|file| !file.is_root()).count() <= 1;
+        self.current = Current::NONE;
         self.inquire(&wanted).await?;
         // Versions that come from several servers were not all read at one moment.
-        self.current = if self.has_one_server() {
-            self.suites.keys().cloned().collect()
+        if self.has_one_server() {
+            self.current = Current::All;
         } else if is_single {
-            wanted
-                .into_keys()
-                .flat_map(|file| [file.root(), file])
-                .collect()
-        } else {
-            BTreeSet::new()
-        };
+            let with_roots = wanted.into_keys().flat_map(|file| [file.root(), file]);
+            self.current = Current::Only(with_roots.collect());
+        }
         Ok(())
     }
 
     /// Makes sure that all versions read were current together, at some moment since the
     /// transaction last rested. An answer from them is then strictly serializable.
     pub(crate) async fn confirm(&mut self) -> Result<(), Error> {
-        let doubtful = self
-            .suites
-            .keys()
-            .filter(|file| !self.current.contains(file));
+        let Current::Only(current) = &self.current else {
+            return Ok(());
+        };
+        let doubtful = self.suites.keys().filter(|file| !current.contains(file));
         let doubtful: BTreeMap<_, _> = doubtful.map(|file| (file.clone(), Lock::Read)).collect();
         if !doubtful.is_empty() {
             self.inquire(&doubtful).await?;
-            self.current = self.suites.keys().cloned().collect();
+            self.current = Current::All;
         }
         Ok(())
     }
@@ -237,6 +244,7 @@ impl Transaction {
             )
         };
         let replies: Vec<_> = files.chunks(FILES_PER_MESSAGE).map(open).collect();
+        self.ask_ahead(server, &link, &files);
         async move {
             let mut stats = Vec::new();
             for reply in try_join_all(replies).await? {
@@ -379,7 +387,7 @@ impl Transaction {
         poll.quorum(&[(container, &location.placement)], &self.manager.network)
             .await?;
         // The list is complete only if the container did not move meanwhile.
-        self.current.clear();
+        self.current = Current::NONE;
         let mut all = BTreeMap::new();
         for (file, right) in poll.answers.into_values().flatten() {
             let highest = all.entry(file).or_insert(right);

@@ -1,5 +1,6 @@
 //! Reading pages from the fastest current representative.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use dfs_server::limits::PAGES_PER_MESSAGE;
@@ -9,7 +10,8 @@ use futures_util::{FutureExt, StreamExt};
 use tokio::time::timeout;
 
 use super::Transaction;
-use crate::level1::network::Failure;
+use super::foresight::Asked;
+use crate::level1::network::{Failure, Link};
 use crate::level1::quorum::error_of;
 use crate::level1::{Changed, Error};
 
@@ -44,7 +46,10 @@ impl Transaction {
                 version,
                 pages: chunk.to_vec(),
             };
-            match self.ask_fastest(file, request, Hedging::WhenSlow).await? {
+            match self
+                .ask_fastest(file, request, None, Hedging::WhenSlow)
+                .await?
+            {
                 Reply::Pages { pages, current }
                     if pages.iter().map(|page| &page.number).eq(chunk) =>
                 {
@@ -74,8 +79,13 @@ impl Transaction {
             since,
             version,
             with_newest,
+            behind: None,
         };
-        match self.ask_fastest(file, request, Hedging::WhenSlow).await? {
+        let ahead = self.asked_ahead(file, since, version);
+        match self
+            .ask_fastest(file, request, ahead, Hedging::WhenSlow)
+            .await?
+        {
             Reply::Changed {
                 pages,
                 size: kept,
@@ -90,11 +100,13 @@ impl Transaction {
     }
 
     /// Tries the representatives in turn, without waiting long for any: first those known to be
-    /// current, by speed, and then the rest, which refuse if they are not.
+    /// current, by speed, and then the rest, which refuse if they are not. Before all comes the one
+    /// that was asked `ahead`.
     pub(super) async fn ask_fastest(
         &self,
         file: &FileName,
         request: Request,
+        mut ahead: Option<Asked>,
         hedging: Hedging,
     ) -> Result<Reply, Error> {
         let network = &self.manager.network;
@@ -117,12 +129,19 @@ impl Transaction {
         let (mut first_error, mut under_way) = (None, Vec::new());
         loop {
             let mut patience = HEDGE_AFTER;
-            if let Some((server, link)) = links.next() {
+            let ask = |(server, link): (_, Arc<Link>)| Asked {
+                server,
+                reply: link.call_in(self.lane(), request.clone()).boxed(),
+                link,
+            };
+            if let Some(Asked {
+                server,
+                link,
+                reply,
+            }) = ahead.take().or_else(|| links.next().map(ask))
+            {
                 patience += link.expected_time() * 4;
-                asked.push(
-                    link.call_in(self.lane(), request.clone())
-                        .map(move |result| (server, result)),
-                );
+                asked.push(reply.map(move |result| (server, result)));
                 under_way.push(link);
             }
             let arrivals = || under_way.iter().map(|link| link.arrivals()).sum::<u64>();

@@ -145,9 +145,7 @@ impl Session {
                 let may_pass = matches!(error.kind, ErrorKind::Unavailable | ErrorKind::Refused);
                 match &mut self.watch {
                     Some(old) => old.needs_retry |= may_pass,
-                    None if may_pass && self.kind == SessionKind::Interactive => {
-                        self.watch = Some(watch)
-                    }
+                    None if self.kind == SessionKind::Interactive => self.watch = Some(watch),
                     None => {}
                 }
                 Err(error)

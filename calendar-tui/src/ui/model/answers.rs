@@ -25,6 +25,10 @@ impl Model {
             // The default view may have changed, or changed back.
             self.link.wish(Wish::Views);
         }
+        if matches!(request, Request::Watch { .. }) && (answer.is_ok() || errand != Errand::SetView)
+        {
+            self.is_unwatched = answer.is_err();
+        }
         match (errand, answer) {
             (Errand::Read(_), Ok(reply)) => self.learn(request, reply),
             (Errand::Read(_), Err(error)) => self.cannot_read(request, error),

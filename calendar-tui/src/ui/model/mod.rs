@@ -102,6 +102,8 @@ pub(super) struct Model {
     is_slow_aside: bool,
     /// The view as asked for; `None` is the default view.
     view: Option<String>,
+    /// Whether the last request to watch it failed, so that the agent may be watching another.
+    is_unwatched: bool,
     /// The rows of the latest screen.
     rows: Vec<Row>,
     /// What was copied: one occurrence of the entry's event, or else all of it.
@@ -150,6 +152,7 @@ impl Model {
             presence: None,
             alarms: Vec::new(),
             trouble: None,
+            is_unwatched: false,
             is_newcomer: view.is_none(),
             is_panel_flipped: false,
             dialogs: Vec::new(),

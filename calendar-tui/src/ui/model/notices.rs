@@ -72,6 +72,13 @@ impl Model {
             }
             return;
         }
+        if is_unasked && self.is_unwatched {
+            // These may be another view's rows, but their coming says that it is worth trying again.
+            if screen.rows.is_ok() {
+                self.link.wish(Wish::Screen);
+            }
+            return;
+        }
         let was_shown = self.trouble.is_none();
         let old = self.fill(screen.rows);
         if is_unasked && was_shown && self.trouble.is_none() {

@@ -2,7 +2,7 @@
 
 use insta::assert_snapshot;
 use ratatui::style::{Color, Modifier};
-use violet_core::{Row, Zone};
+use violet_core::{Error, ErrorKind, Row, Zone};
 
 use super::desk::{Desk, event, item, with};
 use super::paper::{busy_time, crowded_day, seminars, working_week};
@@ -65,6 +65,19 @@ fn a_default_view_that_no_longer_works_says_why() {
     let mut desk = Desk::new("Nobody", Vec::new());
     assert_snapshot!("broken_view", desk.screen());
     desk.keys("vTaylor.CSL<Enter>").lacks("cannot be shown");
+}
+
+#[test]
+fn the_rows_of_an_earlier_watch_do_not_pass_for_those_of_one_that_failed() {
+    let mut desk = Desk::new("Taylor.CSL", vec![event("Lunch", 16, "12:00", "13:00")]);
+    desk.is_stalled = true;
+    desk.keys("<Ctrl-l>");
+    desk.answer(Err(Error::new(ErrorKind::Unavailable, "no majority")));
+    desk.repaint();
+    desk.shows("cannot be shown").lacks("Lunch");
+    desk.is_stalled = false;
+    desk.serve();
+    desk.shows("Lunch");
 }
 
 #[test]

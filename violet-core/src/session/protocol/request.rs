@@ -132,7 +132,7 @@ pub enum Request {
     Export { view: Option<String> },
     /// Asks for a `Notice::Screen` now, before the reply `Done`, and again after every change of
     /// this session or another. It replaces an earlier watch, unless it fails. An interactive
-    /// session's first stands even then, if waiting may help.
+    /// session's first stands even then.
     Watch {
         view: Option<String>,
         window: Window,

@@ -146,8 +146,10 @@ async fn forestalled(
     let Some(edit) = record.work.edits().find(|edit| edit.new.is_some()) else {
         return Ok(None);
     };
-    let unseen = accounts.unseen(calendars, &record.absorbed).await?;
-    Ok((unseen.len() < record.absorbed.len()).then(|| {
+    let mut earlier = record.absorbed.clone();
+    earlier.retain(|mark| record.mark(&mark.calendar).is_some());
+    let unseen = accounts.unseen(calendars, &earlier).await?;
+    Ok((unseen.len() < earlier.len()).then(|| {
         let calendar = edit.calendar.to_string();
         let why = format!("a copy of this home has sent an earlier form of it to {calendar}");
         Error::new(ErrorKind::Refused, why).because(Refusal::Edited { calendar })

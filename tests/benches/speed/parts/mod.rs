@@ -57,6 +57,8 @@ pub const PARTS: &[(&str, Part)] = &[
     ("limits-commands", limits::commands::of_arguments),
     ("limits-offline", limits::offline::of_cache_and_log),
     ("limits-caldav", limits::caldav::of_requests),
+    ("limits-answers", limits::caldav::of_answers),
+    ("limits-gateway", limits::caldav::of_connections),
     ("limits-connections", limits::server::of_connections),
     ("limits-calendars", limits::server::of_calendars),
 ];

@@ -63,6 +63,17 @@ pub fn of_events(_: &Options, table: &mut Table) {
         let dates = lines(count - 1, |it| format!("RDATE:{}0101T000000", 1001 + it));
         zoned(observance(dates + "DTSTART:10000101T000000\n"))
     });
+    trial(table, "yearly rules in a zone", 16, |count| {
+        let yearly = |it| {
+            let rule = format!(
+                "FREQ=YEARLY;BYMONTH={};BYDAY={}SU",
+                1 + it % 12,
+                1 + it / 12
+            );
+            observance(format!("DTSTART:19700101T000000\nRRULE:{rule}\n"))
+        };
+        zoned((0..count).map(yearly).collect())
+    });
     trial(table, "occurrences in an answer", 1_000_000, |count| {
         let march = ["list", "--from", "2026-03-01", "--to", "2026-04-01"];
         import(every_second(count)) && is_taken(home.run(&march))

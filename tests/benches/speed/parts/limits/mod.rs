@@ -35,6 +35,12 @@ impl Drop for Cap {
     }
 }
 
+fn allow_all_descriptors() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let current = maximum;
+    setrlimit(Resource::Nofile, Rlimit { current, maximum }).expect("the hard limit");
+}
+
 /// Has `attempt` succeed at the limit, and be refused one beyond it.
 fn trial(table: &mut Table, what: &str, limit: usize, mut attempt: impl FnMut(usize) -> bool) {
     let [at, beyond] = [limit, limit + 1].map(|size| {

@@ -8,12 +8,11 @@ use dfs_server::limits::{CONNECTIONS_PER_DEVICE, FILES};
 use dfs_server::net::Pulse;
 use dfs_server::protocol::ToServer;
 use futures_util::StreamExt;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tests::Cluster;
 use tokio::runtime::Runtime;
 use tokio::time::timeout;
 
-use super::{Cap, GIB, is_taken, lines, trial};
+use super::{Cap, GIB, allow_all_descriptors, is_taken, lines, trial};
 use crate::device::credentials;
 use crate::machine::{Memory, mebibytes};
 use crate::options::Options;
@@ -36,16 +35,7 @@ async fn hold(Connection { outgoing, incoming }: Connection) {
 }
 
 pub fn of_connections(_: &Options, table: &mut Table) {
-    let descriptors = getrlimit(Resource::Nofile);
-    let current = descriptors.maximum;
-    setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current,
-            ..descriptors
-        },
-    )
-    .expect("the hard limit");
+    allow_all_descriptors();
     let (cap, cluster) = (Cap::at(2 * GIB), Cluster::new(1));
     drop(cap);
     let device = |index| credentials(&cluster.user(&format!("u{index}")));

@@ -232,11 +232,12 @@ impl Server {
         self.congestion = congestion;
     }
 
+    /// Administration goes on, since it may be the way out.
     fn check_congestion(&self, written: &FileName) -> Result<(), Refusal> {
         let why = self
             .congestion
             .as_ref()
-            .filter(|_| written.container() != FileName::SYSTEM);
+            .filter(|_| written.container() != FileName::SYSTEM && !written.is_root());
         why.cloned().map(Refusal::Congested).map_or(Ok(()), Err)
     }
 

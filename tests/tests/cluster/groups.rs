@@ -287,6 +287,11 @@ fn a_full_witness_warns_first_then_refuses_commits_and_serves_reads() {
         "{error}"
     );
     assert_eq!(cluster.admin.titles("Room.CSL").len(), added);
+    cluster.admin.does("container set CSL --everyone read");
+    let by_member = "container set CSL --on w=1";
+    cluster
+        .admin
+        .is_refused(1, by_member, "a member of the group g");
     cluster["b"].restart();
     wait_until("commits are taken", || {
         cluster.admin.attempt(&add("Room.CSL", "Again", 12)).code == Some(0)

@@ -202,11 +202,20 @@ pub(super) fn require_server(
     servers: &[(ServerId, ServerEntry)],
     name: &str,
 ) -> Result<ServerId, Fault> {
-    let missing = || {
-        Fault::failed(
+    let is_named =
+        |(_, member): (_, &MemberEntry)| member.name.to_lowercase() == name.to_lowercase();
+    let missing = || match servers
+        .iter()
+        .find(|(_, entry)| entry.members().any(is_named))
+    {
+        Some((_, group)) => Fault::failed(
+            format!("{name} is a member of the group {}", group.name),
+            "name the group; a member is replaced by starting another with its --group and --role",
+        ),
+        None => Fault::failed(
             format!("there is no server named {name}"),
             "`violet servers` shows the servers",
-        )
+        ),
     };
     find_server(servers, name).ok_or_else(missing)
 }

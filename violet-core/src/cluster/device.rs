@@ -129,7 +129,7 @@ impl Device {
             if standing.cluster != invitation.cluster {
                 return Err(Fault::failed(
                     "this client has joined another cluster",
-                    another_home,
+                    "to leave that one, run `violet agent stop` and remove the file `device` from the home; to use both, set VIOLET_HOME",
                 ));
             }
             match node.refresh().await {

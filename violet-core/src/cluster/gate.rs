@@ -106,7 +106,7 @@ impl Gate for Charter {
                     "it does not know this key, and cannot reach the directory".into(),
                 )),
                 (None, Credential::Key(_)) => Err(Denial::Final(
-                    "its key has been removed from the cluster".into(),
+                    "it no longer admits this key, which has been removed from the cluster".into(),
                 )),
                 (None, Credential::Password(_)) => {
                     Err(Denial::Final("its password is wrong or revoked".into()))

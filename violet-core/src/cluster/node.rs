@@ -258,7 +258,10 @@ impl Node {
                 }
                 Err(error) => {
                     let since = lost.get_or_insert_with(|| {
-                        tracing::warn!(%error, "the directory is out of reach; going on with what was last seen");
+                        match error {
+                            Error::NotPermitted(_) if self.user().is_none() => tracing::error!(%error, "if this server was retired, stop it and erase its folder"),
+                            _ => tracing::warn!(%error, "the directory is out of reach; going on with what was last seen"),
+                        }
                         Instant::now()
                     });
                     let generation = self.generation();

@@ -205,7 +205,8 @@ impl Node {
     }
 
     /// Retires a server, or one that is only invited. No earlier invitation can take its place.
-    pub(crate) async fn dismiss_server(&self, name: &str) -> Result<(), Fault> {
+    /// Returns whether it had joined.
+    pub(crate) async fn dismiss_server(&self, name: &str) -> Result<bool, Fault> {
         self.require_admin()?;
         let withdraw = |mut workspace: Workspace| async move {
             let mut directory = directory::open(&mut workspace, Lock::IntentionWrite).await?;
@@ -221,8 +222,8 @@ impl Node {
             commit(workspace).await.map(|()| was_only_invited)
         };
         match self.transact(withdraw).await? {
-            true => Ok(()),
-            false => self.retire(name).await,
+            true => Ok(false),
+            false => self.retire(name).await.map(|()| true),
         }
     }
 

@@ -70,7 +70,13 @@ impl Folder {
 
     pub(super) fn unusable(&self, cause: &StoreError) -> Error {
         let message = format!("cannot use {}: {cause}", self.0.display());
-        Error::new(ErrorKind::Failed, message)
+        let error = Error::new(ErrorKind::Failed, message);
+        match cause {
+            StoreError::Damaged(_) => error.hint(
+                "keep the folder, and replace this server or member from an empty one, with a new invitation",
+            ),
+            _ => error,
+        }
     }
 
     pub(super) fn database(&self) -> PathBuf {

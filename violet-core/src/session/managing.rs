@@ -79,9 +79,9 @@ impl Backend {
                 }
                 Reply::Servers(servers)
             }
-            Management::RetireServer { name } => {
-                node.dismiss_server(name).await.map(|()| Reply::Done)?
-            }
+            Management::RetireServer { name } => Reply::Retired {
+                had_joined: node.dismiss_server(name).await?,
+            },
             Management::CreateContainer {
                 name,
                 votes,

@@ -32,7 +32,7 @@ pub enum Management {
     /// Replies `Servers`.
     Servers,
     /// Shuts out a server that keeps no container but `system`, which is moved, and withdraws
-    /// the invitations for its name. Replies `Done`.
+    /// the invitations for its name. Replies `Retired`.
     RetireServer { name: String },
     /// Makes a container with these servers and votes. `everyone` is the right that its new
     /// calendars give, `Busy` unless told. Replies `Container`.

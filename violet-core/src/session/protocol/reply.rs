@@ -106,6 +106,8 @@ pub enum Reply {
     /// An undo or a redo was done, in the draft or as a commit. `line` says which and of what:
     /// `Undid: Delete "Lunch" in Work.local`.
     Undone { line: String, state: State },
+    /// A server is shut out; or if none of that name had joined, only its invitations are withdrawn.
+    Retired { had_joined: bool },
 }
 
 impl Reply {

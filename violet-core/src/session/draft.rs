@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::protocol::DraftItem;
 use crate::level1::Receipt;
 use crate::level1::transactions::Transaction;
-use crate::level3::calendars::Calendars;
+use crate::level3::calendars::{Calendars, Name};
 use crate::level3::changes::{Booked, Change, Effect};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::Editor;
@@ -32,6 +32,8 @@ pub(crate) enum Unreadable {
 pub(super) struct Draft {
     items: Vec<Item>,
     last_id: u64,
+    /// If not, no item administers, and a long batch is spared a look at each for every request.
+    may_administer: bool,
     /// Counts the changes to `items`, and says which count was last saved.
     revision: u64,
     saved_revision: u64,
@@ -104,6 +106,10 @@ impl Item {
     }
 }
 
+fn administers(change: &Change) -> bool {
+    !change.is_deferrable() && !change.touched().all(Name::is_local)
+}
+
 /// How the person mends an item that conflicts.
 pub(super) enum Remedy {
     /// It replaces whatever is there.
@@ -126,6 +132,7 @@ impl Draft {
     }
 
     pub(super) fn push(&mut self, change: Change, summary: String, effect: Effect) {
+        self.may_administer |= administers(&change);
         self.last_id += 1;
         self.revision += 1;
         self.items.push(Item {
@@ -147,6 +154,11 @@ impl Draft {
 
     pub(super) fn changes(&self) -> impl Iterator<Item = &Change> {
         self.items.iter().map(|item| &item.change)
+    }
+
+    /// Whether it changes a shared calendar itself, and not only events.
+    pub(super) fn administers(&self) -> bool {
+        self.may_administer && self.changes().any(administers)
     }
 
     /// What the whole draft does. Its bookings are noted in `booked`.
@@ -177,7 +189,7 @@ impl Draft {
     pub(super) fn clear(&mut self) {
         self.revision += 1;
         (self.items, self.seen, self.doom) = (Vec::new(), None, None);
-        self.has_shown_cache = false;
+        (self.has_shown_cache, self.may_administer) = (false, false);
     }
 
     fn position(&self, id: u64) -> Result<usize, Error> {
@@ -366,6 +378,7 @@ impl Draft {
         };
         Ok(Self {
             last_id: items.last().map_or(0, |item| item.id),
+            may_administer: true,
             items,
             receipt,
             revision: 1,

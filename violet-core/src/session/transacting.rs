@@ -6,7 +6,7 @@ use super::Session;
 use super::protocol::SessionKind;
 use crate::level1::Retry;
 use crate::level1::transactions::Ending;
-use crate::level3::calendars::{Calendars, Name};
+use crate::level3::calendars::Calendars;
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::offline::{Footing, Source};
 
@@ -37,11 +37,7 @@ impl Session {
     /// Chooses where the next request reads from. Changes to shared calendars themselves are made at
     /// the servers, in any mode.
     pub(super) fn choose_source(&mut self, needs_servers: bool) {
-        let administers = self
-            .draft
-            .changes()
-            .any(|change| !change.is_deferrable() && !change.touched().all(Name::is_local));
-        self.source = if needs_servers || administers {
+        self.source = if needs_servers || self.draft.administers() {
             Source::Servers
         } else {
             Source::Usual

@@ -131,6 +131,8 @@ struct State {
     /// All its requests and its end travel in one lane, and so stay in order.
     lane: Lane,
     stalled: bool,
+    /// Whether it has ever asked for a lock that keeps others waiting.
+    has_intended: bool,
     /// Once the commit is sent, only its outcome can end the transaction.
     committing: bool,
     ending: Option<Ending>,
@@ -187,7 +189,7 @@ impl Listener for Shared {
             |loss| format!("a server was lost: {loss}"),
             AbortReason::to_string,
         );
-        let is_fatal = {
+        let (is_fatal, has_intended) = {
             let state = &mut *lock(&self.state);
             let Some(member) = state.members.get_mut(&server) else {
                 return;
@@ -203,12 +205,15 @@ impl Listener for Shared {
                     version: *number,
                 });
             }
-            !state.committing && (member.counted || state.rumour.is_some())
+            let is_fatal = !state.committing && (member.counted || state.rumour.is_some());
+            (is_fatal, state.has_intended)
         };
         if is_fatal {
             self.end(Ending::Aborted(text));
             // Locks on other servers would only keep others waiting.
-            self.signal(Signal::Yield);
+            if has_intended {
+                self.signal(Signal::Yield);
+            }
         }
     }
 }
@@ -302,6 +307,7 @@ impl Transaction {
     }
 
     fn start_working(&mut self) {
+        lock(&self.shared.state).has_intended = true;
         let shared = Arc::downgrade(&self.shared);
         let beat = async move {
             loop {

@@ -19,6 +19,8 @@ pub(super) const LONGEST: Duration = Duration::from_secs(20);
 const PART_OF_SILENCE: u32 = 4;
 /// A link that is lost sooner than this has not ended the silence before it.
 const RECOVERY: Duration = Duration::from_secs(10);
+/// A server that was silent this lately is not worth a person's wait.
+const RECENT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Respite {
     platform: Arc<dyn Platform>,
@@ -36,15 +38,23 @@ struct State {
 
 struct Silence {
     since: Instant,
+    /// When an attempt last met it.
+    met: Instant,
     /// When the server began to answer again, if only to refuse.
     broken: Option<Instant>,
     next_attempt: Instant,
 }
 
+impl Silence {
+    fn is_left_alone(&self) -> bool {
+        Instant::now() < self.next_attempt
+    }
+}
+
 /// No server has a respite for as long as this lives.
 pub(crate) struct Urgency {
     respite: Arc<Respite>,
-    /// The servers that had one, and so may have been back for a while.
+    /// The servers that had had one for a while, and so may be back unnoticed.
     pub(crate) spared: Vec<ServerId>,
 }
 
@@ -69,13 +79,16 @@ impl Respite {
     pub(crate) fn covers(&self, server: ServerId) -> bool {
         let state = lock(&self.state);
         let silence = state.silences.get(&server);
-        state.requests == 0 && silence.is_some_and(|it| Instant::now() < it.next_attempt)
+        state.requests == 0 && silence.is_some_and(Silence::is_left_alone)
     }
 
     pub(crate) fn urge(self: &Arc<Self>) -> Urgency {
-        let mut spared = Vec::from_iter(lock(&self.state).silences.keys().copied());
-        spared.retain(|&server| self.covers(server));
-        lock(&self.state).requests += 1;
+        let mut state = lock(&self.state);
+        let is_spared = |it: &Silence| it.is_left_alone() && it.met.elapsed() >= RECENT;
+        let spared = state.silences.iter().filter(|(_, it)| is_spared(it));
+        let spared = spared.map(|(&server, _)| server).collect();
+        state.requests += 1;
+        drop(state);
         self.end();
         let respite = self.clone();
         Urgency { respite, spared }
@@ -107,6 +120,7 @@ impl Respite {
         let pause = Duration::from_millis(self.platform.random_number() % (longest + 1));
         let silence = Silence {
             since,
+            met: now,
             broken: None,
             next_attempt: now + pause,
         };

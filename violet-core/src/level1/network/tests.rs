@@ -109,13 +109,27 @@ async fn a_persons_request_and_the_death_of_another_server_end_the_respite() {
     rig.calls_in(100).await;
     rig.until_respite().await;
     let urgency = rig.0.reach().respite.urge();
-    assert_eq!(urgency.spared, [SILENT]);
     assert_eq!(rig.calls_in(10).await, 10);
     drop(urgency);
 
     rig.until_respite().await;
     rig.0.link(DEAD).clock().await.unwrap_err();
     assert_eq!(rig.calls_in(1).await, 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_command_waits_for_a_spared_server_only_if_it_has_not_just_been_silent() {
+    let rig = Rig::new(true);
+    let respite = &rig.0.reach().respite;
+    rig.calls_in(100).await;
+    drop(respite.urge());
+    rig.until_respite().await;
+    assert!(respite.urge().spared.is_empty());
+    while !respite.covers(SILENT) {
+        rig.calls_in(1).await;
+        sleep(POLL * 3).await;
+    }
+    assert_eq!(respite.urge().spared, [SILENT]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -13,7 +13,7 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::dialling;
-use super::known::Known;
+use super::known::{Atlas, Known};
 use crate::level1::containers::Containers;
 use crate::level1::lock;
 use crate::level1::network::{Dialer, Loss, SILENCE_LIMIT};
@@ -147,20 +147,30 @@ impl Routes {
         let membership = lock(&self.membership);
         let merge = |(known, generation): &mut (Known, u64)| {
             let changed = known.merge(news);
-            *generation += u64::from(changed);
+            if changed {
+                *generation += 1;
+                // Whoever sees the new version takes it that these are done.
+                self.pass_on(&known.atlas);
+            }
             changed
         };
-        if !self.known.send_if_modified(merge) {
-            return;
+        if self.known.send_if_modified(merge)
+            && let Some(membership) = &*membership
+        {
+            let known = self.known.borrow().0.clone();
+            (membership.remember)(&known);
         }
-        let known = self.known.borrow().0.clone();
-        for (name, location) in &known.atlas.containers {
+    }
+
+    /// Tells the transactions where the containers are, and the page server who its peers are.
+    fn pass_on(&self, atlas: &Atlas) {
+        for (name, location) in &atlas.containers {
             self.containers
                 .get()
                 .inspect(|containers| containers.learn(name, location.clone()));
         }
         let mut roster = Roster::default();
-        for (&id, entry) in &known.atlas.servers {
+        for (&id, entry) in &atlas.servers {
             match entry.is_retired {
                 true => roster.retired.insert(id),
                 false => roster.serving.insert(id),
@@ -169,9 +179,6 @@ impl Routes {
         if self.tenure == Tenure::Own {
             self.host.set_roster(roster);
         }
-        membership
-            .as_ref()
-            .inspect(|membership| (membership.remember)(&known));
     }
 
     /// The shared servers that are not retired.

@@ -8,7 +8,7 @@ use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::binary::binary;
+use crate::binary::Build;
 use crate::live::Live;
 use crate::run::{Run, run, wait_until};
 use crate::server::signal;
@@ -18,6 +18,7 @@ pub struct Home {
     folder: TempDir,
     state: PathBuf,
     zone: String,
+    build: Build,
 }
 
 impl Home {
@@ -33,6 +34,7 @@ impl Home {
             state: folder.path().join("home"),
             folder,
             zone: zone.to_owned(),
+            build: Build::New,
         }
     }
 
@@ -41,6 +43,18 @@ impl Home {
         let mut home = Self::new();
         home.state = home.folder.path().join(path);
         home
+    }
+
+    /// A home in UTC whose commands are those of `build`.
+    pub fn of(build: Build) -> Self {
+        let mut home = Self::new();
+        home.install(build);
+        home
+    }
+
+    /// Has later commands be those of `build`. An agent that runs is left running.
+    pub fn install(&mut self, build: Build) {
+        self.build = build;
     }
 
     /// `VIOLET_HOME`, which the first command creates.
@@ -58,7 +72,7 @@ impl Home {
 
     /// `violet ARGS`, ready to be adjusted and run.
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(binary());
+        let mut command = Command::new(self.build.binary());
         command
             .args(args)
             .current_dir(self.folder.path())

@@ -17,10 +17,11 @@ mod live;
 mod postgres;
 mod proxy;
 mod pty;
+mod release;
 mod run;
 mod server;
 
-pub use binary::binary;
+pub use binary::{Build, binary};
 pub use cluster::Cluster;
 pub use gateway::{App, Gateway, Response};
 pub use home::Home;

@@ -6,6 +6,8 @@
 mod cache;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+pub(crate) mod traffic;
 mod workspace;
 
 use dfs_server::protocol::{FileName, Page, PageNo};

@@ -357,6 +357,8 @@ impl Pages for OpenFile<'_> {
     }
 
     async fn read(&mut self, numbers: &[PageNo]) -> Result<Vec<Page>, Error> {
+        #[cfg(test)]
+        super::traffic::count(numbers.len());
         let (name, size) = (&self.name, self.size());
         let file = self.workspace.files.get(name);
         let Some(file) = file.filter(|_| numbers.iter().all(|&number| number < size)) else {
@@ -389,6 +391,8 @@ impl Pages for OpenFile<'_> {
     }
 
     fn write(&mut self, number: PageNo, page: Page) {
+        #[cfg(test)]
+        super::traffic::count(1);
         let Some(File { next, .. }) = self.workspace.files.get_mut(&self.name) else {
             return;
         };

@@ -3,7 +3,8 @@
 //! It is checked after the change is in the buffers, on the merged events. Time that an event had
 //! already is not checked again, so a meeting that overlaps another can still be renamed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use dfs_server::protocol::Right;
@@ -38,55 +39,152 @@ pub(super) enum Copies {
     AreIgnored,
 }
 
-pub(super) async fn check(
-    calendars: &mut Calendars,
-    bookings: &[Booking],
-    free_in: &[Name],
-    copies: Copies,
-) -> Result<(), Fault> {
-    let Some(horizon) = horizon(bookings, calendars.now()).filter(|_| !free_in.is_empty()) else {
-        return Ok(());
-    };
-    let targets: BTreeSet<_> = bookings
-        .iter()
-        .filter(|booking| booking.after.is_some())
-        .map(|booking| &booking.calendar)
-        .collect();
-    let mut claims = Vec::<(&Name, Zone, Vec<Window>)>::new();
-    let (mut clashes, mut is_one_of_several) = (Vec::new(), false);
-    for name in free_in {
-        let name = calendars.require(name, Right::Busy).await?;
-        let mut wanted = BTreeSet::new();
-        for &target in &targets {
-            // A day-long booking takes each calendar's own day.
-            let zone = calendars
-                .calendar(if targets.contains(&name) {
-                    &name
-                } else {
-                    target
-                })
-                .await?
-                .zone()
-                .clone();
-            if !claims
-                .iter()
-                .any(|claim| claim.0 == target && claim.1 == zone)
-            {
-                let times = newly_taken(bookings, target, horizon, &zone, &calendars.zone)?;
-                is_one_of_several |= times.len() > 1;
-                claims.push((target, zone.clone(), times));
-            }
-            wanted.extend(
-                claims
-                    .iter()
-                    .filter(|claim| claim.0 == target && claim.1 == zone)
-                    .flat_map(|claim| &claim.2),
-            );
+/// Checks one change against any number of calendars.
+///
+/// A booking puts the same times in every calendar, so they are expanded once for each zone and not
+/// once for each pair of calendars. The work is then linear in the number of calendars.
+pub(super) struct Checker<'a> {
+    /// `None` if the change leaves no event, and so takes no time.
+    horizon: Option<Window>,
+    /// The calendars in which the change leaves an event.
+    targets: BTreeMap<&'a Name, Target<'a>>,
+    /// The bookings of one target for each distinct set of times, before and after.
+    patterns: Vec<Vec<&'a Booking>>,
+    /// The UIDs of the events that the change leaves, in any calendar.
+    uids: BTreeSet<&'a str>,
+    /// What must be free in a target, by its zone. Under `None`, what must be free elsewhere.
+    expanded: Vec<(Option<Zone>, Arc<Wanted>)>,
+}
+
+struct Target<'a> {
+    /// An index into [`Checker::patterns`].
+    pattern: usize,
+    uids: BTreeSet<&'a str>,
+}
+
+/// The times that must be free in a calendar.
+struct Wanted {
+    /// In order, without repeats.
+    times: Vec<Window>,
+    /// Whether some target takes more than one of them.
+    is_one_of_several: bool,
+}
+
+fn uids<'a>(bookings: impl IntoIterator<Item = &'a Booking>) -> BTreeSet<&'a str> {
+    let events = bookings.into_iter().flat_map(|booking| &booking.after);
+    events.map(Event::uid).collect()
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn new(bookings: &'a [Booking], now: DateTime<Utc>) -> Self {
+        let mut by_calendar = BTreeMap::<_, Vec<_>>::new();
+        for booking in bookings {
+            let own = by_calendar.entry(&booking.calendar).or_default();
+            own.push(booking);
         }
-        let wanted: Vec<_> = wanted.into_iter().collect();
-        let clash = first_clash(calendars, &name, bookings, copies, &wanted).await?;
-        clashes.extend(clash.map(|clash| (name.to_string(), clash)));
+        by_calendar.retain(|_, own| own.iter().any(|booking| booking.after.is_some()));
+        let (mut targets, mut patterns, mut indexes) =
+            (BTreeMap::new(), Vec::new(), BTreeMap::new());
+        for (name, own) in by_calendar {
+            let times = |booking: &&Booking| {
+                [&booking.before, &booking.after]
+                    .map(|event| event.as_ref().map(|event| event.schedule().to_bytes()))
+            };
+            let (key, uids) = (
+                Vec::from_iter(own.iter().map(times)),
+                uids(own.iter().copied()),
+            );
+            let pattern = *indexes.entry(key).or_insert_with(|| {
+                patterns.push(own);
+                patterns.len() - 1
+            });
+            targets.insert(name, Target { pattern, uids });
+        }
+        Self {
+            horizon: horizon(bookings, now),
+            targets,
+            patterns,
+            uids: uids(bookings),
+            expanded: Vec::new(),
+        }
     }
+
+    /// Refuses unless the newly taken time is free in each of these locked calendars.
+    pub(super) async fn check(
+        &mut self,
+        calendars: &mut Calendars,
+        free_in: &[Name],
+        copies: Copies,
+    ) -> Result<(), Fault> {
+        let Some(horizon) = self.horizon else {
+            return Ok(());
+        };
+        let (mut clashes, mut is_one_of_several) = (Vec::new(), false);
+        for name in free_in {
+            let name = calendars.require(name, Right::Busy).await?;
+            let wanted = self.wanted_in(calendars, &name, horizon).await?;
+            is_one_of_several |= wanted.is_one_of_several;
+            let own = match self.targets.get(&name) {
+                _ if copies == Copies::AreIgnored && calendars.right(&name) >= Right::Read => {
+                    &self.uids
+                }
+                Some(target) => &target.uids,
+                None => &BTreeSet::new(),
+            };
+            let clash = first_clash(calendars, &name, own, &wanted.times).await?;
+            clashes.extend(clash.map(|clash| (name.to_string(), clash)));
+        }
+        refuse(clashes, free_in, is_one_of_several, &calendars.zone)
+    }
+
+    /// A day-long booking takes each target's own day. A calendar that is not a target must be
+    /// free on the days of all of them.
+    async fn wanted_in(
+        &mut self,
+        calendars: &mut Calendars,
+        name: &Name,
+        horizon: Window,
+    ) -> Result<Arc<Wanted>, Fault> {
+        let own_zone = match self.targets.contains_key(name) {
+            true => Some(calendars.calendar(name).await?.zone().clone()),
+            false => None,
+        };
+        if let Some((_, wanted)) = self.expanded.iter().find(|(zone, _)| *zone == own_zone) {
+            return Ok(wanted.clone());
+        }
+        let mut zones = vec![Vec::from_iter(own_zone.clone()); self.patterns.len()];
+        if own_zone.is_none() {
+            for (name, target) in &self.targets {
+                let zone = calendars.calendar(name).await?.zone().clone();
+                if !zones[target.pattern].contains(&zone) {
+                    zones[target.pattern].push(zone);
+                }
+            }
+        }
+        let (mut times, mut is_one_of_several) = (BTreeSet::new(), false);
+        for (bookings, zones) in self.patterns.iter().zip(&zones) {
+            for zone in zones {
+                let taken = newly_taken(bookings, horizon, zone, &calendars.zone)?;
+                is_one_of_several |= taken.len() > 1;
+                times.extend(taken);
+            }
+        }
+        let wanted = Arc::new(Wanted {
+            times: times.into_iter().collect(),
+            is_one_of_several,
+        });
+        self.expanded.push((own_zone, wanted.clone()));
+        Ok(wanted)
+    }
+}
+
+/// Fails if there is a clash, and names every calendar that has one.
+fn refuse(
+    clashes: Vec<(String, Clash)>,
+    free_in: &[Name],
+    is_one_of_several: bool,
+    shown_in: &Zone,
+) -> Result<(), Fault> {
     let Some(wanted) = clashes.iter().map(|(_, clash)| clash.wanted).min() else {
         return Ok(());
     };
@@ -96,7 +194,7 @@ pub(super) async fn check(
         .collect();
     let busy = by
         .iter()
-        .map(|(name, time)| format!("{name} is busy {}", describe(*time, &calendars.zone)));
+        .map(|(name, time)| format!("{name} is busy {}", describe(*time, shown_in)));
     let message = format!(
         "that time is taken: {}",
         busy.collect::<Vec<_>>().join("; ")
@@ -147,22 +245,17 @@ fn overlap(a: Window, b: Window) -> bool {
     holds(a, b.from) || holds(b, a.from)
 }
 
-/// The busy times that the calendar's changed events have and did not have, in order. It is an
+/// The busy times that one calendar's changed events have and did not have, in order. It is an
 /// error if one of them overlaps another occurrence of those events.
 fn newly_taken(
-    bookings: &[Booking],
-    calendar: &Name,
+    bookings: &[&Booking],
     horizon: Window,
     zone: &Zone,
     shown_in: &Zone,
 ) -> Result<Vec<Window>, Fault> {
     let times = |side: fn(&Booking) -> &Option<Event>| {
         let (mut occurrences, budget) = (Vec::new(), &mut Budget::new());
-        for event in bookings
-            .iter()
-            .filter(|booking| booking.calendar == *calendar)
-            .flat_map(side)
-        {
+        for event in bookings.iter().copied().flat_map(side) {
             event
                 .schedule()
                 .occurrences(horizon, zone, budget, &mut occurrences)?;
@@ -201,22 +294,16 @@ fn newly_taken(
     Ok(fresh)
 }
 
-/// The first busy time of the calendar's other events that overlaps a wanted one.
+/// The first busy time that overlaps a wanted one, leaving out the events with the UIDs `own_uids`.
 async fn first_clash(
     calendars: &mut Calendars,
     name: &Name,
-    bookings: &[Booking],
-    copies: Copies,
+    own_uids: &BTreeSet<&str>,
     mut wanted: &[Window],
 ) -> Result<Option<Clash>, Fault> {
-    let mut own = Vec::new();
-    let owns_all = copies == Copies::AreIgnored && calendars.right(name) >= Right::Read;
-    for event in bookings
-        .iter()
-        .filter(|booking| owns_all || booking.calendar == *name)
-        .flat_map(|booking| &booking.after)
-    {
-        own.extend(calendars.calendar(name).await?.key_of(event.uid()).await?);
+    let mut own = BTreeSet::new();
+    for uid in own_uids {
+        own.extend(calendars.calendar(name).await?.key_of(uid).await?);
     }
     while let Some(first) = wanted.first() {
         let (group, rest) =

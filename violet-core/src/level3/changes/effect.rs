@@ -8,7 +8,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Change;
-use super::booking::{self, Booking, Copies};
+use super::booking::{Booking, Checker, Copies};
 use super::events::{EventChange, EventChanges};
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{ErrorKind, Fault};
@@ -19,9 +19,17 @@ pub(crate) struct Effect(BTreeMap<String, Trace>);
 
 #[derive(Clone, Debug, Default)]
 struct Trace {
-    /// One for each calendar.
-    copies: Vec<Booking>,
+    /// By calendar.
+    copies: BTreeMap<Name, Booking>,
     free_in: BTreeSet<Name>,
+}
+
+impl Trace {
+    fn add(&mut self, later: &Booking) {
+        let copy = self.copies.entry(later.calendar.clone());
+        copy.and_modify(|copy| copy.after.clone_from(&later.after))
+            .or_insert_with(|| later.clone());
+    }
 }
 
 /// For each event that was booked through `{…}`, the calendars in which it had to be free.
@@ -31,7 +39,7 @@ pub(crate) struct Booked(BTreeMap<String, BTreeSet<Name>>);
 impl Booked {
     pub(crate) fn note(&mut self, effect: &Effect) {
         for (uid, Trace { copies, free_in }) in &effect.0 {
-            if !free_in.is_empty() && copies.iter().any(|copy| copy.after.is_some()) {
+            if !free_in.is_empty() && copies.values().any(|copy| copy.after.is_some()) {
                 let known = self.0.entry(uid.clone()).or_default();
                 known.extend(free_in.iter().cloned());
             }
@@ -41,24 +49,25 @@ impl Booked {
 
 impl Effect {
     pub(super) fn record(&mut self, bookings: &[Booking], free_in: &[Name]) {
+        let mut uids = BTreeSet::new();
         for booking in bookings {
             let Some(event) = booking.before.as_ref().or(booking.after.as_ref()) else {
                 continue;
             };
             let trace = self.0.entry(event.uid().into()).or_default();
-            trace.free_in.extend(free_in.iter().cloned());
-            let mut copies = trace.copies.iter_mut();
-            match copies.find(|copy| copy.calendar == booking.calendar) {
-                Some(copy) => copy.after.clone_from(&booking.after),
-                None => trace.copies.push(booking.clone()),
+            if uids.insert(event.uid()) {
+                trace.free_in.extend(free_in.iter().cloned());
             }
+            trace.add(booking);
         }
     }
 
     /// Adds the effect of a later change.
     pub(crate) fn extend(&mut self, later: &Self) {
-        for Trace { copies, free_in } in later.0.values() {
-            self.record(copies, &free_in.iter().cloned().collect::<Vec<_>>());
+        for (uid, Trace { copies, free_in }) in &later.0 {
+            let trace = self.0.entry(uid.clone()).or_default();
+            trace.free_in.extend(free_in.iter().cloned());
+            copies.values().for_each(|copy| trace.add(copy));
         }
     }
 
@@ -82,7 +91,10 @@ impl Effect {
     ) -> Result<Vec<EventChanges>, Fault> {
         let mut tried = Vec::new();
         for (uid, trace) in &self.0 {
-            let changed = trace.copies.iter().filter(|copy| copy.before != copy.after);
+            let changed = trace
+                .copies
+                .values()
+                .filter(|copy| copy.before != copy.after);
             let changes = changed.map(|copy| EventChange {
                 calendar: copy.calendar.clone(),
                 uid: uid.clone(),
@@ -101,15 +113,11 @@ impl Effect {
         let mut parts = Vec::new();
         for (uid, trace, bookings, mut part) in tried {
             let mut free_in = booked.0.get(uid).cloned().unwrap_or_default();
-            let own = trace.copies.iter().map(|copy| &copy.calendar);
-            for name in own.chain(&trace.free_in) {
+            let mut checker = Checker::new(&bookings, calendars.now());
+            for name in trace.copies.keys().chain(&trace.free_in) {
                 if !free_in.contains(name) {
-                    let check = booking::check(
-                        calendars,
-                        &bookings,
-                        std::slice::from_ref(name),
-                        Copies::AreIgnored,
-                    );
+                    let check =
+                        checker.check(calendars, std::slice::from_ref(name), Copies::AreIgnored);
                     free_in.extend(unless_refused(check.await)?.map(|()| name.clone()));
                 }
             }

@@ -3,7 +3,7 @@
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
-use super::booking::{self, Booking, Copies};
+use super::booking::{Booking, Checker, Copies};
 use super::effect::Effect;
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
@@ -75,7 +75,10 @@ pub(super) async fn apply(
         written.push(part.write(calendars).await?);
     }
     for (part, bookings) in parts.iter().zip(written) {
-        booking::check(calendars, &bookings, &part.free_in, copies).await?;
+        if !part.free_in.is_empty() {
+            let mut checker = Checker::new(&bookings, calendars.now());
+            checker.check(calendars, &part.free_in, copies).await?;
+        }
         effect.record(&bookings, &part.free_in);
     }
     Ok(effect)

@@ -1,6 +1,6 @@
 //! Fetching the occurrences of a view in a window.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use dfs_server::protocol::Right;
@@ -19,7 +19,7 @@ use crate::level3::time::Window;
 pub(super) struct Visible<'a> {
     /// An event is shown if any of its calendar's filters admits it.
     pub(super) events: BTreeMap<&'a Name, Vec<&'a Filter>>,
-    pub(super) busy: Vec<&'a [Name]>,
+    pub(super) busy: BTreeSet<&'a [Name]>,
 }
 
 /// What the rows of one event share.
@@ -76,11 +76,8 @@ impl Resolved {
                 Source::Events(name) if calendars.right(name) >= Right::Read => {
                     visible.events.entry(name).or_default().push(&part.filter);
                 }
-                source
-                    if part.filter.admits(&block)
-                        && !visible.busy.contains(&source.calendars()) =>
-                {
-                    visible.busy.push(source.calendars());
+                source if part.filter.admits(&block) => {
+                    visible.busy.insert(source.calendars());
                 }
                 _ => {}
             }

@@ -33,13 +33,13 @@ pub(crate) struct Resolved {
     pub(crate) is_indirect: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Part {
     source: Source,
     filter: Filter,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 enum Source {
     Events(Name),
     /// In order, without repeats.
@@ -56,7 +56,7 @@ impl Source {
 }
 
 /// Texts, in lower case, all of which an event must contain.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Filter(Vec<String>);
 
 impl Filter {

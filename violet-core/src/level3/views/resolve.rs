@@ -1,6 +1,6 @@
 //! From an expression to its parts, with their calendars locked.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use dfs_server::protocol::Right;
 use views_grammar::{MAX_DEPTH, View};
@@ -119,6 +119,7 @@ impl Resolved {
             path: Vec::new(),
             terms: 0,
             parts: Vec::new(),
+            seen: BTreeSet::new(),
         };
         expansion.add(&tree, &Filter::default(), None, 0)?;
         let is_indirect = view.is_none() || !saved.is_empty();
@@ -176,7 +177,9 @@ struct Expansion<'a> {
     /// The saved names being spelt out, outermost first.
     path: Vec<String>,
     terms: usize,
+    /// In the order of their first mention.
     parts: Vec<Part>,
+    seen: BTreeSet<Part>,
 }
 
 impl Expansion<'_> {
@@ -252,7 +255,7 @@ impl Expansion<'_> {
             source,
             filter: filter.clone(),
         };
-        if !self.parts.contains(&part) {
+        if self.seen.insert(part.clone()) {
             self.parts.push(part);
         }
     }

@@ -3,6 +3,7 @@
 mod batches;
 mod drafts;
 mod folding;
+mod growth;
 mod outlines;
 mod rig;
 mod sharing;

@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 pub use self::memory::MemoryStore;
 pub(crate) use self::parcels::parcels;
 pub use self::redb::RedbStore;
-pub(crate) use self::redb::{DatabaseFile, WAL_BYTES, Wal};
+pub(crate) use self::redb::{Confirmation, DatabaseFile, OpenDatabase, WAL_BYTES, Wal};
 use crate::protocol::{Cursor, PageNo, Stored};
 
 /// What leases are measured on: a monotonic clock that goes on while the process, or its machine,

@@ -27,6 +27,7 @@ struct State {
     blocks: BTreeSet<usize>,
     /// How many more blocks there is room for.
     room: Option<usize>,
+    syncs: usize,
 }
 
 #[derive(Debug)]
@@ -154,6 +155,11 @@ impl Disk {
         self.state().room = blocks;
     }
 
+    /// How often it has been synced.
+    pub fn syncs(&self) -> usize {
+        self.state().syncs
+    }
+
     /// What the disk would hold if the power failed now.
     pub fn image(&self, spared: Spared) -> Vec<u8> {
         let state = self.state();
@@ -198,6 +204,7 @@ impl StorageBackend for Disk {
 
     fn sync_data(&self) -> Result<(), BackendError> {
         let state = &mut *self.state();
+        state.syncs += 1;
         let (done, result) = state.attempt(Operation::Sync, state.unsynced.len());
         for effect in state.unsynced.drain(..done) {
             effect.apply(&mut state.durable);

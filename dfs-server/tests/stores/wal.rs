@@ -35,8 +35,8 @@ impl Logged {
         Self::on((self.disks.each_ref()).map(|disk| Disk::holding(disk.image(spared))))
     }
 
-    /// Writes a page without a flush, and then flushes a record. Every fifth has a page in the
-    /// flush too, and so goes to the database.
+    /// Writes a page without a flush, and then flushes a record. Every fifth removes a file in
+    /// the flush too, and so goes to the database.
     async fn step(&self, number: u8) -> Result<(), StoreError> {
         let page = Operation::File {
             key: FileKey(1),
@@ -45,7 +45,11 @@ impl Logged {
             pages: vec![page_of(number)],
         };
         let mut flushed = vec![Operation::Record(vec![1], Some(vec![number]))];
-        flushed.extend(number.is_multiple_of(5).then(|| page.clone()));
+        flushed.extend(
+            number
+                .is_multiple_of(5)
+                .then(|| Operation::removal(FileKey(2))),
+        );
         self.store.write(Batch::new(vec![page], false)).await?;
         self.store.write(Batch::new(flushed, true)).await
     }
@@ -139,7 +143,9 @@ async fn a_log_that_is_lost_foreign_or_has_a_gap_is_noticed_unless_the_store_was
     };
     let mut log = logged.disks[1].image(Spared::Nothing);
     assert_eq!(load(log.clone()).await, Ok(4));
+    // An entry, and its copy.
     log[5000] ^= 1;
+    log[5000 + (1 << 20)] ^= 1;
     let foreign = Logged::after(4).await.disks[1].image(Spared::Nothing);
     for log in [log, foreign, Vec::new()] {
         let refusal = load(log).await.unwrap_err();

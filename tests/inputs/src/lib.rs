@@ -7,9 +7,11 @@
 //! | `VIOLET_FUZZ_SECONDS` | how long each fuzzer runs |
 //! | `PROPTEST_RNG_SEED` | the seed of both |
 
+mod blocks;
 mod fuzz;
 mod mutation;
 mod properties;
 
+pub use blocks::first_changes;
 pub use fuzz::{fuzz, fuzz_text};
 pub use properties::config;

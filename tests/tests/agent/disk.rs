@@ -2,12 +2,13 @@
 
 use std::fs;
 
+use test_inputs::first_changes;
 use tests::wait_until;
 
 use crate::probes::{DAY, add, assert_mentions, database, home_with, kill, uids};
 
 /// One event that takes this many bytes, however it is compressed.
-fn bulky_calendar(bytes: u64) -> String {
+pub fn bulky_calendar(bytes: u64) -> String {
     let mut random = fastrand::Rng::with_seed(1);
     let text: String = (0..2 * bytes).map(|_| random.alphanumeric()).collect();
     format!(
@@ -69,6 +70,33 @@ fn a_damaged_database_is_named_and_left_as_it_is() {
     }
     fs::write(database(&home), sound).unwrap();
     assert_eq!(uids(&home, "A"), ["kept"]);
+}
+
+#[test]
+fn damage_to_the_last_commit_is_refused_or_harmless_after_a_kill() {
+    let home = home_with(&["A"]);
+    add(&home, "A", "first").ok();
+    let before = fs::read(database(&home)).unwrap();
+    add(&home, "A", "last").ok();
+    kill(home.agent_pid().unwrap());
+    let (after, mut refusals) = (fs::read(database(&home)).unwrap(), 0);
+    for at in first_changes(&before, &after) {
+        let mut damaged = after.clone();
+        damaged[at] ^= 1;
+        fs::write(database(&home), damaged).unwrap();
+        let run = home.run(&["check"]);
+        if run.code == Some(0) {
+            assert_eq!(uids(&home, "A"), ["first", "last"], "byte {at}");
+            kill(home.agent_pid().unwrap());
+        } else {
+            assert_mentions(&run.stderr, "local.redb: the data is damaged");
+            assert_mentions(&run.stderr, "put back a copy");
+            refusals += 1;
+        }
+    }
+    assert!(refusals > 0);
+    fs::write(database(&home), after).unwrap();
+    assert_eq!(uids(&home, "A"), ["first", "last"]);
 }
 
 #[test]

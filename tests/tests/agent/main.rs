@@ -2,6 +2,7 @@
 
 #![cfg(test)]
 
+mod compaction;
 mod crashes;
 mod disk;
 mod homes;

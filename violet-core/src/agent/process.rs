@@ -47,7 +47,7 @@ struct CacheFile(PathBuf);
 
 impl Cellar for CacheFile {
     fn open(&self) -> Arc<dyn Store> {
-        Arc::new(RedbStore::at(self.0.clone()))
+        Arc::new(RedbStore::disposable_at(self.0.clone()))
     }
 
     fn empty(&self) {
@@ -121,7 +121,7 @@ async fn serve(home: &Home, heavy: &Handle) -> Result<(), Error> {
             .map_err(|error| failure(&io::Error::other(error.to_string())))?
             .with_heavy_work_on(heavy.clone()),
     );
-    let store = Arc::new(RedbStore::at(home.folder().join(DATABASE)));
+    let store = Arc::new(RedbStore::with_one_flush_at(home.folder().join(DATABASE)));
     let device = Device::open(home.folder().join(DEVICE))?;
     let node = Node::embedded(store, platform, Buffers::default())
         .await

@@ -64,19 +64,14 @@ impl Folder {
         RedbLog::at(self.0.join(LOG))
     }
 
+    /// The pages note how far they have come. If a damaged last write takes them back, the member
+    /// applies its log again, or gives up its vote until it has a full copy.
     pub(super) fn pages(&self) -> RedbStore {
-        RedbStore::at(self.0.join(PAGES))
+        RedbStore::disposable_at(self.0.join(PAGES))
     }
 
     pub(super) fn unusable(&self, cause: &StoreError) -> Error {
-        let message = format!("cannot use {}: {cause}", self.0.display());
-        let error = Error::new(ErrorKind::Failed, message);
-        match cause {
-            StoreError::Damaged(_) => error.hint(
-                "keep the folder, and replace this server or member from an empty one, with a new invitation",
-            ),
-            _ => error,
-        }
+        unusable(&self.0, cause)
     }
 
     pub(super) fn database(&self) -> PathBuf {
@@ -170,6 +165,19 @@ impl Folder {
             tracing::error!(%error, "the data could not be marked as rolled back");
         }
         rolled_back(&why)
+    }
+}
+
+/// The error for a folder, or a database in it, that cannot be loaded.
+pub(super) fn unusable(path: &Path, cause: &StoreError) -> Error {
+    let message = format!("cannot use {}: {cause}", path.display());
+    let error = Error::new(ErrorKind::Failed, message);
+    match cause {
+        StoreError::Damaged(_) => error.hint(
+            "keep the folder, and replace this server or member from an empty one, with a new \
+             invitation; if it was the only server, restore a backup into a new cluster",
+        ),
+        _ => error,
     }
 }
 

@@ -176,12 +176,8 @@ impl Premises<'_> {
 async fn from_folder(premises: Premises<'_>, flags: &Flags) -> Result<(), Error> {
     let path = premises.folder.database();
     let store = Arc::new(WatchedStore::new(RedbStore::with_wal_at(path.clone())));
-    let mut volume = Volume::load(store.clone()).await.map_err(|cause| {
-        Error::new(
-            ErrorKind::Failed,
-            format!("cannot use {}: {cause}", path.display()),
-        )
-    })?;
+    let loaded = Volume::load(store.clone()).await;
+    let mut volume = loaded.map_err(|cause| folder::unusable(&path, &cause))?;
     let enrolled = premises
         .enrol(Safe::Volume(&mut volume, &path), flags)
         .await?;

@@ -2,15 +2,18 @@
 //!
 //! Its newest records are in the database's write-ahead log, which is the quicker to flush.
 
+use std::io;
 use std::ops::Bound::{Excluded, Included};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::future::BoxFuture;
-use redb::{Database, Error, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use futures_util::{FutureExt, TryFutureExt};
+use redb::{Builder, Database, DatabaseError, StorageBackend};
+use redb::{Error, ReadableTable, TableDefinition, WriteTransaction};
 
 use super::disk::{LogDisk, LogEntry, LogWrite, until_full};
-use crate::store::{DatabaseFile, StoreError, WAL_BYTES, Wal};
+use crate::store::{Confirmation, DatabaseFile, OpenDatabase, StoreError, WAL_BYTES, Wal};
 
 const LOG: TableDefinition<u64, &[u8]> = TableDefinition::new("log");
 /// The head's key. There it shares a page with the newest records, so that a flush writes fewer.
@@ -18,6 +21,8 @@ const HEAD: u64 = u64::MAX;
 /// A commit removes about this much of what is below the base, so that none takes long. That is
 /// more than the write-ahead log holds, so removal keeps up.
 const SWEEP_BYTES: u64 = 2 * WAL_BYTES as u64;
+/// The records of a server's own periodic writes are smaller than this.
+const UPKEEP_BYTES: usize = 1024;
 
 /// A group's log in a redb database.
 pub struct RedbLog {
@@ -37,22 +42,36 @@ impl RedbLog {
     /// The log in the file `path`, and one beside it with the extension `wal`. The first load
     /// creates them.
     pub fn at(path: PathBuf) -> Self {
+        let wal = Wal::beside(path.clone());
+        Self::new(DatabaseFile::at(path, Confirmation::Flushed), wal)
+    }
+
+    /// The log in whatever database and write-ahead log these open, such as ones on backends that
+    /// inject faults.
+    pub fn with_openers(
+        database: impl Fn(&Builder) -> Result<Database, DatabaseError> + Send + Sync + 'static,
+        wal: impl Fn() -> io::Result<Box<dyn StorageBackend>> + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(DatabaseFile::with_opener(database), Wal::with_opener(wal))
+    }
+
+    fn new(database: DatabaseFile, wal: Wal) -> Self {
         let recent = Recent {
-            wal: Wal::beside(path.clone()),
+            wal,
             writes: Vec::new(),
             has_garbage: false,
         };
         Self {
-            database: DatabaseFile::at(path),
+            database,
             recent: Arc::new(Mutex::new(recent)),
         }
     }
 
     /// Makes work for the database's thread.
-    fn job<T, E, W: FnOnce(&mut Recent, &Database) -> Result<T, E>>(
+    fn job<T, E, W: FnOnce(&mut Recent, &OpenDatabase) -> Result<T, E>>(
         &self,
         work: W,
-    ) -> impl FnOnce(&Database) -> Result<T, E> + use<T, E, W> {
+    ) -> impl FnOnce(&OpenDatabase) -> Result<T, E> + use<T, E, W> {
         let recent = self.recent.clone();
         move |database| {
             let mut recent = recent.lock().unwrap_or_else(PoisonError::into_inner);
@@ -61,7 +80,7 @@ impl RedbLog {
     }
 }
 
-fn head(database: &Database) -> Result<Option<Vec<u8>>, Error> {
+fn head(database: &OpenDatabase) -> Result<Option<Vec<u8>>, Error> {
     let txn = database.begin_read()?;
     if txn.list_tables()?.next().is_none() {
         return Ok(None);
@@ -95,31 +114,31 @@ fn store(txn: &WriteTransaction, writes: &[&LogWrite]) -> Result<bool, Error> {
 }
 
 impl Recent {
-    fn load(&mut self, database: &Database) -> Result<Option<Vec<u8>>, StoreError> {
+    fn load(&mut self, database: &OpenDatabase) -> Result<Option<Vec<u8>>, StoreError> {
         self.writes = self.wal.recover(database)?;
         let newest = self.writes.last().map(|write| write.head.clone());
         Ok(newest.or(head(database)?))
     }
 
-    fn write(&mut self, database: &Database, write: LogWrite) -> Result<bool, Error> {
+    fn write(&mut self, database: &OpenDatabase, write: LogWrite) -> Result<bool, Error> {
         if write.cut.is_none() && !write.records.is_empty() && self.wal.append(&write)? {
             self.writes.push(write);
         } else {
             let txn = database.begin_write()?;
             self.has_garbage = store(&txn, &Vec::from_iter(self.writes.iter().chain([&write])))?;
-            self.wal.checkpoint(txn)?;
+            self.wal.checkpoint(database, txn)?;
             self.writes.clear();
         }
         Ok(self.has_garbage)
     }
 
-    fn finish(&mut self, database: &Database) -> Result<(), Error> {
+    fn finish(&mut self, database: &OpenDatabase) -> Result<(), Error> {
         if !self.wal.is_sound() {
             return Ok(());
         }
         let txn = database.begin_write()?;
         store(&txn, &Vec::from_iter(&self.writes))?;
-        self.wal.finish(txn)
+        self.wal.finish(database, txn)
     }
 }
 
@@ -129,8 +148,18 @@ impl LogDisk for RedbLog {
     }
 
     fn write(&self, write: LogWrite) -> BoxFuture<'_, Result<bool, StoreError>> {
+        if write.records.iter().any(|it| it.1.len() > UPKEEP_BYTES) {
+            self.database.note_use();
+        }
         let job = self.job(|recent, database| recent.write(database, write));
-        self.database.in_background(job)
+        let written = self.database.in_background(job);
+        // Garbage is left only when a long stretch of the log is being dropped.
+        let note = |has_garbage: &bool| {
+            if *has_garbage {
+                self.database.note_removal();
+            }
+        };
+        written.inspect_ok(note).boxed()
     }
 
     fn read(
@@ -139,7 +168,7 @@ impl LogDisk for RedbLog {
         through: u64,
         bytes: u64,
     ) -> BoxFuture<'_, Result<Vec<LogEntry>, StoreError>> {
-        let read = move |recent: &mut Recent, database: &Database| {
+        let read = move |recent: &mut Recent, database: &OpenDatabase| {
             let log = database.begin_read()?.open_table(LOG)?;
             let old = log.range((Excluded(after), Included(through)))?;
             let old = old.map(|it| it.map(|(key, record)| (key.value(), record.value().to_vec())));

@@ -1,4 +1,4 @@
-//! A redb database that is opened, used and closed without blocking or panicking.
+//! A redb database that is opened, used, compacted and closed without blocking or panicking.
 
 use std::fs::{File, OpenOptions};
 use std::io;
@@ -6,13 +6,16 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Weak};
 
 use futures_util::FutureExt;
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, ready};
 use redb::backends::FileBackend;
 use redb::{Builder, Database, DatabaseError};
 
+use super::commit::{Confirmation, OpenDatabase};
+use super::compaction;
+use super::timer::Timer;
 use crate::store::StoreError;
 
 /// Clients buffer pages themselves, so this mostly holds redb's inner nodes.
@@ -24,15 +27,29 @@ pub(crate) struct DatabaseFile(Arc<Shared>);
 
 struct Shared {
     opener: Box<Opener>,
-    database: RwLock<Option<Database>>,
+    /// `None` if the database is not known to be in a file. It is then never compacted.
+    path: Option<PathBuf>,
+    confirmation: Confirmation,
+    /// Locked for writing only to open, compact or close the database.
+    state: RwLock<State>,
+    /// Whether anything has been removed since the process started.
+    has_removed: AtomicBool,
+    idle: Timer,
+}
+
+enum State {
+    Closed,
+    Open(OpenDatabase),
+    /// A compaction failed, and the database has yet to be opened again. Its owner does not know.
+    Interrupted,
 }
 
 impl DatabaseFile {
     /// The database in the file `path`, which is created when it is first opened, for its owner's
     /// eyes only.
-    pub(crate) fn at(path: PathBuf) -> Self {
-        let was_opened = AtomicBool::new(false);
-        Self::with_opener(move |builder| {
+    pub(crate) fn at(path: PathBuf, confirmation: Confirmation) -> Self {
+        let (file, was_opened) = (Some(path.clone()), AtomicBool::new(false));
+        let opener = move |builder: &Builder| {
             if !path.try_exists()? {
                 create(builder, &path)?;
             }
@@ -40,15 +57,32 @@ impl DatabaseFile {
                 forget_cached(&File::open(&path)?)?;
             }
             builder.open(&path)
-        })
+        };
+        Self::new(Box::new(opener), file, confirmation)
     }
 
-    pub(super) fn with_opener(
+    pub(crate) fn with_opener(
         opener: impl Fn(&Builder) -> Result<Database, DatabaseError> + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(Shared {
-            opener: Box::new(opener),
-            database: RwLock::new(None),
+        Self::new(Box::new(opener), None, Confirmation::Flushed)
+    }
+
+    fn new(opener: Box<Opener>, path: Option<PathBuf>, confirmation: Confirmation) -> Self {
+        Self(Arc::new_cyclic(|this: &Weak<Shared>| {
+            let this = this.clone();
+            let idle = Timer::new(compaction::IDLE_DELAY, move || {
+                if let Some(this) = this.upgrade() {
+                    this.use_idle_time();
+                }
+            });
+            Shared {
+                opener,
+                path,
+                confirmation,
+                state: RwLock::new(State::Closed),
+                has_removed: AtomicBool::new(false),
+                idle,
+            }
         }))
     }
 
@@ -56,52 +90,64 @@ impl DatabaseFile {
     /// ever written.
     pub(crate) fn open<T: Send + 'static>(
         &self,
-        inspect: impl FnOnce(&Database) -> Result<T, StoreError> + Send + 'static,
+        inspect: impl FnOnce(&OpenDatabase) -> Result<T, StoreError> + Send + 'static,
     ) -> BoxFuture<'_, Result<T, StoreError>> {
         self.blocking(|shared| {
-            let mut current = shared
-                .database
-                .write()
-                .unwrap_or_else(PoisonError::into_inner);
-            *current = None;
-            let mut builder = Builder::new();
-            // Unchecked, a damaged file can pass for one with fewer calendars, or abort the process.
-            builder.set_check_integrity_on_open(true);
-            let opened = (shared.opener)(builder.set_cache_size(CACHE_BYTES));
-            let database = opened.map_err(redb::Error::from)?;
+            let mut state = shared.exclusively();
+            *state = State::Closed;
+            let database = shared.open()?;
             let found = inspect(&database)?;
-            *current = Some(database);
+            *state = State::Open(database);
             Ok(found)
         })
     }
 
     pub(crate) fn in_background<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Database) -> Result<T, redb::Error> + Send + 'static,
+        work: impl FnOnce(&OpenDatabase) -> Result<T, redb::Error> + Send + 'static,
     ) -> BoxFuture<'_, Result<T, StoreError>> {
-        self.blocking(|shared| shared.with(work))
+        self.blocking(|shared| shared.state().with(work))
     }
 
     /// For work that is bounded and mostly served from memory, where a thread hop would cost more.
-    pub(super) fn at_once<T>(
+    /// It goes to the background only if it has to wait, as for a compaction.
+    pub(super) fn at_once<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Database) -> Result<T, redb::Error>,
-    ) -> Result<T, StoreError> {
-        contained(|| self.0.with(work))
+        work: impl FnOnce(&OpenDatabase) -> Result<T, redb::Error> + Send + 'static,
+    ) -> BoxFuture<'_, Result<T, StoreError>> {
+        match self.0.state.try_read() {
+            Ok(state) => ready(contained(|| state.with(work))).boxed(),
+            Err(_) => self.in_background(work),
+        }
+    }
+
+    /// Says that data was removed, so that the file may be compacted once it is idle.
+    pub(crate) fn note_removal(&self) {
+        if self.0.path.is_some() {
+            self.0.has_removed.store(true, Ordering::Relaxed);
+            self.0.idle.set();
+        }
+    }
+
+    /// Says that someone is at work, whom a compaction would hold up. A server's own periodic
+    /// writes must not count, or it would never be idle.
+    pub(crate) fn note_use(&self) {
+        self.0.idle.postpone();
     }
 
     /// Closes the database, after a last piece of work on it.
     pub(crate) fn close(
         &self,
-        last: impl FnOnce(&Database) -> Result<(), redb::Error> + Send + 'static,
+        last: impl FnOnce(&OpenDatabase) -> Result<(), redb::Error> + Send + 'static,
     ) -> BoxFuture<'_, ()> {
         let closed = self.blocking(|shared| {
-            let mut current = (shared.database.write()).unwrap_or_else(PoisonError::into_inner);
-            let Some(database) = current.take() else {
+            let mut state = shared.exclusively();
+            let State::Open(mut database) = std::mem::replace(&mut *state, State::Closed) else {
                 return Ok(());
             };
             last(&database)?;
-            Ok(database.close().map_err(redb::Error::from)?)
+            shared.compact_to_close(&mut database)?;
+            Ok(database.database.close().map_err(redb::Error::from)?)
         });
         closed
             .map(|result| {
@@ -171,13 +217,72 @@ fn contained<T>(work: impl FnOnce() -> Result<T, StoreError>) -> Result<T, Store
         .unwrap_or_else(|_| Err(StoreError::Damaged("the database cannot be read".into())))
 }
 
-impl Shared {
+impl State {
     fn with<T>(
         &self,
-        work: impl FnOnce(&Database) -> Result<T, redb::Error>,
+        work: impl FnOnce(&OpenDatabase) -> Result<T, redb::Error>,
     ) -> Result<T, StoreError> {
-        let database = self.database.read().unwrap_or_else(PoisonError::into_inner);
-        work(database.as_ref().ok_or(redb::Error::DatabaseClosed)?).map_err(StoreError::from)
+        match self {
+            Self::Open(database) => Ok(work(database)?),
+            Self::Closed | Self::Interrupted => Err(redb::Error::DatabaseClosed.into()),
+        }
+    }
+}
+
+impl Shared {
+    fn state(&self) -> RwLockReadGuard<'_, State> {
+        self.state.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn exclusively(&self) -> RwLockWriteGuard<'_, State> {
+        self.state.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn open(&self) -> Result<OpenDatabase, redb::Error> {
+        let mut builder = Builder::new();
+        // Unchecked, a damaged file can pass for one with fewer calendars, or abort the process.
+        builder.set_check_integrity_on_open(true);
+        let database = (self.opener)(builder.set_cache_size(CACHE_BYTES))?;
+        OpenDatabase::new(database, self.confirmation, self.path.as_deref())
+    }
+
+    /// Compacts the database if that is due. After a failure redb refuses even reads, and the owner
+    /// loads it again only when a write fails, so it is opened again here.
+    fn use_idle_time(&self) {
+        let Some(path) = &self.path else { return };
+        let is_due = |it: &OpenDatabase| compaction::is_due(it, path, compaction::IDLE_LIVE_BYTES);
+        let is_due = contained(|| self.state().with(is_due)) == Ok(true);
+        if !is_due && !matches!(*self.state(), State::Interrupted) {
+            return;
+        }
+        let mut state = self.exclusively();
+        // Opening the file again must not lose commits that the owner has seen.
+        if let State::Open(database) = &mut *state
+            && database.is_flushed()
+            && let Err(error) = contained(|| Ok(compaction::compact(database, path)?))
+        {
+            tracing::warn!(file = %path.display(), %error, "the database could not be compacted");
+            *state = State::Interrupted;
+        }
+        if matches!(*state, State::Interrupted) {
+            match contained(|| Ok(self.open()?)) {
+                Ok(database) => *state = State::Open(database),
+                Err(_) => drop(self.idle.set()),
+            }
+        }
+    }
+
+    fn compact_to_close(&self, database: &mut OpenDatabase) -> Result<(), redb::Error> {
+        let Some(path) = &self.path else {
+            return Ok(());
+        };
+        let is_measured = self.has_removed.load(Ordering::Relaxed)
+            || compaction::disk_bytes(path).is_ok_and(|it| it <= compaction::ALWAYS_MEASURED_BYTES);
+        let is_due = || compaction::is_due(database, path, compaction::CLOSING_LIVE_BYTES);
+        match is_measured && is_due().unwrap_or(false) {
+            true => compaction::compact(database, path),
+            false => Ok(()),
+        }
     }
 }
 
@@ -186,6 +291,10 @@ impl From<redb::Error> for StoreError {
         use io::ErrorKind::{FileTooLarge, InvalidData, QuotaExceeded, StorageFull, UnexpectedEof};
         match error {
             redb::Error::DatabaseAlreadyOpen => Self::InUse,
+            // redb's words for a file in which neither commit slot leads to sound pages.
+            redb::Error::Corrupted(what) if what.contains("All roots are corrupted") => {
+                Self::Damaged("a page of the database fails its checksum".into())
+            }
             redb::Error::Corrupted(what) => Self::Damaged(what),
             redb::Error::Io(error) => match error.kind() {
                 StorageFull | QuotaExceeded | FileTooLarge => Self::Full,

@@ -1,12 +1,18 @@
-//! The default store: one redb file, and for a server that votes a write-ahead log beside it.
+//! The default store: one redb file, and for a server a write-ahead log beside it.
 //!
 //! A batch that need not be durable waits in memory, where reads see it, and goes along with the
-//! next one that must. A durable batch of records alone goes to the log: those are votes and
-//! decisions, which nobody reads and which are mostly gone again before the log is full.
+//! next one that must. A small durable batch goes to the log, and stays in memory too until the
+//! log is full. Votes and decisions are mostly gone again by then.
+//!
+//! Recovery drops a write that a crash tore. A write that was acknowledged and then damaged is
+//! repaired, or the store refuses to load: `wal` and `commit` say how the two are told apart.
 
+mod commit;
+mod compaction;
 mod file;
 mod overlay;
 mod tables;
+mod timer;
 mod wal;
 
 use std::io;
@@ -15,9 +21,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
-use redb::{Builder, Database, DatabaseError, Durability, Error};
-use redb::{ReadTransaction, ReadableDatabase, StorageBackend};
+use redb::{Builder, Database, DatabaseError, Error, ReadTransaction, StorageBackend};
 
+pub(crate) use self::commit::{Confirmation, OpenDatabase};
 pub(crate) use self::file::DatabaseFile;
 use self::overlay::{Overlay, bytes_of};
 use self::tables::FORMAT;
@@ -59,14 +65,27 @@ struct Recent {
 
 impl RedbStore {
     /// The store in the file `path`, which the first load creates, for its owner's eyes only.
+    /// A durable write waits for two flushes, the second of which tells it from a torn one.
     pub fn at(path: PathBuf) -> Self {
-        Self::new(DatabaseFile::at(path), Wal::default())
+        Self::without_wal(path, Confirmation::Flushed)
     }
 
-    /// The same with a write-ahead log, whose file has the extension `wal`. That speeds up commits
-    /// across servers. Unless the store was closed, the two files belong together.
+    /// The same, but the second flush follows a moment after the write returns. Damage to the write
+    /// goes unnoticed only if the power also fails within that moment.
+    pub fn with_one_flush_at(path: PathBuf) -> Self {
+        Self::without_wal(path, Confirmation::Deferred)
+    }
+
+    /// The same for data that can be made again: a damaged last write is dropped like a torn one.
+    pub fn disposable_at(path: PathBuf) -> Self {
+        Self::without_wal(path, Confirmation::Omitted)
+    }
+
+    /// Like [`Self::at`] with a write-ahead log, whose file has the extension `wal`. A small write
+    /// then takes one short flush. Unless the store was closed, the two files belong together.
     pub fn with_wal_at(path: PathBuf) -> Self {
-        Self::new(DatabaseFile::at(path.clone()), Wal::beside(path))
+        let database = DatabaseFile::at(path.clone(), Confirmation::Flushed);
+        Self::new(database, Wal::beside(path))
     }
 
     /// The store in whatever database `opener` opens, such as one on a backend that injects faults.
@@ -85,11 +104,24 @@ impl RedbStore {
         Self::new(self.database, Wal::with_opener(opener))
     }
 
+    fn without_wal(path: PathBuf, confirmation: Confirmation) -> Self {
+        Self::new(DatabaseFile::at(path, confirmation), Wal::default())
+    }
+
     fn new(database: DatabaseFile, wal: Wal) -> Self {
         let (wal, recent) = (Mutex::new(wal), Mutex::default());
         let shared = Arc::new(Shared { wal, recent });
         Self { database, shared }
     }
+}
+
+/// Whether a batch removes all the pages of a file. Such a batch goes straight to the database and
+/// is flushed, since only then can a compaction give the space back.
+fn empties_a_file(batch: &Batch) -> bool {
+    batch.operations.iter().any(|operation| match operation {
+        Operation::File { header, size, .. } => header.is_none() || *size == 0,
+        Operation::Record(..) => false,
+    })
 }
 
 impl Shared {
@@ -111,7 +143,7 @@ impl Shared {
     /// Lets `work` see the store at one moment, without holding up a write.
     fn look<T>(
         &self,
-        database: &Database,
+        database: &OpenDatabase,
         work: impl FnOnce(&ReadTransaction, &Overlay) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let (before, overlay) = self.with_recent(|recent| {
@@ -122,13 +154,13 @@ impl Shared {
         work(&before, &overlay)
     }
 
-    fn contents(&self, database: &Database) -> Result<Contents, Error> {
+    fn contents(&self, database: &OpenDatabase) -> Result<Contents, Error> {
         self.look(database, |txn, overlay| {
             Ok(overlay.lay_over(tables::contents(txn)?))
         })
     }
 
-    fn load(&self, database: &Database) -> Result<Contents, StoreError> {
+    fn load(&self, database: &OpenDatabase) -> Result<Contents, StoreError> {
         match tables::format(database)? {
             Some(found) if found > FORMAT => {
                 let known = FORMAT;
@@ -147,10 +179,11 @@ impl Shared {
 
     /// Keeps a batch in memory if that will do, and otherwise gives it back.
     fn hold(&self, batch: Batch) -> Option<Batch> {
+        let may_wait = !batch.is_durable() && !empties_a_file(&batch);
         let mut recent = self.recent();
         let has_room = |recent: &&mut Recent| {
             let bytes = recent.all.added_bytes() + bytes_of(&batch.operations);
-            !batch.is_durable() && !recent.is_writing && bytes <= OVERLAY_BYTES
+            may_wait && !recent.is_writing && bytes <= OVERLAY_BYTES
         };
         let Some(recent) = recent.as_mut().filter(has_room) else {
             return Some(batch);
@@ -160,7 +193,8 @@ impl Shared {
         None
     }
 
-    fn write(&self, database: &Database, batch: Batch) -> Result<(), Error> {
+    fn write(&self, database: &OpenDatabase, batch: Batch) -> Result<(), Error> {
+        let is_removal = empties_a_file(&batch);
         let (mut wal, is_durable, new) = (self.wal(), batch.is_durable(), batch.operations);
         let (unlogged, held_bytes) = self.with_recent(|recent| {
             if std::mem::replace(&mut recent.is_writing, true) {
@@ -169,9 +203,8 @@ impl Shared {
             let unlogged = std::mem::take(&mut recent.unlogged);
             Ok((unlogged, recent.all.added_bytes()))
         })?;
-        let is_record = |operation: &Operation| matches!(operation, Operation::Record(..));
         let is_small = bytes_of(&new) < LOGGED_BYTES.min(OVERLAY_BYTES.saturating_sub(held_bytes));
-        if wal.exists() && is_small && new.iter().all(is_record) {
+        if wal.exists() && is_small && !is_removal {
             let entry = [unlogged.into_operations(), new.clone()].concat();
             if wal.append(&entry)? {
                 return self.with_recent(|recent| {
@@ -188,13 +221,13 @@ impl Shared {
             Ok(Overlay::clone(&recent.all))
         })?;
         all.add(new);
-        let mut txn = database.begin_write()?;
-        // The log's next entry will count on all before it.
-        if !is_durable && !wal.exists() {
-            txn.set_durability(Durability::None)?;
-        }
+        let txn = database.begin_write()?;
         tables::write(&txn, all.into_operations())?;
-        wal.checkpoint(txn)?;
+        // The log's next entry will count on all before it.
+        match is_durable || is_removal || wal.exists() {
+            true => wal.checkpoint(database, txn)?,
+            false => database.commit_unflushed(txn)?,
+        }
         if let Some(recent) = &mut *self.recent() {
             *recent = Recent::default();
         }
@@ -202,7 +235,7 @@ impl Shared {
     }
 
     /// Moves all into the database, unless a write has failed.
-    fn finish(&self, database: &Database) -> Result<(), Error> {
+    fn finish(&self, database: &OpenDatabase) -> Result<(), Error> {
         let mut wal = self.wal();
         let recent = self.recent().take();
         let is_due =
@@ -212,7 +245,7 @@ impl Shared {
         };
         let txn = database.begin_write()?;
         tables::write(&txn, Arc::unwrap_or_clone(recent.all).into_operations())?;
-        wal.finish(txn)
+        wal.finish(database, txn)
     }
 }
 
@@ -230,6 +263,12 @@ impl Store for RedbStore {
     }
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
+        let is_file = |operation: &Operation| matches!(operation, Operation::File { .. });
+        if empties_a_file(&batch) {
+            self.database.note_removal();
+        } else if batch.operations.iter().any(is_file) {
+            self.database.note_use();
+        }
         let Some(batch) = self.shared.hold(batch) else {
             return ready(Ok(())).boxed();
         };
@@ -242,8 +281,11 @@ impl Store for RedbStore {
         file: FileKey,
         pages: &'a [PageNo],
     ) -> BoxFuture<'a, Result<Vec<Stored>, StoreError>> {
-        let read = |txn: &_, overlay: &Overlay| tables::read(txn, overlay.file(file), file, pages);
-        ready(self.database.at_once(|it| self.shared.look(it, read))).boxed()
+        let (shared, pages) = (self.shared.clone(), pages.to_vec());
+        let read =
+            move |txn: &_, overlay: &Overlay| tables::read(txn, overlay.file(file), file, &pages);
+        self.database.note_use();
+        self.database.at_once(move |it| shared.look(it, read))
     }
 
     fn changes(
@@ -252,10 +294,11 @@ impl Store for RedbStore {
         after: Cursor,
         limit: usize,
     ) -> BoxFuture<'_, Result<Changes, StoreError>> {
-        let list = |txn: &_, overlay: &Overlay| {
+        let shared = self.shared.clone();
+        let list = move |txn: &_, overlay: &Overlay| {
             tables::changes(txn, overlay.file(file), file, after, limit)
         };
-        ready(self.database.at_once(|it| self.shared.look(it, list))).boxed()
+        self.database.at_once(move |it| shared.look(it, list))
     }
 
     fn close(&self) -> BoxFuture<'_, ()> {

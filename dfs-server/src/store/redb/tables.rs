@@ -6,9 +6,9 @@
 
 use std::ops::Bound;
 
-use redb::{Database, ReadTransaction, ReadableDatabase, ReadableTable};
-use redb::{Table, TableDefinition, WriteTransaction};
+use redb::{ReadTransaction, ReadableTable, Table, TableDefinition, WriteTransaction};
 
+use super::commit::OpenDatabase;
 use super::overlay::Changed;
 use crate::protocol::{Cursor, PageNo, Stored};
 use crate::store::packing::{pack, unpack, written_of};
@@ -24,7 +24,7 @@ const PAGES: TableDefinition<(u128, PageNo), &[u8]> = TableDefinition::new("page
 const WRITTEN: TableDefinition<(u128, u64, PageNo), ()> = TableDefinition::new("written");
 
 /// `None` for a database that is still empty.
-pub(super) fn format(database: &Database) -> Result<Option<u32>, redb::Error> {
+pub(super) fn format(database: &OpenDatabase) -> Result<Option<u32>, redb::Error> {
     let txn = database.begin_read()?;
     if txn.list_tables()?.next().is_none() {
         return Ok(None);
@@ -35,14 +35,14 @@ pub(super) fn format(database: &Database) -> Result<Option<u32>, redb::Error> {
     Ok(Some(format.value()))
 }
 
-pub(super) fn initialise(database: &Database) -> Result<(), redb::Error> {
+pub(super) fn initialise(database: &OpenDatabase) -> Result<(), redb::Error> {
     let txn = database.begin_write()?;
     txn.open_table(META)?.insert("format", FORMAT)?;
     txn.open_table(RECORDS)?;
     txn.open_table(HEADERS)?;
     txn.open_table(PAGES)?;
     txn.open_table(WRITTEN)?;
-    Ok(txn.commit()?)
+    database.commit(txn)
 }
 
 pub(super) fn contents(txn: &ReadTransaction) -> Result<Contents, redb::Error> {

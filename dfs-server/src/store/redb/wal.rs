@@ -6,6 +6,18 @@
 //! *salt* of the entries that count. An entry begins on a block of its own, so that a torn write
 //! spares those before it. It is the salt, a `u32` length, a CRC-32 of its offset and its content,
 //! and postcard; numbers are little-endian.
+//!
+//! An entry that fails its checksum may have been torn by a crash, or acknowledged and damaged
+//! since. Two things tell these apart, and neither costs a flush:
+//!
+//! - Entries fill the first half of the file, and each has a *copy* at the same place in the second
+//!   half, with the salt's bits inverted. Either one will do, and recovery rewrites the other.
+//! - Once both are flushed, an *end mark* is written where the next entry will go: an empty entry
+//!   with every other bit of the salt inverted. If there is an end mark or an entry beyond a place
+//!   where both are unreadable, the log is refused.
+//!
+//! The first release wrote neither, and filled the whole file with entries. Its logs read the same
+//! way, and it reads these, since it ignores all that has another salt.
 
 use std::fs::OpenOptions;
 use std::hash::{BuildHasher, RandomState};
@@ -14,16 +26,18 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 
 use redb::backends::FileBackend;
-use redb::{Database, ReadableDatabase, StorageBackend, TableDefinition, TableError};
-use redb::{Error, ReadableTable, WriteTransaction};
+use redb::{Error, ReadableTable, StorageBackend, TableDefinition, TableError, WriteTransaction};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::commit::OpenDatabase;
 use super::file::{flush_folder_of, forget_cached};
 
 const MARKS: TableDefinition<(), (u64, u64)> = TableDefinition::new("wal");
 /// The file's size. It is written over and over, so that a flush changes nothing about the file.
 pub(crate) const WAL_BYTES: usize = 2 << 20;
+/// From an entry to its copy.
+const HALF_BYTES: usize = WAL_BYTES / 2;
 const BLOCK_BYTES: usize = 4096;
 const HEADER_BYTES: usize = 16;
 
@@ -52,6 +66,19 @@ impl Place {
         Self { salt, offset }
     }
 
+    /// Where the copy of the entry that is here lies.
+    fn copy(self) -> Self {
+        let (salt, offset) = (!self.salt, self.offset + HALF_BYTES);
+        Self { salt, offset }
+    }
+
+    /// The same place, for an end mark. The checksum does not cover the salt, so the salts differ
+    /// in every byte.
+    fn end_mark(self) -> Self {
+        let salt = self.salt ^ 0x5555_5555_5555_5555;
+        Self { salt, ..self }
+    }
+
     fn header(self, content: &[u8]) -> Vec<u8> {
         let mut hasher = crc32fast::Hasher::new_with_initial(self.offset as u32);
         hasher.update(content);
@@ -73,6 +100,20 @@ impl Place {
         let content = rest.get(..u32::from_le_bytes(*length) as usize)?;
         (self.header(content) == header).then_some(content)
     }
+
+    fn find_either(self, log: &[u8]) -> Option<&[u8]> {
+        self.find(log).or_else(|| self.copy().find(log))
+    }
+
+    fn write(self, file: &dyn StorageBackend, content: &[u8]) -> Result<(), Error> {
+        // With whole blocks, the system need not read what was there.
+        let length = self.after(content).offset - self.offset;
+        let mut bytes = Vec::with_capacity(length);
+        bytes.extend(self.header(content));
+        bytes.extend(content);
+        bytes.resize(length, 0);
+        Ok(file.write(self.offset as u64, &bytes)?)
+    }
 }
 
 fn damaged(how: &str) -> Error {
@@ -84,25 +125,53 @@ fn random() -> u64 {
     RandomState::new().hash_one(())
 }
 
-fn stored_marks(database: &Database) -> Result<Option<(u64, u64)>, Error> {
+fn stored_marks(database: &OpenDatabase) -> Result<Option<(u64, u64)>, Error> {
     match database.begin_read()?.open_table(MARKS) {
         Err(TableError::TableDoesNotExist(_)) => Ok(None),
         table => Ok(table?.get(())?.map(|marks| marks.value())),
     }
 }
 
-fn entries<T: DeserializeOwned>(log: &[u8], salt: u64) -> Result<Vec<T>, Error> {
+/// The entries with their places, and the place after the last.
+type Entries<'a> = (Vec<(Place, &'a [u8])>, Place);
+
+fn entries(log: &[u8], salt: u64) -> Result<Entries<'_>, Error> {
     let (mut place, mut entries) = (Place::first(salt), Vec::new());
-    while let Some(content) = place.find(log) {
-        entries.push(postcard::from_bytes(content).map_err(|_| damaged("cannot be read"))?);
+    while let Some(content) = place.find_either(log) {
+        entries.push((place, content));
         place = place.after(content);
     }
-    // A crash tears only the last entry.
-    let mut later = (place.offset..log.len()).step_by(BLOCK_BYTES);
-    match later.any(|offset| Place { salt, offset }.find(log).is_some()) {
-        true => Err(damaged("has a gap")),
-        false => Ok(entries),
+    // A crash tears only an entry after which nothing was written.
+    let later = (place.offset + BLOCK_BYTES..log.len()).step_by(BLOCK_BYTES);
+    let is_used = |it: Place| it.find_either(log).or(it.end_mark().find(log)).is_some();
+    match later.map(|offset| Place { salt, offset }).any(is_used) {
+        true => Err(damaged("has lost both copies of an entry")),
+        false => Ok((entries, place)),
     }
+}
+
+/// Rewrites the entries and copies that are torn or damaged, since the server will now act on them.
+fn repair(file: &dyn StorageBackend, log: &[u8], (entries, end): &Entries) -> Result<(), Error> {
+    // A log of the first release may have entries where the copies would go.
+    if end.offset > HALF_BYTES {
+        return Ok(());
+    }
+    let both = |&(place, content): &(Place, _)| [(place, content), (place.copy(), content)];
+    let mut rewritten = 0;
+    for (place, content) in entries.iter().flat_map(both) {
+        if place.find(log).is_none() {
+            place.write(file, content)?;
+            rewritten += 1;
+        }
+    }
+    if rewritten > 0 {
+        file.sync_data()?;
+        tracing::info!(
+            rewritten,
+            "restored entries of the write-ahead log from their other copy"
+        );
+    }
+    Ok(())
 }
 
 impl Wal {
@@ -137,10 +206,10 @@ impl Wal {
         self.next.is_some()
     }
 
-    /// The entries that the database lacks. It writes nothing to either, so a full disk can be read.
+    /// The entries that the database lacks. It needs no write to succeed, so a full disk can be read.
     pub(crate) fn recover<T: DeserializeOwned>(
         &mut self,
-        database: &Database,
+        database: &OpenDatabase,
     ) -> Result<Vec<T>, Error> {
         (self.file, self.next) = (None, None);
         self.file = self.opener.as_ref().map(|open| open()).transpose()?;
@@ -153,10 +222,18 @@ impl Wal {
                 file.sync_data()?;
                 let mut log = vec![0; WAL_BYTES];
                 file.read(0, &mut log)?;
-                match log.starts_with(&identity.to_le_bytes()) {
-                    true => entries(&log, salt),
-                    false => Err(damaged("is that of another database or another run")),
+                if !log.starts_with(&identity.to_le_bytes()) {
+                    return Err(damaged(
+                        "has a damaged first block, or is that of another database or run",
+                    ));
                 }
+                let found = entries(&log, salt)?;
+                if let Err(error) = repair(&**file, &log, &found) {
+                    tracing::warn!(%error, "an entry of the write-ahead log has only one copy");
+                }
+                let decode = |(_, content): (_, &[u8])| postcard::from_bytes(content);
+                let decoded: Result<_, _> = found.0.into_iter().map(decode).collect();
+                decoded.map_err(|_| damaged("cannot be read"))
             }
             (Some(_), _) => Err(damaged("is missing or cut short")),
         }
@@ -169,23 +246,27 @@ impl Wal {
         };
         let content = postcard::to_stdvec(entry).map_err(io::Error::other)?;
         let next = place.after(&content);
-        if next.offset > WAL_BYTES {
+        if next.offset + BLOCK_BYTES > HALF_BYTES {
             return Ok(false);
         }
-        // With whole blocks, the system need not read what was there.
-        let mut bytes = [place.header(&content), content].concat();
-        bytes.resize(next.offset - place.offset, 0);
         self.next = None;
-        file.write(place.offset as u64, &bytes)?;
+        place.write(&**file, &content)?;
+        place.copy().write(&**file, &content)?;
         file.sync_data()?;
+        // The entry is durable whether or not this succeeds. A failing disk fails the next one.
+        drop(next.end_mark().write(&**file, &[]));
         self.next = Some(next);
         Ok(true)
     }
 
     /// Commits a durable transaction that has all the entries, and so empties the log.
-    pub(crate) fn checkpoint(&mut self, txn: WriteTransaction) -> Result<(), Error> {
+    pub(crate) fn checkpoint(
+        &mut self,
+        database: &OpenDatabase,
+        txn: WriteTransaction,
+    ) -> Result<(), Error> {
         let Some(file) = &self.file else {
-            return Ok(txn.commit()?);
+            return database.commit(txn);
         };
         let identity = self.identity.unwrap_or_else(random);
         let unused = self.next.take().filter(|next| next.offset == BLOCK_BYTES);
@@ -198,15 +279,19 @@ impl Wal {
         if unused.is_none() {
             txn.open_table(MARKS)?.insert((), (identity, next.salt))?;
         }
-        txn.commit()?;
+        database.commit(txn)?;
         (self.identity, self.next) = (Some(identity), Some(next));
         Ok(())
     }
 
     /// The same for the last time, after which the database does without the log's file.
-    pub(crate) fn finish(&mut self, txn: WriteTransaction) -> Result<(), Error> {
+    pub(crate) fn finish(
+        &mut self,
+        database: &OpenDatabase,
+        txn: WriteTransaction,
+    ) -> Result<(), Error> {
         (self.file, self.next) = (None, None);
         txn.delete_table(MARKS)?;
-        Ok(txn.commit()?)
+        database.commit(txn)
     }
 }

@@ -69,7 +69,7 @@ fn different_meanings_of_one_name_all_survive_an_export() {
 }
 
 #[test]
-fn a_generated_definition_agrees_with_the_database() {
+fn a_generated_definition_agrees_with_the_database_from_1970_on() {
     for name in [
         "Europe/Berlin",
         "America/New_York",
@@ -82,16 +82,23 @@ fn a_generated_definition_agrees_with_the_database() {
         "Asia/Gaza",
         "Australia/Lord_Howe",
         "Pacific/Apia",
+        "Europe/London",
+        "Europe/Moscow",
+        "America/Sao_Paulo",
+        "Asia/Tehran",
     ] {
         let named = event(&[&format!(
-            "DTSTART;TZID={name}:19690101T120000|RRULE:FREQ=DAILY"
+            "DTSTART;TZID={name}:20260302T120000|RRULE:FREQ=DAILY"
         )]);
         let text = export(std::slice::from_ref(&named))
             .replace(name, "Copy")
             .replace("X-VIOLET-", "X-");
         let copy = try_read(text, false).unwrap();
         assert_eq!(copy.warnings, [""; 0]);
-        let (zone, clocks) = (zone(name), &copy.events[0].schedule().clocks);
+        // As when an app moves the event back in time.
+        let moved = copy.events[0].text().replace("20260302", "19700101");
+        let moved = Event::from_stored(moved, copy.events[0].definitions().to_vec()).unwrap();
+        let (zone, clocks) = (zone(name), &moved.schedule().clocks);
         let changes = zone
             .changes_after(0)
             .take_while(|&(at, _)| at < instant("22000101").timestamp());
@@ -109,17 +116,35 @@ fn a_generated_definition_agrees_with_the_database() {
 }
 
 #[test]
-fn a_current_zone_is_written_as_two_plain_rules() {
+fn a_zone_is_written_as_a_few_plain_rules_and_dates() {
     let text = export(&[event(&["DTSTART;TZID=America/New_York:20260302T120000"])]);
-    let rules: Vec<_> = text
-        .lines()
-        .filter(|line| line.starts_with("RRULE"))
-        .collect();
+    let repeats: Vec<_> = text.lines().filter(|line| line.starts_with('R')).collect();
     assert_eq!(
-        rules,
+        repeats,
         [
+            "RDATE:19700426T020000",
+            "RDATE:19710425T020000",
+            "RDATE:19720430T020000",
+            "RDATE:19730429T020000",
+            "RDATE:19740106T020000",
+            "RDATE:19750223T020000",
+            "RRULE:FREQ=YEARLY;BYMONTH=10;BYDAY=-1SU;UNTIL=20061029T060000Z",
+            "RRULE:FREQ=YEARLY;BYMONTH=4;BYDAY=-1SU;UNTIL=19860427T070000Z",
+            "RRULE:FREQ=YEARLY;BYMONTH=4;BYDAY=1SU;UNTIL=20060402T070000Z",
             "RRULE:FREQ=YEARLY;BYMONTH=3;BYDAY=2SU",
             "RRULE:FREQ=YEARLY;BYMONTH=11;BYDAY=1SU"
         ]
     );
+}
+
+#[test]
+fn a_generated_definition_starts_in_1970_unless_the_event_is_earlier() {
+    let mut writer = SingleWriter::default();
+    for (year, first) in [(2026, 1970), (1955, 1955), (1970, 1970), (2500, 1970)] {
+        let event = event(&[&format!("DTSTART;TZID=Europe/Berlin:{year}0302T120000")]);
+        for text in [writer.file(&event), export(std::slice::from_ref(&event))] {
+            let start = text.lines().find(|line| line.starts_with("DTSTART:"));
+            assert_eq!(start, Some(&*format!("DTSTART:{first}0101T000000")));
+        }
+    }
 }

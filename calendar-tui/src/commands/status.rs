@@ -28,6 +28,7 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
         ("servers", servers),
         ("pending", status.pending.to_string()),
         ("conflicts", status.conflicts.to_string()),
+        ("zones", zone_data(&status)),
     ];
     let user = status.user.clone().map(|user| ("user", user));
     let row = |(label, value): (&str, _)| vec![(Tone::Faint, label.into()), (Tone::Plain, value)];
@@ -42,6 +43,18 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     }));
     rows.extend(next_steps(&status).map(|step| row(("next", step.into()))));
     Ok(Answer::table(json, rows))
+}
+
+/// The release of the zone data, and where it comes from.
+fn zone_data(status: &Status) -> String {
+    let release = &status.zone_release;
+    match &status.zone_folder {
+        Some(folder) => format!("{release}, from {folder}"),
+        None if std::env::var_os("TZDIR").is_some_and(|folder| !folder.is_empty()) => {
+            format!("{release}, built in; TZDIR states no later release in tzdata.zi or +VERSION")
+        }
+        None => format!("{release}, built in"),
+    }
 }
 
 fn next_steps(status: &Status) -> impl Iterator<Item = &'static str> {

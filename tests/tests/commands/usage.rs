@@ -86,8 +86,16 @@ fn json_may_be_asked_for_anywhere_on_the_line() {
 #[test]
 fn status_and_check_describe_a_fresh_home() {
     let user = User::with(&["Work"]);
+    let mut status = user.json("status");
+    for of_this_machine in ["zone_release", "zone_folder"] {
+        status
+            .as_object_mut()
+            .unwrap()
+            .remove(of_this_machine)
+            .unwrap();
+    }
     assert_eq!(
-        user.json("status"),
+        status,
         json!({"mode": "auto", "servers": [], "pending": 0, "conflicts": 0, "user": null,
             "subscriptions": []})
     );

@@ -11,6 +11,7 @@ use super::launch::{LOG, reach_or_start, reach_saying};
 use super::shelf::Claim;
 use super::waker::{Bell, Waker, Woken};
 use super::wire::{self, FromAgent, Opening, ToAgent};
+use super::zone_data;
 use crate::cluster::Login;
 use crate::level1::Receipt;
 use crate::level3::error::{Error, ErrorKind};
@@ -87,6 +88,7 @@ impl Client {
             place: claim.as_ref().map(|claim| claim.place),
             resume: None,
             standing: Vec::new(),
+            zone_data: zone_data::offer(),
         };
         let mut client = Self {
             home: home.clone(),
@@ -112,6 +114,8 @@ impl Client {
         request: &Request,
         on_notice: &mut dyn FnMut(Notice),
     ) -> Result<Reply, Error> {
+        zone_data::follow_agent(&self.home);
+        self.opening.zone_data = zone_data::offer();
         for _ in 0..MAX_LOSSES {
             let is_sent = self.ask_at_once(request)?;
             self.reconnect()?;
@@ -247,7 +251,10 @@ impl Client {
             match bell.wait(stream, self.watches_stdout.then(|| stdout.as_fd()), None) {
                 Ok(Woken::Otherwise) => return Ok(None),
                 woken => match woken.and_then(|_| wire::receive(stream)) {
-                    Ok(FromAgent::Notice(notice)) => return Ok(Some(notice)),
+                    Ok(FromAgent::Notice(notice)) => {
+                        zone_data::follow_agent(&self.home);
+                        return Ok(Some(notice));
+                    }
                     Ok(FromAgent::Keepsake(keepsake)) => self.opening.resume = Some(keepsake),
                     _ if began.elapsed() < SHORT_LIFE => (self.stream, losses) = (None, losses + 1),
                     _ => (self.stream, losses) = (None, 0),

@@ -104,6 +104,9 @@ impl Person {
         let name = variable("USER")
             .or_else(|| variable("LOGNAME"))
             .or_else(|| Some(std::env::home_dir()?.file_name()?.into()));
+        if let Ok(home) = Home::from_env() {
+            super::zone_data::follow_agent(&home);
+        }
         let zone =
             Zone::system().map_err(|error| Error::new(ErrorKind::Usage, error.to_string()))?;
         Ok(Self {

@@ -17,6 +17,7 @@ mod socket;
 mod threads;
 pub(crate) mod waker;
 mod wire;
+mod zone_data;
 
 pub use control::{AgentStatus, status, stop};
 pub use process::run;

@@ -16,7 +16,7 @@ use super::home::{Anchor, Home, variable};
 use super::launch::READY;
 use super::refreshing::keep_refreshing;
 use super::serving::Agent;
-use super::{socket, threads};
+use super::{socket, threads, zone_data};
 use crate::cluster::{Device, Node};
 use crate::level1::Machine;
 use crate::level1::weak::Cellar;
@@ -116,6 +116,7 @@ async fn serve(home: &Home, heavy: &Handle) -> Result<(), Error> {
         announce(READY);
         return Ok(());
     };
+    zone_data::refresh(home, None);
     let platform = Arc::new(
         Machine::new(Handle::current())
             .map_err(|error| failure(&io::Error::other(error.to_string())))?
@@ -151,6 +152,7 @@ async fn serve(home: &Home, heavy: &Handle) -> Result<(), Error> {
     loop {
         tokio::select! {
             _ = look.tick() => {
+                zone_data::refresh(home, None);
                 let limit = match agent.has_moved_bulk() && is_bloated() && backend.offline.is_at_rest() {
                     true => BLOATED_IDLE_LIMIT.min(idle_limit),
                     false => idle_limit,
@@ -174,6 +176,7 @@ async fn serve(home: &Home, heavy: &Handle) -> Result<(), Error> {
     agent.fall_silent();
     drop(timeout(STOP_GRACE, backend.offline.stop()).await);
     backend.node.stop().await;
+    zone_data::withdraw(home);
     Ok(())
 }
 

@@ -160,7 +160,13 @@ impl FrontEnd {
             std::cmp::Ordering::Greater => self.stop_agent(),
             std::cmp::Ordering::Equal => {}
         }
-        match wire::receive::<ToAgent<Request>>(&self.stream)? {
+        let first = wire::receive::<ToAgent<Request>>(&self.stream)?;
+        if let ToAgent::Open(opening) = &first
+            && let Some(folder) = &opening.zone_data
+        {
+            super::zone_data::refresh(&self.agent.home, Some(folder.into()));
+        }
+        match first {
             ToAgent::Open(Opening {
                 kind,
                 person,

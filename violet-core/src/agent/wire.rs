@@ -4,6 +4,7 @@
 //! messages follow: a little-endian `u32` length, and that many bytes of postcard. Otherwise the
 //! agent closes the connection, and exits if it is the older.
 
+use std::ffi::OsString;
 use std::fmt;
 use std::io::{self, BufWriter, Read, Write};
 
@@ -81,6 +82,8 @@ pub(super) struct Opening {
     pub(super) resume: Option<Vec<u8>>,
     /// The `Watch` and the `Alarms` that are in force.
     pub(super) standing: Vec<Request>,
+    /// The folder of zone data that the front end uses, unless it uses the bundled data.
+    pub(super) zone_data: Option<OsString>,
 }
 
 /// What a front end sends. `R` is a request, or a reference to one.

@@ -28,6 +28,9 @@ pub(crate) enum Error {
     /// A page makes no sense.
     #[error("{0} is damaged: {1}")]
     Damaged(FileName, String),
+    /// A sound page refers to something that this program is too old to know.
+    #[error("{0} cannot be read here: {1}")]
+    Unsupported(FileName, String),
     /// Nothing changed, and trying again would not help.
     #[error("{0}")]
     Failed(String),

@@ -91,7 +91,7 @@ pub struct SavedView {
 }
 
 /// What verifying one calendar found.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CheckReport {
     /// The calendar's name, or a phrase that names the replay log.
@@ -100,6 +100,13 @@ pub struct CheckReport {
     pub pages: u32,
     /// What is wrong with it; empty if it is sound.
     pub faults: Vec<String>,
+    /// Whether it is a room.
+    pub exclusive: bool,
+    /// The first pairs of its busy events that overlap: any in a room, and elsewhere those that
+    /// newer zone rules than the bundled ones have made overlap.
+    pub overlaps: Vec<String>,
+    /// Why this client cannot verify it, if it lacks one of its zones.
+    pub unverified: Option<String>,
 }
 
 /// Which free time to look for.

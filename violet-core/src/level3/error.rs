@@ -154,6 +154,10 @@ impl From<level1::Error> for Fault {
                 ErrorKind::Failed,
                 "run `violet check`; delete the calendar and import your last export of it",
             ),
+            Below::Unsupported(..) => (
+                ErrorKind::Failed,
+                "update Violet, or the system's zone data, or set TZDIR to newer data; the calendar needs no repair",
+            ),
             Below::Failed(_) => (ErrorKind::Failed, "nothing was changed"),
         };
         Error::new(kind, error.to_string()).hint(hint).into()

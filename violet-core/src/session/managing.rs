@@ -11,6 +11,7 @@ use super::{Backend, Outbox, Person};
 use crate::cluster::{Invitee, Issued};
 use crate::level3::calendars::Name;
 use crate::level3::error::Fault;
+use crate::level3::time::ZoneDatabase;
 
 const INVITATIONS_LIMIT: Duration = Duration::from_secs(1);
 
@@ -127,6 +128,7 @@ impl Backend {
         let silent = self.offline.silent_servers();
         let servers = self.node.servers_given(&silent).await;
         let (pending, conflicts) = self.offline.counts();
+        let zones = ZoneDatabase::current();
         Status {
             mode: self.offline.mode(),
             servers,
@@ -134,6 +136,8 @@ impl Backend {
             pending,
             conflicts,
             subscriptions,
+            zone_release: zones.release.to_string(),
+            zone_folder: zones.folder.as_ref().map(|it| it.display().to_string()),
         }
     }
 }

@@ -290,8 +290,8 @@ impl Session {
         {
             reports.push(CheckReport {
                 name: "the replay log".into(),
-                pages: 0,
                 faults: vec![fault.message],
+                ..CheckReport::default()
             });
         }
         let warning = match (&mut reply, &self.footing) {

@@ -5,7 +5,8 @@ use dfs_server::protocol::Right;
 use super::Outbox;
 use super::protocol::{Notice, Reply, Request};
 use crate::level3::answers::CheckReport;
-use crate::level3::calendars::{Calendars, Name};
+use crate::level3::calendars::{Calendar, Calendars, Name};
+use crate::level3::changes::list_overlaps;
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::views::Resolved;
 
@@ -85,12 +86,18 @@ pub(super) async fn answer(
         &Request::Backup { skip_unavailable } => {
             super::backup::take(calendars, skip_unavailable, outbox).await?
         }
-        Request::Check { calendar } => Reply::Checked(check(calendars, calendar.as_deref()).await?),
+        Request::Check { calendar } => {
+            Reply::Checked(check(calendars, calendar.as_deref(), outbox).await?)
+        }
         _ => return Err(Error::new(ErrorKind::Usage, "that request is no question").into()),
     })
 }
 
-async fn check(calendars: &mut Calendars, only: Option<&str>) -> Result<Vec<CheckReport>, Fault> {
+async fn check(
+    calendars: &mut Calendars,
+    only: Option<&str>,
+    outbox: &dyn Outbox,
+) -> Result<Vec<CheckReport>, Fault> {
     let names = match only.map(Name::parse).transpose()? {
         Some(name) => {
             calendars.lock(std::slice::from_ref(&name), &[]).await?;
@@ -104,28 +111,46 @@ async fn check(calendars: &mut Calendars, only: Option<&str>) -> Result<Vec<Chec
         .filter(|name| calendars.right(name) >= Right::Read)
         .collect::<Vec<_>>()
     {
-        let verdict = async {
-            calendars
-                .workspace
-                .txn()
-                .compare_replicas(name.file())
-                .await?;
-            calendars.calendar(name).await?.check().await
-        };
-        let faults = match verdict.await {
-            Ok(()) => Vec::new(),
-            Err(Fault::Final(error)) if error.kind == ErrorKind::Failed => vec![error.message],
-            Err(passing) => return Err(passing),
-        };
-        let pages = calendars
-            .workspace
-            .body(name.file())
-            .map_or(0, |body| body.size);
-        reports.push(CheckReport {
-            name: name.to_string(),
-            pages,
-            faults,
-        });
+        reports.push(check_one(calendars, name, outbox).await?);
     }
     Ok(reports)
+}
+
+async fn check_one(
+    calendars: &mut Calendars,
+    name: &Name,
+    outbox: &dyn Outbox,
+) -> Result<CheckReport, Fault> {
+    let body = calendars.workspace.body(name.file());
+    let mut report = CheckReport {
+        name: name.to_string(),
+        pages: body.map_or(0, |body| body.size),
+        ..CheckReport::default()
+    };
+    let verdict = async {
+        let txn = calendars.workspace.txn();
+        txn.compare_replicas(name.file()).await?;
+        let mut calendar = calendars.calendar(name).await?;
+        report.exclusive = calendar.marks().await?.exclusive;
+        calendar.check().await
+    };
+    match verdict.await {
+        Ok(()) => match list_overlaps(calendars, name).await {
+            Ok(overlaps) => report.overlaps = overlaps,
+            Err(Fault::Final(error)) if error.kind == ErrorKind::Failed => {
+                let warning = format!("{name} was not searched for overlaps: {}", error.message);
+                outbox.notice(Notice::Warning(warning));
+            }
+            Err(passing) => return Err(passing),
+        },
+        Err(Fault::Final(error)) if error.kind == ErrorKind::Failed => {
+            let lacking = Calendar::lacking_zone(calendars.workspace.file(name.file())).await;
+            match lacking.filter(|cause| cause.to_string() == error.message) {
+                Some(_) => report.unverified = Some(error.message),
+                None => report.faults.push(error.message),
+            }
+        }
+        Err(passing) => return Err(passing),
+    }
+    Ok(report)
 }

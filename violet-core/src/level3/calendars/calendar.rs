@@ -12,12 +12,13 @@ use crate::level1::Error;
 use crate::level2::Pages;
 use crate::level3::error::Fault;
 use crate::level3::events::{Budget, Event, Occurrence, Schedule};
-use crate::level3::time::{Window, Zone};
+use crate::level3::time::{Window, Zone, ZoneOverrides};
 use crate::level3::tuples::TupleStore;
 
 pub(crate) struct Calendar<P> {
     pub(super) store: TupleStore<P>,
     pub(super) summary: Summary,
+    overrides: ZoneOverrides,
     /// Where a room notes the events that are stored in it.
     pub(super) claims: Option<Claims>,
 }
@@ -72,11 +73,14 @@ impl<P: Pages> Calendar<P> {
             frames: 0,
         };
         store.set((), Some(summary.clone())).await?;
-        Ok(Self {
+        let mut calendar = Self {
+            overrides: ZoneOverrides::default(),
             store,
             summary,
             claims: None,
-        })
+        };
+        calendar.keep_zone_rules().await?;
+        Ok(calendar)
     }
 
     pub(super) async fn open(pages: P) -> Result<Self, Error> {
@@ -85,10 +89,20 @@ impl<P: Pages> Calendar<P> {
         let summary = store.get(&()).await?.filter(is_sound);
         let summary = summary.ok_or_else(|| store.damaged("it is not a calendar"))?;
         Ok(Self {
+            overrides: ZoneOverrides::default(),
             store,
             summary,
             claims: None,
         })
+    }
+
+    /// Has its zone and its schedules follow these rules in place of this process's.
+    pub(crate) fn under(mut self, overrides: &ZoneOverrides) -> Self {
+        if !overrides.is_empty() {
+            self.summary.zone = self.summary.zone.under(overrides);
+            self.overrides = overrides.clone();
+        }
+        self
     }
 
     /// The zone in which its floating and all-day events are busy.
@@ -113,6 +127,7 @@ impl<P: Pages> Calendar<P> {
     ) -> Result<Vec<(EventKey, Occurrence)>, Fault> {
         let (mut all, mut own) = (Vec::new(), Vec::new());
         let expand = |key, schedule: Schedule| {
+            let schedule = schedule.under(&self.overrides);
             schedule.occurrences(window, local, budget, &mut own)?;
             all.extend(own.drain(..).map(|occurrence| (key, occurrence)));
             Ok::<_, Fault>(())
@@ -127,8 +142,8 @@ impl<P: Pages> Calendar<P> {
         window: Window,
     ) -> Result<BTreeMap<EventKey, Schedule>, Error> {
         let mut found = BTreeMap::new();
-        let keep = |key, schedule| {
-            found.insert(key, schedule);
+        let keep = |key, schedule: Schedule| {
+            found.insert(key, schedule.under(&self.overrides));
             Ok::<_, Error>(())
         };
         self.store.scan(&EventKey::ranges(window), keep).await?;
@@ -160,8 +175,9 @@ impl<P: Pages> Calendar<P> {
     pub(crate) async fn schedules(
         &mut self,
         keys: &[EventKey],
-        visit: impl FnMut(EventKey, Schedule) -> Result<(), Fault> + Send,
+        mut visit: impl FnMut(EventKey, Schedule) -> Result<(), Fault> + Send,
     ) -> Result<(), Fault> {
+        let visit = |key, schedule: Schedule| visit(key, schedule.under(&self.overrides));
         self.store.get_each(keys, visit).await
     }
 
@@ -200,9 +216,22 @@ impl<P: Pages> Calendar<P> {
     }
 
     pub(crate) async fn find(&mut self, uid: &str) -> Result<Option<Event>, Fault> {
-        let Some((_, text)) = self.text_of(uid).await? else {
+        let Some((key, text)) = self.text_of(uid).await? else {
             return Ok(None);
         };
+        let event = self.event_of(text).await?;
+        // Such an event is either floating, or was stored with the bare name of a recent zone. An
+        // edit must not turn the second into the first.
+        if event.lacks_a_definition()
+            && let Some(stored) = self.store.get::<Schedule>(&key).await?
+            && stored.names_a_recent_zone()
+        {
+            return Ok(Some(event.with_recent_zones_defined()?));
+        }
+        Ok(Some(event))
+    }
+
+    pub(super) async fn event_of(&mut self, text: Text) -> Result<Event, Fault> {
         let lacking = self.store.damaged("a part of an event is missing");
         let mut definitions = BTreeMap::new();
         let keep = |key, text: Definition| {
@@ -210,7 +239,7 @@ impl<P: Pages> Calendar<P> {
             Ok::<_, Error>(())
         };
         self.store.get_each(&text.definitions, keep).await?;
-        assemble(text, &definitions, &lacking).map(Some)
+        assemble(text, &definitions, &lacking)
     }
 
     /// Stores events, each in place of any other of its UID. Their UIDs must differ. An event that
@@ -296,6 +325,7 @@ impl<P: Pages> Calendar<P> {
         let location = |(key, uid, _): &Written<'_>| (*uid, Location(*key));
         self.store.replace(Vec::new(), &written, location).await?;
         self.add_definitions(digests).await?;
+        self.keep_zone_rules().await?;
         self.summary.events = self.summary.events.saturating_add(stored.added);
         self.summary.next_serial += count;
         let originals = old.iter().map(|key| (*key, None::<Original>));
@@ -338,6 +368,7 @@ impl<P: Pages> Calendar<P> {
             self.store.set::<Alias>(digest(name), None).await?;
         }
         self.summary.events = self.summary.events.saturating_sub(1);
+        self.keep_zone_rules().await?;
         self.note_removal(key, text.file_name()).await?;
         self.store.set((), Some(self.summary.clone())).await
     }

@@ -16,6 +16,7 @@ use super::ledger::{Horizon, Numbers};
 use super::notes::Notes;
 use super::original::{Frame, Original};
 use super::properties::{Labels, Marks};
+use super::zone_rules::{KeptReleases, KeptRules};
 use crate::level3::events::{Schedule, Span};
 use crate::level3::time::{Window, Zone};
 use crate::level3::tuples::{Key, Tuple, postcard_tuple};
@@ -27,7 +28,7 @@ const LAST_CLASS: u8 = 7;
 const ZONE_SLACK: i64 = DAY + 7200;
 
 /// The kind of page of each table, by number.
-pub(super) const TABLE_KINDS: [PageKind; 15] = [
+pub(super) const TABLE_KINDS: [PageKind; 17] = [
     Summary::KIND,
     Schedule::KIND,
     Text::KIND,
@@ -43,6 +44,8 @@ pub(super) const TABLE_KINDS: [PageKind; 15] = [
     Original::KIND,
     Notes::KIND,
     Frame::KIND,
+    KeptReleases::KIND,
+    KeptRules::KIND,
 ];
 
 /// The one tuple that describes the calendar.

@@ -17,6 +17,7 @@ mod subscriptions;
 mod suggest;
 #[cfg(test)]
 mod tests;
+mod zone_rules;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -45,7 +46,7 @@ pub(crate) use self::subscriptions::{Edition, Feed, GoodCopy, Validators};
 use super::answers::{CalendarInfo, State};
 use super::error::{Error, ErrorKind, Fault};
 use super::refusal::Refusal;
-use super::time::Zone;
+use super::time::{Zone, ZoneOverrides};
 use crate::level1;
 use crate::level2::{OpenFile, Pages, Workspace};
 
@@ -79,6 +80,8 @@ pub(crate) struct Calendars {
     pub(crate) workspace: Workspace,
     /// The person's zone.
     pub(crate) zone: Zone,
+    /// Rules by which calendars are read in place of this client's, during one check of a booking.
+    pub(crate) overrides: ZoneOverrides,
     /// The lock taken on calendars that are to be written. A draft that is only being shown again
     /// takes read locks, or two editors would break each other for ever.
     pub(crate) write_lock: Lock,
@@ -98,6 +101,7 @@ impl Calendars {
         Self {
             workspace,
             zone,
+            overrides: ZoneOverrides::default(),
             write_lock: Lock::IntentionWrite,
             first_drafts: BTreeMap::new(),
             on_outage: OnOutage::LeaveOutUnlessCutOff,
@@ -237,7 +241,8 @@ impl Calendars {
 
     /// A locked calendar that exists.
     pub(crate) async fn calendar(&mut self, name: &Name) -> Result<Calendar<OpenFile<'_>>, Fault> {
-        Ok(Calendar::open(self.workspace.file(name.file())).await?)
+        let calendar = Calendar::open(self.workspace.file(name.file())).await?;
+        Ok(calendar.under(&self.overrides))
     }
 
     /// The same, to write to.
@@ -376,9 +381,11 @@ impl Calendars {
         };
         let (zone, events, marks, labels) = match found.await {
             Ok(found) => found,
-            Err(level1::Error::Damaged(..) | level1::Error::Failed(_)) => {
-                ("unknown".into(), 0, Marks::default(), Labels::default())
-            }
+            Err(
+                level1::Error::Damaged(..)
+                | level1::Error::Unsupported(..)
+                | level1::Error::Failed(_),
+            ) => ("unknown".into(), 0, Marks::default(), Labels::default()),
             Err(error) => return Err(error.into()),
         };
         Ok(CalendarInfo {

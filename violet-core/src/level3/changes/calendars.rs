@@ -77,10 +77,9 @@ pub(super) async fn set(
     if properties.exclusive == Some(true) {
         rooms::require_no_overlaps(all, &name).await?;
     }
-    all.calendar(&name)
-        .await?
-        .set_properties(properties)
-        .await?;
+    let mut calendar = all.calendar(&name).await?;
+    calendar.set_properties(properties).await?;
+    calendar.keep_zone_rules().await?;
     all.describe(&name).await
 }
 

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::booking::{Booking, Checker, Copies};
 use super::effect::Effect;
+use super::newer_rules;
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::events::{Budget, Editor, Event, Fields, Scope, merge};
@@ -78,6 +79,7 @@ pub(super) async fn apply(
         if !part.free_in.is_empty() {
             let mut checker = Checker::new(&bookings, calendars.now());
             checker.check(calendars, &part.free_in, copies).await?;
+            newer_rules::check_booking(calendars, &bookings, &part.free_in, copies).await?;
         }
         effect.record(&bookings, &part.free_in);
     }
@@ -139,11 +141,13 @@ impl EventChanges {
             start: Some(start),
             ..Fields::default()
         };
+        let events = self.changes.iter().flat_map(|change| &change.new);
+        let window = newer_rules::own_window(events, taken.wanted, &by.zone);
         for event in self.changes.iter_mut().flat_map(|change| &mut change.new) {
             let mut found = Vec::new();
             event
                 .schedule()
-                .occurrences(taken.wanted, &by.zone, &mut Budget::new(), &mut found)?;
+                .occurrences(window, &by.zone, &mut Budget::new(), &mut found)?;
             let distance = |when| (by.zone.bounds(when).from - taken.wanted.from).abs();
             let at = match found
                 .iter()

@@ -1,5 +1,6 @@
 //! An event: its text, and the schedule that follows from it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
@@ -11,6 +12,7 @@ use super::schedule::{Override, Repetition, Schedule, Series};
 use super::syntax::{self, property};
 use super::timing::{Fault, TimeReader};
 use super::zones::{Definition, Resolver, names};
+use crate::level3::time::{Zone, ZoneOverrides};
 
 /// The property that names the series which a "following" edit split off.
 pub(super) const CONTINUED_IN: &str = "X-VIOLET-CONTINUED-IN";
@@ -106,6 +108,41 @@ impl Event {
             definitions: texts,
             schedule,
         })))
+    }
+
+    /// The same event with the rules that `overrides` has for its zones. It is for comparing times,
+    /// and not to be stored.
+    pub(crate) fn under(&self, overrides: &ZoneOverrides) -> Event {
+        Event(Arc::new(Inner {
+            uid: self.0.uid.clone(),
+            text: self.0.text.clone(),
+            definitions: self.0.definitions.clone(),
+            schedule: self.0.schedule.clone().under(overrides),
+        }))
+    }
+
+    /// The zones that it names and does not define, as spelt, with repeats.
+    pub(super) fn undefined_zones(&self) -> impl Iterator<Item = &str> {
+        let definitions = self.zones();
+        names::named_in(self.text())
+            .filter(move |name| definitions.iter().all(|one| one.key != names::key(name)))
+    }
+
+    /// Whether it names a zone that neither it nor the baseline defines.
+    pub(crate) fn lacks_a_definition(&self) -> bool {
+        let is_unknown = |name| Zone::baseline_named(&syntax::text::unescape(name)).is_none();
+        self.undefined_zones().any(is_unknown)
+    }
+
+    /// The same text, with definitions of the zones that only a later database explains.
+    pub(crate) fn with_recent_zones_defined(&self) -> Result<Event, EventError> {
+        let (mut definitions, since) = (self.zones(), self.schedule().span().first);
+        let names = BTreeSet::from_iter(self.undefined_zones());
+        definitions
+            .extend((names.iter()).filter_map(|name| Definition::of_recent_zone(name, since)));
+        let (uid, text) = (self.uid().to_owned(), self.text().to_owned());
+        Event::build(uid, text, definitions, &mut Vec::new())
+            .map_err(|fault| EventError::Unreadable(fault.reason))
     }
 
     /// The definitions, ready for use.

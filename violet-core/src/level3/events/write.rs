@@ -7,13 +7,10 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use chrono::Datelike;
-
 use super::event::Event;
 use super::syntax::{lines, text};
-use super::zones::{Definition, names, vtimezone};
+use super::zones::{Definition, first_year, names, vtimezone};
 use crate::level3::time::Zone;
-use crate::level3::time::seconds::{DAY, to_date};
 
 /// The stored text with which every file begins, and that with which it ends.
 pub(super) const BEGINNING: &str = "BEGIN:VCALENDAR\nVERSION:2.0\nPRODID:-//Violet//Violet//EN\n";
@@ -38,7 +35,7 @@ impl Writer {
 
     pub(crate) fn push(&mut self, event: &Event) {
         let first = event.schedule().span().first;
-        for name in undefined(event) {
+        for name in event.undefined_zones() {
             match self.undefined.get_mut(name) {
                 Some(since) => *since = first.min(*since),
                 None => _ = self.undefined.insert(name.to_owned(), first),
@@ -126,10 +123,8 @@ impl SingleWriter {
     pub(crate) fn file(&mut self, event: &Event) -> String {
         let (mut out, first) = (String::new(), event.schedule().span().first);
         write(BEGINNING, &mut out);
-        for name in BTreeSet::from_iter(undefined(event)) {
-            let known = self
-                .generated
-                .entry((name.into(), to_date(first - DAY).year()));
+        for name in BTreeSet::from_iter(event.undefined_zones()) {
+            let known = self.generated.entry((name.into(), first_year(first)));
             out += known.or_insert_with(|| generated(name, first));
         }
         let definitions = event.definitions().iter().map(|text| &**text);
@@ -138,13 +133,6 @@ impl SingleWriter {
         }
         out
     }
-}
-
-/// The zones that an event names and does not define, as spelt, with repeats.
-fn undefined(event: &Event) -> impl Iterator<Item = &str> {
-    let definitions = event.zones();
-    names::named_in(event.text())
-        .filter(move |name| definitions.iter().all(|one| one.key != names::key(name)))
 }
 
 /// The lines that define a zone of the database from `since` on; none if there is no such zone.

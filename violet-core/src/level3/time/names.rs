@@ -1,7 +1,5 @@
 //! The names that calendar programs give to zones of the IANA database.
 
-use jiff::tz::{TimeZone, TimeZoneDatabase};
-
 use super::windows::WINDOWS_ZONES;
 
 /// The most parts that an IANA name has, as in `America/Argentina/Salta`.
@@ -31,36 +29,31 @@ const ALIASES: [(&str, &str); 8] = [
     ("Atlantic Time (Canada)", "America/Halifax"),
 ];
 
-/// The zone with this IANA name, in any case.
-pub(super) fn iana(name: &str) -> Option<TimeZone> {
-    let zone = TimeZoneDatabase::bundled().get(name).ok()?;
-    (!zone.is_unknown()).then_some(zone)
-}
-
-/// The zone that an IANA name, a Windows name, a vendor's path or an Outlook label stands for.
-pub(super) fn any(name: &str) -> Option<TimeZone> {
+/// The zone that an IANA name, a Windows name, a vendor's path or an Outlook label stands for,
+/// among those that `iana` finds by their IANA names.
+pub(super) fn any<Z>(name: &str, iana: fn(&str) -> Option<Z>) -> Option<Z> {
     iana(name)
-        .or_else(|| listed(name))
-        .or_else(|| prefixed(name))
-        .or_else(|| labelled(name))
+        .or_else(|| listed(name, iana))
+        .or_else(|| prefixed(name, iana))
+        .or_else(|| labelled(name, iana))
 }
 
-fn listed(name: &str) -> Option<TimeZone> {
+fn listed<Z>(name: &str, iana: fn(&str) -> Option<Z>) -> Option<Z> {
     let mut known = WINDOWS_ZONES.iter().chain(&ALIASES);
     iana(known.find(|(key, _)| key.eq_ignore_ascii_case(name))?.1)
 }
 
 /// Reads `/mozilla.org/20070129_1/America/New_York` by the longest ending that is a name.
-fn prefixed(name: &str) -> Option<TimeZone> {
+fn prefixed<Z>(name: &str, iana: fn(&str) -> Option<Z>) -> Option<Z> {
     let slashes = name.rmatch_indices('/').take(MAX_NAME_PARTS);
     slashes.filter_map(|(at, _)| iana(&name[at + 1..])).last()
 }
 
 /// Reads `(UTC+01:00) Amsterdam, Berlin, Bern` by the first place that names a zone.
-fn labelled(name: &str) -> Option<TimeZone> {
+fn labelled<Z>(name: &str, iana: fn(&str) -> Option<Z>) -> Option<Z> {
     let label = name.strip_prefix("(UTC").or(name.strip_prefix("(GMT"))?;
     let places = label.split_once(')')?.1.trim();
-    listed(places).or_else(|| {
+    listed(places, iana).or_else(|| {
         let mut places = places.split([',', '/', ';', ':']).take(MAX_PLACES);
         places.find_map(|place| {
             let city = place.trim().replace(' ', "_");

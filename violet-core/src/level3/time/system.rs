@@ -1,19 +1,16 @@
 //! Finding the zone that this machine, or this process, is set to.
 //!
-//! A zone's name is preferred to its file wherever one can be told, because the built-in database
-//! is usually the newer, and because other programs understand an event that names its zone.
+//! A zone's name is preferred to its file wherever one can be told, because the database may be
+//! newer than the file, and because other programs understand an event that names its zone.
 
-use std::fs::{self, File};
-use std::io::Read;
+use std::fs;
 use std::path::Path;
 
+use super::files::{read, system_folder};
 use super::zone::{Zone, ZoneError};
 
 const LOCALTIME: &str = "/etc/localtime";
 const TIMEZONE: &str = "/etc/timezone";
-const ZONEINFO: &str = "/usr/share/zoneinfo";
-/// The largest real zone file has about 4 KiB.
-const MAX_FILE_BYTES: u64 = 64 << 10;
 
 impl Zone {
     /// The zone that `TZ` gives as a name, a POSIX rule or a file; else that of `/etc/localtime`;
@@ -33,7 +30,7 @@ pub(super) fn from_variable(value: &str) -> Result<Zone, ZoneError> {
     }
     Zone::iana(name)
         .or_else(|| Zone::posix(name))
-        .or_else(|| from_file(&Path::new(ZONEINFO).join(name)))
+        .or_else(|| from_file(&system_folder().unwrap_or_else(|| "/".into()).join(name)))
         .ok_or_else(|| ZoneError::Environment(value.to_owned()))
 }
 
@@ -42,7 +39,7 @@ fn from_file(path: &Path) -> Option<Zone> {
         .or_else(|| named_by(&fs::read_link(path).ok()?))
         .or_else(|| named_by(&fs::canonicalize(path).ok()?))
         .or_else(|| {
-            let data = contents(path)?;
+            let data = read(path)?;
             original_of(&data).or_else(|| Zone::tzif(&data))
         })
 }
@@ -55,18 +52,7 @@ fn named_by(path: &Path) -> Option<Zone> {
 
 /// The zone that `/etc/timezone` names, if `data` is a copy of its file.
 fn original_of(data: &[u8]) -> Option<Zone> {
-    let name = String::from_utf8(contents(Path::new(TIMEZONE))?).ok()?;
-    let original = contents(&Path::new(ZONEINFO).join(name.trim()))?;
+    let name = String::from_utf8(read(Path::new(TIMEZONE))?).ok()?;
+    let original = read(&system_folder()?.join(name.trim()))?;
     Zone::iana(name.trim()).filter(|_| original == data)
-}
-
-fn contents(path: &Path) -> Option<Vec<u8>> {
-    // Opening a pipe could wait for ever.
-    if !path.is_file() {
-        return None;
-    }
-    let mut data = Vec::new();
-    let file = File::open(path).ok()?;
-    file.take(MAX_FILE_BYTES).read_to_end(&mut data).ok()?;
-    Some(data)
 }

@@ -106,3 +106,41 @@ fn conversions_hold_at_the_ends_of_time() {
     let end = tokyo.after(utc("2026-01-01T00:00:00"), longest);
     assert_eq!(end, DateTime::<Utc>::MAX_UTC);
 }
+
+#[test]
+fn releases_are_ordered_by_year_and_then_by_letters() {
+    let names = ["2025z", "2026a", "2026f-dirty", "2026z", "2026za", "2027a"];
+    let releases = names.map(|name| ZoneRelease::parse(name).unwrap());
+    assert!(releases.is_sorted_by(|a, b| a < b));
+    for unusable in ["", "unknown", "2026", "26a", "202\u{e9}a"] {
+        assert_eq!(ZoneRelease::parse(unusable), None, "{unusable}");
+    }
+}
+
+#[test]
+fn the_baseline_tells_which_zones_a_later_release_has_revised() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("+VERSION"), "2999a").unwrap();
+    std::fs::write(folder.path().join("Japan"), zone_file()).unwrap();
+    let later = ZoneDatabase::newest([folder.path().to_owned()]);
+    let bundled = ZoneDatabase::newest([]);
+    let mut revised = Vec::from_iter(later.revised().iter().map(|zone| &zone.name));
+    // With the baseline itself bundled, this compares the checksums of all its zones.
+    revised.retain(|&name| bundled.revised().iter().all(|zone| zone.name != *name));
+    assert_eq!(revised, ["Japan"]);
+    for line in include_str!("baseline.txt").lines() {
+        let name = line.split(' ').next().unwrap();
+        assert!(Zone::baseline_iana(name).is_some(), "{name}");
+    }
+}
+
+#[test]
+fn a_stored_zone_of_a_recent_name_has_its_rules_for_clients_that_lack_the_name() {
+    let data = [&zone_file()[..], b"\nX-VIOLET-ZONE:Asia/Later"].concat();
+    let stored = postcard::to_stdvec(&(2u8, serde_bytes::Bytes::new(&data))).unwrap();
+    let zone: Zone = postcard::from_bytes(&stored).unwrap();
+    assert_eq!((zone.name(), zone.offset_at(0)), ("Asia/Later", 5400));
+    assert_eq!(postcard::to_stdvec(&zone).unwrap(), stored);
+    // As Violet 0.1.0 reads it.
+    assert_eq!(Zone::tzif(&data).unwrap().offset_at(0), 5400);
+}

@@ -4,6 +4,7 @@
 //! before the gap, and one that they repeated means its first pass, as in RFC 5545.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -13,23 +14,38 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_bytes::Bytes;
 
+use super::database::{self, ZoneDatabase, ZoneFile};
 use super::names;
+use super::overrides::ZoneOverrides;
 use super::seconds::{self, DAY};
 use super::values::{Length, Moment, When, Window};
 
 /// The name of a zone that is known only by the contents of a file.
 const UNNAMED: &str = "Local";
+/// Comes between the TZif data of a stored zone and its name. Readers of TZif ignore what follows
+/// the data, so a client that does not expect the name still has the rules.
+const NAME_MARK: &str = "\nX-VIOLET-ZONE:";
+
+thread_local! {
+    /// The last name that deserialization did not find, since postcard drops an error's text.
+    static MISSING: Cell<Option<String>> = const { Cell::new(None) };
+}
 
 /// The rules that relate instants to a wall clock.
 #[derive(Clone)]
 pub struct Zone {
     rules: TimeZone,
     source: Source,
+    /// The generation of the database that `rules` came from, if the zone follows the database.
+    generation: Option<u32>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
 enum Source {
-    Database,
+    /// A name in the baseline.
+    Baseline,
+    /// A name that the database gained later, with its TZif data.
+    Recent(Arc<[u8]>),
     Posix(Arc<str>),
     Tzif(Arc<[u8]>),
 }
@@ -49,51 +65,108 @@ pub enum ZoneError {
 impl Zone {
     /// Coordinated Universal Time.
     pub fn utc() -> Zone {
-        Zone::from_database(TimeZone::UTC)
+        Zone::fixed(TimeZone::UTC, Source::Baseline)
     }
 
     /// The zone with an IANA name in any case, a Windows name, or a vendor's path that ends in an
     /// IANA name.
     pub fn named(name: &str) -> Result<Zone, ZoneError> {
-        names::any(name.trim())
-            .map(Zone::from_database)
-            .ok_or_else(|| ZoneError::Unknown(name.to_owned()))
+        names::any(name.trim(), Zone::iana).ok_or_else(|| ZoneError::Unknown(name.to_owned()))
     }
 
     /// The zone whose IANA name this is.
     pub(crate) fn iana(name: &str) -> Option<Zone> {
-        names::iana(name).map(Zone::from_database)
+        if name.eq_ignore_ascii_case("UTC") {
+            return Some(Zone::utc());
+        }
+        // Read first, so that the rules are never older than the generation says.
+        let generation = Some(database::generation());
+        let file = ZoneDatabase::current().get(name)?;
+        Some(Zone {
+            generation,
+            ..Zone::from_file(&file)
+        })
+    }
+
+    /// [`Zone::iana`], for the names that every version of Violet knows.
+    pub(crate) fn baseline_iana(name: &str) -> Option<Zone> {
+        Zone::iana(name).filter(Zone::is_in_baseline)
+    }
+
+    /// [`Zone::named`], for the names that every version of Violet knows.
+    pub(crate) fn baseline_named(name: &str) -> Option<Zone> {
+        names::any(name.trim(), Zone::baseline_iana)
     }
 
     /// The zone that a POSIX rule such as `CET-1CEST,M3.5.0,M10.5.0/3` describes.
     pub(crate) fn posix(rule: &str) -> Option<Zone> {
         let rules = TimeZone::posix(rule).ok()?;
-        let source = Source::Posix(rule.into());
-        Some(Zone { rules, source })
+        Some(Zone::fixed(rules, Source::Posix(rule.into())))
     }
 
     pub(super) fn tzif(data: &[u8]) -> Option<Zone> {
         let rules = TimeZone::tzif(UNNAMED, data).ok()?;
-        let source = Source::Tzif(data.into());
-        Some(Zone { rules, source })
+        Some(Zone::fixed(rules, Source::Tzif(data.into())))
     }
 
-    fn from_database(rules: TimeZone) -> Zone {
-        let source = Source::Database;
-        Zone { rules, source }
+    fn from_file(file: &ZoneFile) -> Zone {
+        let source = match file.has_baseline_name {
+            true => Source::Baseline,
+            false => Source::Recent(file.data.clone()),
+        };
+        Zone::fixed(file.rules.clone(), source)
+    }
+
+    /// A zone whose rules stay the same whatever becomes of the database.
+    fn fixed(rules: TimeZone, source: Source) -> Zone {
+        Zone {
+            rules,
+            source,
+            generation: None,
+        }
+    }
+
+    /// The same zone, with the rules that `overrides` has for it, if any.
+    pub(crate) fn under(&self, overrides: &ZoneOverrides) -> Zone {
+        match overrides.get(self.name()).filter(|_| self.is_iana()) {
+            Some(file) => Zone::from_file(file),
+            None => self.clone(),
+        }
+    }
+
+    fn rules(&self) -> Cow<'_, TimeZone> {
+        let is_outdated = |own| own != database::generation();
+        if self.generation.is_some_and(is_outdated)
+            && let Some(file) = ZoneDatabase::current().get(self.name())
+        {
+            return Cow::Owned(file.rules.clone());
+        }
+        Cow::Borrowed(&self.rules)
+    }
+
+    /// Runs `decode`, and returns the name of a stored zone that it met and the database lacks.
+    pub(crate) fn missing_in(decode: impl FnOnce()) -> Option<String> {
+        MISSING.set(None);
+        decode();
+        MISSING.take()
     }
 
     /// The IANA name, or else the POSIX rule, or else `Local`.
     pub fn name(&self) -> &str {
         match &self.source {
             Source::Posix(rule) => rule,
-            Source::Database | Source::Tzif(_) => self.rules.iana_name().unwrap_or(UNNAMED),
+            _ => self.rules.iana_name().unwrap_or(UNNAMED),
         }
     }
 
     /// Whether the name alone tells another program which zone this is.
     pub(crate) fn is_iana(&self) -> bool {
-        self.source == Source::Database
+        matches!(self.source, Source::Baseline | Source::Recent(_))
+    }
+
+    /// Whether every version of Violet knows its name.
+    pub(crate) fn is_in_baseline(&self) -> bool {
+        self.source == Source::Baseline
     }
 
     /// The instant at which the clock shows `wall`. A skipped time shifts forward, and a repeated
@@ -139,7 +212,7 @@ impl Zone {
 
     /// Seconds east of UTC at an instant.
     pub(crate) fn offset_at(&self, instant: i64) -> i32 {
-        self.rules.to_offset(timestamp(instant)).seconds()
+        self.rules().to_offset(timestamp(instant)).seconds()
     }
 
     /// [`Zone::wall`] in seconds.
@@ -150,7 +223,7 @@ impl Zone {
     /// [`Zone::instant`] in seconds.
     pub(crate) fn instant_of(&self, wall: i64) -> i64 {
         let reading = Offset::UTC.to_datetime(timestamp(wall));
-        let offset = match self.rules.to_ambiguous_timestamp(reading).offset() {
+        let offset = match self.rules().to_ambiguous_timestamp(reading).offset() {
             AmbiguousOffset::Unambiguous { offset } => offset,
             AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
         };
@@ -159,8 +232,12 @@ impl Zone {
 
     /// The later instants at which the rules change, each with the offset from then on.
     pub(crate) fn changes_after(&self, instant: i64) -> impl Iterator<Item = (i64, i32)> {
-        let changes = self.rules.following(timestamp(instant));
-        changes.map(|change| (change.timestamp().as_second(), change.offset().seconds()))
+        let rules = self.rules();
+        let next = move |instant| {
+            let change = rules.following(timestamp(instant)).next()?;
+            Some((change.timestamp().as_second(), change.offset().seconds()))
+        };
+        std::iter::successors(next(instant), move |&(instant, _)| next(instant))
     }
 }
 
@@ -171,7 +248,8 @@ fn timestamp(seconds: i64) -> Timestamp {
 
 impl PartialEq for Zone {
     fn eq(&self, other: &Zone) -> bool {
-        self.source == other.source && self.name() == other.name()
+        let is_same_kind = (self.is_iana() && other.is_iana()) || self.source == other.source;
+        is_same_kind && self.name() == other.name()
     }
 }
 
@@ -194,7 +272,11 @@ enum Stored<'a> {
 impl Serialize for Zone {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let stored = match &self.source {
-            Source::Database => Stored::Database(self.name().into()),
+            Source::Baseline => Stored::Database(self.name().into()),
+            Source::Recent(data) => {
+                let named = [data, NAME_MARK.as_bytes(), self.name().as_bytes()].concat();
+                Stored::Tzif(Cow::Owned(named.into()))
+            }
             Source::Posix(rule) => Stored::Posix(Cow::Borrowed(rule)),
             Source::Tzif(data) => Stored::Tzif(Cow::Borrowed(Bytes::new(data))),
         };
@@ -205,10 +287,23 @@ impl Serialize for Zone {
 impl<'de> Deserialize<'de> for Zone {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Zone, D::Error> {
         let zone = match Stored::deserialize(deserializer)? {
-            Stored::Database(name) => Zone::iana(&name),
+            Stored::Database(name) => Zone::iana(&name).or_else(|| {
+                MISSING.set(Some(name.into_owned()));
+                None
+            }),
             Stored::Posix(rule) => Zone::posix(&rule),
-            Stored::Tzif(data) => Zone::tzif(&data),
+            Stored::Tzif(data) => named_tzif(&data).or_else(|| Zone::tzif(&data)),
         };
         zone.ok_or_else(|| de::Error::custom("unknown time zone"))
     }
+}
+
+/// A zone that was stored with its name: the database's, or else the rules that came with it.
+fn named_tzif(stored: &[u8]) -> Option<Zone> {
+    let (data, rest) = stored.split_at(memchr::memmem::rfind(stored, NAME_MARK.as_bytes())?);
+    let name = str::from_utf8(&rest[NAME_MARK.len()..]).ok()?;
+    Zone::iana(name).or_else(|| {
+        let rules = database::is_zone_name(name).then(|| TimeZone::tzif(name, data).ok())??;
+        Some(Zone::fixed(rules, Source::Recent(data.into())))
+    })
 }

@@ -15,11 +15,12 @@ mod update;
 
 use std::ops::RangeInclusive;
 
-use dfs_server::protocol::{PageKind, PageNo};
+use dfs_server::protocol::{FileName, PageKind, PageNo};
 
 use self::allocation::Head;
 use crate::level1::Error;
 use crate::level2::Pages;
+use crate::level3::time::{Zone, ZoneDatabase};
 
 /// The changes in one pass of a large batch.
 const PORTION: usize = 4096;
@@ -192,13 +193,13 @@ impl<P: Pages> TupleStore<P> {
         let Some(root) = self.head.root(T::TABLE) else {
             return Ok(());
         };
-        let unreadable = self.damaged("a tuple cannot be read");
+        let file = self.pages.name().clone();
         self.walk(
             root,
             ranges,
             &mut |key, value| match T::Key::from_bytes(key).zip(T::decode(value)) {
                 Some((key, tuple)) => visit(key, tuple),
-                None => Err(unreadable.clone().into()),
+                None => Err(unreadable::<T>(&file, value).into()),
             },
         )
         .await
@@ -274,5 +275,18 @@ impl<P: Pages> TupleStore<P> {
 
     fn damaged_page(&self, number: PageNo, what: &str) -> Error {
         self.damaged(&format!("page {number} {what}"))
+    }
+}
+
+/// Why a value does not decode.
+fn unreadable<T: Tuple>(file: &FileName, value: &[u8]) -> Error {
+    match Zone::missing_in(|| drop(T::decode(value))) {
+        Some(zone) => {
+            let release = &ZoneDatabase::current().release;
+            let why =
+                format!("it uses the time zone {zone:?}, which the zone data {release} lacks");
+            Error::Unsupported(file.clone(), why)
+        }
+        None => Error::Damaged(file.clone(), "a tuple cannot be read".into()),
     }
 }

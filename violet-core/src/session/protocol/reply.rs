@@ -158,4 +158,8 @@ pub struct Status {
     pub conflicts: u64,
     /// The feeds that this client fetches, by calendar.
     pub subscriptions: Vec<Subscribed>,
+    /// The release of the IANA zone database that is in use, such as `2026f`.
+    pub zone_release: String,
+    /// The folder that it is read from, unless it is the bundled one.
+    pub zone_folder: Option<String>,
 }

@@ -1,6 +1,7 @@
 //! One calendar on a file in memory: what it finds, what that costs, and what outline pages show.
 
 mod syncing;
+mod zones;
 
 use std::collections::BTreeMap;
 

@@ -22,7 +22,7 @@ const A_DAY: Length = Length {
     days: 1,
     seconds: 0,
 };
-/// Early in 1601, from when a zone without a name is written out, as Outlook does it.
+/// Early in 1601, from when a zone that needs a definition is written out, as Outlook does it.
 const UNNAMED_ZONES_SINCE: i64 = -11_640_000_000;
 
 /// The period that was asked for.
@@ -239,6 +239,7 @@ fn named_frame(zones: &mut Resolver, name: &str) -> Result<Frame, EventError> {
 }
 
 /// The frame for a zone. One without an IANA name is given a definition, named after its rules.
+/// One whose name other clients may not know is given a definition under that name.
 fn frame_of(zones: &mut Resolver, zone: &Zone) -> Result<Frame, EventError> {
     let mut name = zone.name().to_owned();
     if matches!(&*name, "UTC" | "Etc/UTC") {
@@ -262,6 +263,14 @@ fn frame_of(zones: &mut Resolver, zone: &Zone) -> Result<Frame, EventError> {
                 .definitions
                 .push(Definition::of(&text.into()).ok_or_else(unusable)?);
         }
+    } else if !zone.is_in_baseline() && zones.definition(&name).is_none() {
+        let definition =
+            Definition::generated(zone, &name, UNNAMED_ZONES_SINCE).ok_or_else(|| {
+                EventError::invalid(format!(
+                    "the rules of the time zone {name} cannot be written down; choose another zone"
+                ))
+            })?;
+        zones.definitions.push(definition);
     }
     zones
         .frame(&name, &mut Vec::new())

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::scan::Found;
 use crate::level3::events::syntax::text::{quoted, unescape};
+use crate::level3::events::syntax::value::Stamp;
 use crate::level3::events::syntax::{Line, lines, property};
-use crate::level3::events::zones::{Definition, Resolver, names};
-use crate::level3::time::Zone;
+use crate::level3::events::zones::{Definition, Resolver, first_year, names};
+use crate::level3::time::{Zone, ZoneDatabase};
 
 /// What one `VTIMEZONE` makes of its name.
 enum Meaning {
@@ -19,7 +20,14 @@ enum Meaning {
 }
 
 /// The zones of a file, each under its name, with its `VCALENDAR`, in the order of the file.
-pub(super) struct Scope(HashMap<String, Vec<(usize, Meaning)>>);
+pub(super) struct Scope {
+    meanings: HashMap<String, Vec<(usize, Meaning)>>,
+    /// The definitions made so far for zones that are not in the baseline, by name and first year.
+    /// `None` if the database has no such zones.
+    recent: Option<Generated>,
+}
+
+type Generated = HashMap<(String, i32), Option<Arc<Definition>>>;
 
 impl Scope {
     pub(super) fn new(zones: Vec<Found>) -> Scope {
@@ -28,29 +36,32 @@ impl Scope {
             let Some(name) = property(&zone.text, "TZID").and_then(|line| line.zone()) else {
                 continue;
             };
-            if Zone::iana(&unescape(name)).is_none() {
+            if Zone::baseline_iana(&unescape(name)).is_none() {
                 scope
                     .entry(names::key(name))
                     .or_default()
-                    .push((zone.calendar, meaning(&zone.text)));
+                    .push((zone.calendar, meaning(name, &zone.text)));
             }
         }
-        Scope(scope)
+        Scope {
+            meanings: scope,
+            recent: (!ZoneDatabase::current().is_baseline()).then(HashMap::new),
+        }
     }
 
     /// The definitions that an event names: from its own `VCALENDAR`, or else from another.
     /// Names that an export changed are changed back in its text.
     pub(super) fn resolve(
-        &self,
+        &mut self,
         event: &mut Found,
         repairs: &mut Vec<String>,
     ) -> Vec<Arc<Definition>> {
         let mut definitions: Vec<Arc<Definition>> = Vec::new();
-        if self.0.is_empty() {
+        if self.meanings.is_empty() && self.recent.is_none() {
             return definitions;
         }
         let find = |name: &str| {
-            let all = self.0.get(&names::key(name))?;
+            let all = self.meanings.get(&names::key(name))?;
             let own = all.partition_point(|(calendar, _)| *calendar < event.calendar);
             all.get(own).or(all.last()).map(|(_, meaning)| meaning)
         };
@@ -60,6 +71,15 @@ impl Scope {
                 continue;
             }
             seen.push(name);
+            if let Some(recent) = &mut self.recent
+                && !matches!(find(name), Some(Meaning::Defined(..)))
+                && Zone::baseline_named(&unescape(name)).is_none()
+            {
+                let since = start_of(&event.text);
+                let known = recent.entry((name.to_owned(), first_year(since)));
+                let made = known.or_insert_with(|| Definition::of_recent_zone(name, since));
+                definitions.extend(made.clone());
+            }
             match (find(name), || Zone::named(name)) {
                 (Some(Meaning::Defined(definition, suffix)), _) => {
                     was_renamed |= *suffix > 0;
@@ -85,16 +105,27 @@ impl Scope {
     }
 }
 
+/// The wall time at which a `VEVENT` starts, or 1970 if that cannot be read.
+fn start_of(text: &str) -> i64 {
+    let stamp = property(text, "DTSTART").and_then(|line| Stamp::parse(line.value()));
+    stamp.map_or(0, |stamp| stamp.seconds())
+}
+
 fn shortened(name: &str, by: usize) -> Option<String> {
     name.get(..name.len().checked_sub(by)?).map(str::to_owned)
 }
 
-fn meaning(text: &str) -> Meaning {
+fn meaning(name: &str, text: &str) -> Meaning {
     let first = lines(text).nth(1).and_then(Line::parse);
+    let without = |mark: Line| text.replacen(&format!("{}\n", mark.text()), "", 1);
     let (text, suffix) = match first {
-        Some(mark) if mark.is(names::GENERATED) => return Meaning::Database,
+        Some(mark) if mark.is(names::GENERATED) => match Zone::baseline_named(&unescape(name)) {
+            Some(_) => return Meaning::Database,
+            // The exporter's database had a zone that other clients may lack.
+            None => (without(mark).into(), 0),
+        },
         Some(mark) if mark.is(names::SUFFIX) => {
-            let unmarked = text.replacen(&format!("{}\n", mark.text()), "", 1);
+            let unmarked = without(mark);
             let suffix = mark.value().len();
             (
                 names::renamed(&unmarked, |name| shortened(name, suffix)).into(),

@@ -9,6 +9,7 @@ mod cancelled;
 mod expand;
 mod period;
 mod repeater;
+mod rule_changes;
 mod search;
 mod span;
 mod stretch;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::table::Table;
-use crate::level3::time::Zone;
 use crate::level3::time::seconds::{DAY, EARLIEST, LATEST, midnight};
+use crate::level3::time::{Zone, ZoneOverrides};
 
 /// The most zones that one event may name.
 pub(super) const MAX_ZONES: usize = 64;
@@ -73,6 +73,31 @@ impl Clocks {
                 last.clone_from(self);
             }
             last.clone()
+        })
+    }
+
+    /// The same, with the rules that `overrides` has for their zones.
+    pub(crate) fn under(&self, overrides: &ZoneOverrides) -> Clocks {
+        let replace = |clock: &Clock| match clock {
+            Clock::Named(zone) => Clock::Named(zone.under(overrides)),
+            Clock::Defined(table) => {
+                let mut table = table.clone();
+                if table.backup.is_some()
+                    && let Some(backup) = &mut Arc::make_mut(&mut table).backup
+                {
+                    backup.zone = backup.zone.under(overrides);
+                }
+                Clock::Defined(table)
+            }
+        };
+        Clocks(self.0.iter().map(replace).collect())
+    }
+
+    /// The zones whose rules they take from the database.
+    pub(crate) fn database_zones(&self) -> impl Iterator<Item = &Zone> {
+        self.0.iter().filter_map(|clock| match clock {
+            Clock::Named(zone) => Some(zone),
+            Clock::Defined(table) => Some(&table.backup.as_ref()?.zone),
         })
     }
 

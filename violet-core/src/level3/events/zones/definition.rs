@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::generate::vtimezone;
 use super::names;
 use super::table::{Backup, MAX_CHANGES, Table, Yearly};
 use super::yearly::{YearDay, year_of};
@@ -50,6 +51,20 @@ impl Definition {
         })
     }
 
+    /// A definition of `zone` under `name`, for an event that begins at the wall time `since`.
+    pub(crate) fn generated(zone: &Zone, name: &str, since: i64) -> Option<Arc<Definition>> {
+        Definition::of(&vtimezone(zone, &text::escape(name), since).into())
+    }
+
+    /// The same for a `TZID`, as written, that only a database later than the baseline explains.
+    pub(crate) fn of_recent_zone(name: &str, since: i64) -> Option<Arc<Definition>> {
+        let name = text::unescape(name);
+        let zone = Zone::baseline_named(&name)
+            .is_none()
+            .then(|| Zone::named(&name).ok())??;
+        Definition::generated(&zone, &name, since)
+    }
+
     /// Whether two definitions give the same offsets by the same rules, however they are written.
     pub(crate) fn means_the_same(&self, other: &Definition) -> bool {
         Arc::ptr_eq(&self.table, &other.table) || self.table == other.table
@@ -72,10 +87,10 @@ impl Definition {
             return None;
         }
         let name = text::unescape(property(source, "TZID")?.zone()?);
-        if Zone::iana(&name).is_some() {
+        if Zone::baseline_iana(&name).is_some() {
             return None;
         }
-        let named = Zone::named(&name).ok();
+        let named = Zone::baseline_named(&name);
         let mut onsets = Onsets {
             table: Table::fixed(0),
             first: None,
@@ -92,7 +107,7 @@ impl Definition {
         if damaged && named.is_some() {
             return None;
         }
-        let located = || Zone::named(property(source, "X-LIC-LOCATION")?.value()).ok();
+        let located = || Zone::baseline_named(property(source, "X-LIC-LOCATION")?.value());
         let table = Arc::new(onsets.finish(named.or_else(located))?);
         Some(Definition {
             text: source.clone(),

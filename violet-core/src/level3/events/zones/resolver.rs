@@ -70,7 +70,7 @@ impl Resolver {
             }
             return Some(Clock::Defined(definition.table.clone()));
         }
-        if let Ok(zone) = Zone::named(&unescape(name)) {
+        if let Some(zone) = Zone::baseline_named(&unescape(name)) {
             if name.starts_with('(') {
                 note(&format!(
                     "is not defined, and was taken for {}",

@@ -7,7 +7,11 @@
 //! the right `busy` reads them.
 
 use std::collections::BTreeMap;
+use std::io::Read;
 
+use dfs_server::protocol::PageKind;
+use flate2::Compression;
+use flate2::read::{DeflateDecoder, DeflateEncoder};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -15,7 +19,7 @@ use super::calendar::Calendar;
 use crate::level1::Error;
 use crate::level2::Pages;
 use crate::level3::time::{ZoneDatabase, ZoneFile, ZoneOverrides, ZoneRelease};
-use crate::level3::tuples::postcard_tuple;
+use crate::level3::tuples::{Tuple, postcard_tuple};
 
 /// The release of each kept zone, by name. The variant is the format's version.
 #[derive(Debug, Serialize, Deserialize)]
@@ -24,10 +28,34 @@ pub(super) enum KeptReleases {
 }
 postcard_tuple!(KeptReleases, table 15, Outline, key ());
 
-/// A zone's TZif data, under its name.
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct KeptRules(ByteBuf);
-postcard_tuple!(KeptRules, table 16, Outline, key String);
+/// The TZif data of all kept zones, by name. Many zones are alike, so they are compressed together.
+#[derive(Default)]
+pub(super) struct KeptRules(BTreeMap<String, ByteBuf>);
+
+/// Several times what the whole database takes.
+const MAX_RULES_BYTES: u64 = 8 << 20;
+
+impl Tuple for KeptRules {
+    const TABLE: u8 = 16;
+    const KIND: PageKind = PageKind::Outline;
+
+    type Key = ();
+
+    fn encode(self) -> Vec<u8> {
+        // Writing plain data to memory has no way to fail.
+        let plain = postcard::to_stdvec(&self.0).unwrap_or_default();
+        let mut compressed = Vec::new();
+        drop(DeflateEncoder::new(&plain[..], Compression::default()).read_to_end(&mut compressed));
+        compressed
+    }
+
+    fn decode(bytes: &[u8]) -> Option<Self> {
+        let mut plain = Vec::new();
+        let mut decoder = DeflateDecoder::new(bytes).take(MAX_RULES_BYTES);
+        decoder.read_to_end(&mut plain).ok()?;
+        postcard::from_bytes(&plain).ok().map(Self)
+    }
+}
 
 impl<P: Pages> Calendar<P> {
     async fn kept_releases(&mut self) -> Result<BTreeMap<String, ZoneRelease>, Error> {
@@ -53,15 +81,12 @@ impl<P: Pages> Calendar<P> {
         if newer.is_empty() {
             return Ok(());
         }
-        let mut rules = Vec::new();
+        let mut rules: KeptRules = self.store.get(&()).await?.unwrap_or_default();
         for zone in newer {
             kept.insert(zone.name.clone(), zone.release.clone());
-            rules.push((
-                zone.name.clone(),
-                Some(KeptRules(zone.data.to_vec().into())),
-            ));
+            rules.0.insert(zone.name.clone(), zone.data.to_vec().into());
         }
-        self.store.apply(rules).await?;
+        self.store.set((), Some(rules)).await?;
         self.store.set((), Some(KeptReleases::V1(kept))).await
     }
 
@@ -86,20 +111,15 @@ impl<P: Pages> Calendar<P> {
         &mut self,
         wanted: &BTreeMap<String, ZoneRelease>,
     ) -> Result<Vec<ZoneFile>, Error> {
-        let mut found = Vec::new();
         if wanted.is_empty() {
-            return Ok(found);
+            return Ok(Vec::new());
         }
-        let parse = |name: String, KeptRules(data)| {
-            let release = wanted.get(&name).cloned().unwrap_or_default();
-            found.extend(ZoneFile::parse(&name, release, &data));
-            Ok::<_, Error>(())
+        let KeptRules(all) = self.store.get(&()).await?.unwrap_or_default();
+        let parse = |(name, release): (&String, &ZoneRelease)| {
+            ZoneFile::parse(name, release.clone(), all.get(name)?)
         };
-        self.store.get_each(wanted.keys(), parse).await?;
-        if found.len() < wanted.len() {
-            return Err(self.store.damaged("the rules of a zone cannot be read"));
-        }
-        Ok(found)
+        let found: Option<_> = wanted.iter().map(parse).collect();
+        found.ok_or_else(|| self.store.damaged("the rules of a zone cannot be read"))
     }
 
     pub(super) async fn check_zone_rules(&mut self) -> Result<(), Error> {

@@ -60,13 +60,20 @@ pub(super) async fn check_booking(
     verdict.map_err(|fault| explain(fault, &newer))
 }
 
-/// Says in a refusal which rules it rests on, since this client may show the time as free.
+/// Words to put after a time that newer rules gave, since this client may show the time as free.
+pub(super) fn remark(newer: &ZoneOverrides) -> Option<String> {
+    let (release, own) = (newer.release()?, &ZoneDatabase::current().release);
+    Some(format!(
+        " (by the zone rules {release}; this client has {own})"
+    ))
+}
+
+/// Says in a refusal which rules it rests on, if not on this client's.
 pub(super) fn explain(mut fault: Fault, newer: &ZoneOverrides) -> Fault {
-    if let (Fault::Final(error), Some(release)) = (&mut fault, newer.release())
+    if let (Fault::Final(error), Some(remark)) = (&mut fault, remark(newer))
         && error.kind == ErrorKind::Refused
     {
-        let own = &ZoneDatabase::current().release;
-        error.message += &format!(" (by the zone rules {release}; this client has {own})");
+        error.message += &remark;
         error.hint = Some(
             "choose another time; update Violet or the system's zone data to see times by the newer rules"
                 .into(),

@@ -164,6 +164,7 @@ async fn spell_out(
     newer: &ZoneOverrides,
 ) -> Result<Vec<String>, Fault> {
     let (mut lines, zone) = (Vec::new(), all.zone.under(newer));
+    let rules = newer_rules::remark(newer).unwrap_or_default();
     for &Overlap { wanted, busy } in found.iter().take(MAX_NAMED) {
         let first = quote(all, name, busy).await?;
         let second = match wanted.event == busy.event {
@@ -174,7 +175,10 @@ async fn spell_out(
             from: wanted.time.from,
             to: wanted.time.to.min(busy.time.to),
         };
-        lines.push(format!("{first} and {second} {}", describe(both, &zone)));
+        lines.push(format!(
+            "{first} and {second} {}{rules}",
+            describe(both, &zone)
+        ));
     }
     if found.len() > MAX_NAMED {
         lines.push(format!("and {} more", found.len() - MAX_NAMED));

@@ -10,7 +10,7 @@ use rustix::process::{Signal, geteuid};
 use socket2::Socket;
 use tempfile::TempDir;
 
-use crate::run::{Process, run, wait_until};
+use crate::run::{Process, Run, run, wait_until};
 use crate::server::{port_of, reserve, signal};
 
 /// The password of the role `violet`, which owns the database `violet`.
@@ -48,14 +48,7 @@ impl Postgres {
     #[track_caller]
     pub fn new(settings: &[&str]) -> Self {
         let mut postgres = Self::empty();
-        let flags = [
-            "--no-sync",
-            "--username=postgres",
-            "--auth=trust",
-            "--locale=C",
-            "--encoding=UTF8",
-        ];
-        run(postgres.command("initdb").args(flags).arg("data"), b"").ok();
+        postgres.initdb("data");
         let rules = "host all postgres 127.0.0.1/32 trust\nhost replication postgres 127.0.0.1/32 trust\n\
                      host all all 127.0.0.1/32 scram-sha-256\n";
         postgres.write("pg_hba.conf", rules);
@@ -71,6 +64,18 @@ impl Postgres {
         );
         postgres.sql_in("postgres", "CREATE DATABASE violet OWNER violet");
         postgres
+    }
+
+    #[track_caller]
+    fn initdb(&self, folder: &str) {
+        let flags = [
+            "--no-sync",
+            "--username=postgres",
+            "--auth=trust",
+            "--locale=C",
+            "--encoding=UTF8",
+        ];
+        run(self.command("initdb").args(flags).arg(folder), b"").ok();
     }
 
     fn empty() -> Self {
@@ -187,10 +192,43 @@ impl Postgres {
         });
     }
 
+    /// Stops it cleanly and starts it, so that it has read its configuration again.
+    #[track_caller]
+    pub fn restart(&mut self) {
+        self.stop(Signal::INT);
+        self.start();
+    }
+
+    /// Stops it, moves its data to a new system with `pg_upgrade`, and starts that in its place.
+    #[track_caller]
+    pub fn upgrade(&mut self) {
+        self.stop(Signal::INT);
+        let [data, old] = ["data", "old"].map(|name| self.folder.path().join(name));
+        let files = ["pg_hba.conf", "postgresql.conf"];
+        let kept = files.map(|name| fs::read_to_string(data.join(name)).expect("its settings"));
+        self.write("pg_hba.conf", "local all postgres trust\n");
+        fs::rename(data, old).expect("a folder of ours");
+        self.initdb("data");
+        let mut upgrade = self.command("pg_upgrade");
+        upgrade
+            .args(["--old-datadir=old", "--new-datadir=data"])
+            .args(["--username=postgres", "--old-bindir"])
+            .args(programs());
+        run(&mut upgrade, b"").ok();
+        for (name, text) in files.into_iter().zip(kept) {
+            self.write(name, &text);
+        }
+        self.start();
+    }
+
     /// Ends all its processes at once, with nothing flushed or sent.
     pub fn kill(&mut self) {
+        self.stop(Signal::QUIT);
+    }
+
+    fn stop(&mut self, how: Signal) {
         if let Some(mut process) = self.process.take() {
-            signal(process.0.id(), Signal::QUIT);
+            signal(process.0.id(), how);
             process.wait();
         }
     }
@@ -199,6 +237,16 @@ impl Postgres {
     #[track_caller]
     pub fn sql(&self, text: &str) -> String {
         self.sql_in("violet", text)
+    }
+
+    /// Has `psql` connect to `url`, with no variables but these and an empty home folder.
+    #[track_caller]
+    pub fn try_psql(&self, url: &str, variables: &[(&str, &str)]) -> Run {
+        let mut psql = self.command("psql");
+        psql.env("HOME", self.folder.path())
+            .envs(variables.iter().copied())
+            .args(["-Xw", "--command", "SELECT", url]);
+        run(&mut psql, b"")
     }
 
     #[track_caller]

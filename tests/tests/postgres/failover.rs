@@ -71,6 +71,29 @@ fn no_booking_is_lost_or_doubled_as_servers_and_then_the_primary_database_fail()
 }
 
 #[test]
+fn running_servers_go_on_after_a_failover_and_then_pg_upgrade() {
+    let mut primary = Postgres::new(&[]);
+    let mut standby = primary.standby();
+    let cluster = cluster(&Postgres::url_on(&[standby.host(), primary.host()]));
+    cluster.admin.does("calendar create Room.CSL");
+    let adds = |title, hour| {
+        wait_until("it serves", || {
+            cluster.admin.attempt("list Room.CSL").code == Some(0)
+        });
+        cluster.admin.adds("Room.CSL", title, hour);
+    };
+    primary.kill();
+    standby.sql("SELECT pg_promote()");
+    adds("Promoted", 9);
+    let timeline = "SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8)";
+    assert_eq!(standby.sql(timeline), "00000002");
+    standby.upgrade();
+    assert_eq!(standby.sql(timeline), "00000001");
+    adds("Upgraded", 10);
+    assert_eq!(cluster.admin.titles("Room.CSL"), ["Promoted", "Upgraded"]);
+}
+
+#[test]
 fn a_thawed_server_gives_no_stale_answer() {
     let postgres = Postgres::new(&[]);
     let cluster = cluster(&postgres.url());

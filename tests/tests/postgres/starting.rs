@@ -1,9 +1,13 @@
 //! Starting a server on a database: what it keeps where, and what it says of one that will not do.
 
+use std::ffi::OsStr;
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::process::Command;
 
 use tests::{Home, PASSWORD, Postgres, Server, wait_until};
 
+use crate::certificates::{authority, named, save, serve};
 use crate::member::{Member, files_in};
 
 /// The error of a server that must not start.
@@ -171,44 +175,16 @@ fn a_database_that_can_lose_commits_gets_a_warning_and_its_default_is_overruled(
 
 #[test]
 fn tls_is_used_and_checked_as_far_as_sslmode_asks() {
-    let authority = |name: &str| {
-        let mut params = rcgen::CertificateParams::default();
-        params
-            .distinguished_name
-            .push(rcgen::DnType::CommonName, name);
-        params.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
-        rcgen::CertifiedIssuer::self_signed(params, rcgen::KeyPair::generate().unwrap()).unwrap()
-    };
-    let (own, other, key) = (
-        authority("own"),
-        authority("other"),
-        rcgen::KeyPair::generate().unwrap(),
-    );
-    let params = rcgen::CertificateParams::new(["localhost".into()]).unwrap();
-    let pem = |label: &str, der: &[u8]| {
-        use base64::Engine;
-        let text = base64::engine::general_purpose::STANDARD.encode(der);
-        let lines = Vec::from_iter(text.as_bytes().chunks(64).map(String::from_utf8_lossy));
-        format!(
-            "-----BEGIN {label}-----\n{}\n-----END {label}-----\n",
-            lines.join("\n")
-        )
-    };
-    let mut postgres = Postgres::new(&[]);
-    postgres.write(
-        "server.crt",
-        &pem("CERTIFICATE", params.signed_by(&key, &own).unwrap().der()),
-    );
-    postgres.write("server.key", &pem("PRIVATE KEY", &key.serialize_der()));
-    let [own, other] = [("own", own), ("other", other)]
-        .map(|(name, it)| postgres.write(name, &pem("CERTIFICATE", it.der())));
+    let [own, other] = ["own", "other"].map(|name| authority(named(name, &[])));
+    let (mut postgres, key) = (Postgres::new(&[]), rcgen::KeyPair::generate().unwrap());
     postgres.write(
         "pg_hba.conf",
         "host all postgres 127.0.0.1/32 trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n",
     );
-    postgres.sql("ALTER SYSTEM SET ssl = on");
-    postgres.kill();
-    postgres.start();
+    let issued = named("db", &["localhost"]).signed_by(&key, &own).unwrap();
+    serve(&mut postgres, issued.der(), &key);
+    let [own, other] =
+        [("own", own), ("other", other)].map(|(name, it)| save(&postgres, name, it.der()));
 
     let url = |host, mode, root: &std::path::Path| {
         format!(
@@ -235,4 +211,63 @@ fn tls_is_used_and_checked_as_far_as_sslmode_asks() {
         server.start(&["--store", &url]);
         assert_eq!(server.terminate(), Some(0));
     }
+}
+
+#[test]
+fn the_servers_own_variables_restrict_its_connections() {
+    let (postgres, mut server) = (Postgres::new(&[]), Server::new());
+    for (name, value, code, cause) in [
+        ("PGREQUIRESSL", &b"1"[..], 1, "does not support TLS"),
+        ("PGSSLCRL", b"not-utf-8-\xff", 2, "PGSSLCRL"),
+    ] {
+        let mut command = server.command(&["--store", &postgres.url()]);
+        command.env(name, OsStr::from_bytes(value));
+        let error = server.try_start(&mut command).unwrap_err().fails(code);
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn the_documented_systemd_unit_starts_any_server_but_founds_no_cluster() {
+    let manual = include_str!("../../../docs/operations.md");
+    let mut lines = manual.lines();
+    let guard = lines.find_map(|line| line.strip_prefix("ExecStartPre="));
+    let may_start = |server: &Server| {
+        let folder = server.data();
+        let line = guard
+            .unwrap()
+            .replace("/var/lib/violet", folder.to_str().unwrap());
+        let words = shlex::split(&line).unwrap();
+        tests::run(Command::new(&words[0]).args(&words[1..]), b"").code == Some(0)
+    };
+    let (postgres, mut on_database, mut on_folder) =
+        (Postgres::new(&[]), Server::new(), Server::new());
+    assert!(!may_start(&on_database));
+    on_database.start(&["--store", &postgres.url()]);
+    on_folder.start(&["--advertise", &on_folder.address().to_string()]);
+    assert!(may_start(&on_database) && may_start(&on_folder));
+    on_folder.kill();
+    fs::remove_file(on_folder.data().join("server.redb")).unwrap();
+    assert!(!may_start(&on_folder));
+}
+
+#[test]
+fn two_unrelated_databases_that_both_take_writes_are_refused() {
+    let databases = [(); 2].map(|()| Postgres::new(&[]));
+    let url = Postgres::url_on(&databases.each_ref().map(Postgres::host));
+    // A host that answers much later than the other is not waited for.
+    wait_until("both answer together", || {
+        let mut server = Server::new();
+        let started = server.try_start(&mut server.command(&["--store", &url]));
+        started.is_err_and(|run| run.fails(1).contains("neither is a replica of the other"))
+    });
+}
+
+#[test]
+fn a_role_that_may_not_read_the_system_identifier_can_serve() {
+    let postgres = Postgres::new(&[]);
+    postgres.sql("REVOKE EXECUTE ON FUNCTION pg_control_system() FROM PUBLIC");
+    let mut server = Server::new();
+    server.start(&["--store", &postgres.url()]);
+    assert_eq!(server.metric("serving"), 1);
 }

@@ -17,7 +17,7 @@ use crate::relay::{MARK, Mishap, Relay};
 
 const POLL: Duration = Duration::from_millis(10);
 
-fn runtime() -> Runtime {
+pub fn runtime() -> Runtime {
     Builder::new_current_thread().enable_all().build().unwrap()
 }
 

@@ -27,10 +27,20 @@ const CHECK_IN_INTERVAL: Duration = Duration::from_secs(60);
 /// How often the active one looks for new ones, and leaves them what it knows of the directory.
 const UPKEEP_INTERVAL: Duration = Duration::from_millis(500);
 
+/// A variable as libpq sees it. One that is not UTF-8 must not count as unset, and without `HOME`
+/// the certificates in the account's home folder still apply.
+fn variable(name: &str) -> Option<String> {
+    let value = match name {
+        "HOME" => std::env::home_dir()?.into_os_string(),
+        _ => std::env::var_os(name)?,
+    };
+    Some(value.to_string_lossy().into_owned())
+}
+
 pub(super) async fn connect(url: &str) -> Result<Database, Error> {
-    let settings = Settings::read(url, |name| std::env::var(name).ok()).map_err(|why| {
+    let settings = Settings::read(url, variable).map_err(|why| {
         Error::new(ErrorKind::Usage, format!("cannot read --store: {why}"))
-            .hint("write it as postgres://USER@HOST:PORT,HOST:PORT/DATABASE")
+            .hint("write it as postgres://USER@HOST:PORT,HOST:PORT/DATABASE?NAME=VALUE; what it leaves out comes from the PG variables")
     })?;
     let (database, hazards) = Database::open(settings, Arc::new(uptime))
         .await

@@ -10,11 +10,15 @@
 //!   still for longer than that, by its own clock.
 //! - **A host that is behind is noticed**, since every statement checks the sequence.
 
+mod certificate;
+mod login;
+mod parameters;
 mod schema;
 mod session;
 mod settings;
 mod tenure;
 mod tls;
+mod verifier;
 mod writing;
 
 use std::sync::Arc;
@@ -79,12 +83,12 @@ impl Database {
             Tls::new(&settings).map_err(StoreError::Database)?,
             settings.hosts.len(),
         );
-        let (timeline, sequence) = Default::default();
+        let (timelines, sequence) = Default::default();
         let database = Self {
             connector: Arc::new(Connector {
                 settings,
                 tls,
-                timeline,
+                timelines,
                 sequence,
             }),
             clock,

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::error::Error as _;
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use futures_util::stream::{self, FuturesUnordered};
+use futures_util::stream::FuturesUnordered;
 use futures_util::{StreamExt, future};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, timeout, timeout_at};
@@ -14,6 +14,7 @@ use tokio_postgres::error::{Severity, SqlState};
 use tokio_postgres::types::ToSql;
 use tokio_postgres::{AsyncMessage, Client, Row, Statement};
 
+use super::login::{Failure, log_in};
 use super::settings::{Host, Settings};
 use super::tls::Tls;
 use crate::store::StoreError;
@@ -40,6 +41,7 @@ const SET_UP: &str = "
 const TIMELINE: &str = "
     SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8)
     WHERE NOT pg_is_in_recovery() AND current_setting('transaction_read_only') = 'off'";
+const SYSTEM: &str = "SELECT system_identifier FROM pg_control_system()";
 
 /// Why a statement has no result.
 #[derive(Clone, Debug)]
@@ -96,10 +98,28 @@ impl From<tokio_postgres::Error> for Trouble {
     }
 }
 
+impl From<Failure> for Trouble {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Attempt(error) => error.into(),
+            Failure::BothWays(with, without) => {
+                let [with, without] = [with, without].map(|it| StoreError::from(Self::from(it)));
+                Self::Passing(format!("with TLS: {with}; without: {without}"))
+            }
+            Failure::Peer(why) => Self::Passing(why),
+        }
+    }
+}
+
+/// The `system_identifier` that `initdb` chose, which standbys share and `pg_upgrade` changes.
+/// Each system numbers its timelines from 1. `None` if the role may not read it.
+type System = Option<i64>;
+
 /// Where a session leads.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) struct Origin {
     host: Host,
+    system: System,
     timeline: u32,
 }
 
@@ -120,11 +140,10 @@ impl Drop for Session {
 }
 
 impl Session {
-    async fn open(settings: &Settings, tls: Tls, host: &Host) -> Result<Self, Trouble> {
-        let (client, mut connection) = settings.config(host).connect(tls).await?;
+    async fn open(settings: &Settings, tls: &Tls, host: &Host) -> Result<Self, Trouble> {
+        let (client, messages) = log_in(settings, tls, host).await?;
         let is_doubtful = Arc::<AtomicBool>::default();
         let doubt = is_doubtful.clone();
-        let messages = stream::poll_fn(move |context| connection.poll_message(context));
         let task = tokio::spawn(messages.all(move |message| {
             if matches!(&message, Ok(AsyncMessage::Notice(notice)) if notice.parsed_severity() == Some(Severity::Warning)) {
                 doubt.store(true, Ordering::SeqCst);
@@ -135,6 +154,7 @@ impl Session {
             client,
             origin: Origin {
                 host: host.clone(),
+                system: None,
                 timeline: 0,
             },
             statements: Mutex::default(),
@@ -145,6 +165,13 @@ impl Session {
         let timeline = session.client.query_typed(TIMELINE, &[]).await?.pop();
         let timeline = timeline.ok_or(Trouble::Passing("it takes no writes".into()))?;
         session.origin.timeline = u32::from_str_radix(timeline.try_get(0)?, 16).unwrap_or_default();
+        session.origin.system = match session.client.query_typed(SYSTEM, &[]).await {
+            Ok(rows) => rows.first().map(|row| row.try_get(0)).transpose()?,
+            Err(error) => match Trouble::from(error) {
+                Trouble::Lasting(_) => None,
+                passing => return Err(passing),
+            },
+        };
         // Those at logging in, as about collations, mean nothing here.
         session.is_doubtful.store(false, Ordering::SeqCst);
         Ok(session)
@@ -193,25 +220,28 @@ impl Session {
 pub(super) struct Connector {
     pub(super) settings: Settings,
     pub(super) tls: Tls,
-    /// The latest that has been seen.
-    pub(super) timeline: AtomicU32,
+    /// The latest timeline that has been seen of each system.
+    pub(super) timelines: Mutex<BTreeMap<System, u32>>,
     /// The number of the last write that has been seen.
     pub(super) sequence: AtomicI64,
 }
 
 impl Connector {
     fn is_superseded(&self, origin: &Origin) -> bool {
-        self.timeline.fetch_max(origin.timeline, Ordering::Relaxed) > origin.timeline
+        let mut timelines = self
+            .timelines
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let latest = timelines.entry(origin.system).or_default();
+        *latest = origin.timeline.max(*latest);
+        *latest > origin.timeline
     }
 
     /// Calls all hosts at once, so that a frozen one costs no time.
     pub(super) async fn connect(&self) -> Result<Session, Trouble> {
         let Self { settings, tls, .. } = self;
         let call = |host| async move {
-            let opened = timeout(
-                settings.connect_limit,
-                Session::open(settings, tls.clone(), host),
-            );
+            let opened = timeout(settings.connect_limit, Session::open(settings, tls, host));
             let silent = |_| Err(Trouble::Passing("it does not answer".into()));
             (host, opened.await.unwrap_or_else(silent))
         };
@@ -224,11 +254,25 @@ impl Connector {
                     refusals.push(format!("{host} (another host has been promoted since)"));
                 }
                 Ok(session) => {
-                    open.entry(session.origin.timeline).or_insert(session);
+                    let Origin {
+                        system, timeline, ..
+                    } = session.origin;
+                    open.entry((system, timeline)).or_insert(session);
                     deadline = deadline.min(Instant::now() + RIVAL_LIMIT);
                 }
                 Err(trouble) => refusals.push(format!("{host} ({})", StoreError::from(trouble))),
             }
+        }
+        // Nothing says which of two systems is the later, and to use the wrong one loses commits.
+        let mut origins = open.values().map(|session| &session.origin);
+        if let Some((one, other)) = origins.next().zip(origins.next_back())
+            && one.system != other.system
+        {
+            return Err(Trouble::Passing(format!(
+                "{} and {} both take writes, and neither is a replica of the other: stop the one \
+                 that is out of date, or take it out of the URL",
+                one.host, other.host
+            )));
         }
         refusals.sort();
         let unreachable =

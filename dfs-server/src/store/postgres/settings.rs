@@ -3,40 +3,20 @@
 //!
 //! No error repeats any part of the URL, since a slip in it can put the password anywhere.
 
-use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
-use tokio_postgres::config::SslMode;
+use tokio_postgres::config::{ChannelBinding, SslMode};
 
-/// The parameters that a URL may have, each with the variable that stands in for it.
-const PARAMETERS: [(&str, &str); 14] = [
-    ("host", "PGHOST"),
-    ("port", "PGPORT"),
-    ("dbname", "PGDATABASE"),
-    ("user", "PGUSER"),
-    ("password", "PGPASSWORD"),
-    ("passfile", "PGPASSFILE"),
-    ("sslmode", "PGSSLMODE"),
-    ("sslrootcert", "PGSSLROOTCERT"),
-    ("sslcert", "PGSSLCERT"),
-    ("sslkey", "PGSSLKEY"),
-    ("application_name", "PGAPPNAME"),
-    ("connect_timeout", "PGCONNECT_TIMEOUT"),
-    ("options", "PGOPTIONS"),
-    // Only a host that takes writes is ever used.
-    ("target_session_attrs", "PGTARGETSESSIONATTRS"),
-];
-/// Variables that ask for checks which are not made here, and so must not pass unnoticed.
-const UNSUPPORTED: [&str; 4] = ["PGSERVICE", "PGSSLCRL", "PGSSLCRLDIR", "PGREQUIREAUTH"];
+use super::parameters::{self, ENCODE, Values};
+
 const USUAL_PORT: u16 = 5432;
 const USUAL_CONNECT_LIMIT: Duration = Duration::from_secs(5);
-/// How long a connection's packets may go unanswered before it counts as broken.
+/// How long a connection's packets may go unanswered before it counts as broken, unless told.
 const DEAD_LINK: Duration = Duration::from_secs(10);
-const ENCODE: &str = "percent-encode any @ : / ? or % in a name or password, or set PGPASSWORD";
 
 /// It has no `Debug`, so that the password stays out of logs.
 #[derive(Clone)]
@@ -44,7 +24,9 @@ pub struct Settings {
     pub(super) hosts: Vec<Host>,
     pub(super) security: Security,
     pub(super) connect_limit: Duration,
-    values: BTreeMap<&'static str, String>,
+    /// What is the same for every host.
+    common: Config,
+    values: Values,
     home: PathBuf,
 }
 
@@ -53,6 +35,14 @@ pub struct Settings {
 pub(super) struct Host {
     pub(super) name: String,
     pub(super) port: u16,
+    /// Where to connect, if `hostaddr` says. The name then serves the certificate and the password.
+    address: Option<IpAddr>,
+}
+
+impl Host {
+    pub(super) fn is_socket(&self) -> bool {
+        self.address.is_none() && self.name.starts_with('/')
+    }
 }
 
 impl std::fmt::Display for Host {
@@ -74,146 +64,106 @@ pub(super) enum Security {
     VerifyFull,
 }
 
-fn decode(text: &str) -> Result<String, String> {
-    let decoded = percent_decode_str(text).decode_utf8().ok();
-    let decoded = decoded.filter(|text| !text.contains('\0'));
-    decoded
-        .map(String::from)
-        .ok_or(format!("it is not text: {ENCODE}"))
+fn hosts(values: &Values) -> Result<Vec<Host>, String> {
+    let list = |key| values.get(key).map(|it| Vec::from_iter(it.split(',')));
+    let (names, addresses) = (list("host"), list("hostaddr"));
+    let count = addresses.as_ref().or(names.as_ref()).map_or(1, Vec::len);
+    let [names, addresses] = [names, addresses].map(|list| list.unwrap_or(vec![""; count]));
+    let ports = list("port").unwrap_or(vec![""]);
+    if names.len() != count {
+        return Err("hostaddr or PGHOSTADDR must have one address for each host".into());
+    }
+    if ports.len() != 1 && ports.len() != count {
+        return Err("it has neither one port, nor one for each host".into());
+    }
+    let mut folders = ["/var/run/postgresql", "/tmp"].into_iter();
+    let usual = folders.find(|it| Path::new(it).is_dir());
+    let host = |((name, address), port): ((&str, &str), &&str)| {
+        let name = [name, address].into_iter().find(|it| !it.is_empty());
+        let port = match *port {
+            "" => Ok(USUAL_PORT),
+            port => port.parse(),
+        };
+        let address = (!address.is_empty()).then(|| address.parse()).transpose();
+        Ok(Host {
+            name: name.or(usual).unwrap_or("localhost").into(),
+            port: port.map_err(|_| format!("a port is no number: {ENCODE}"))?,
+            address: address.map_err(|_| "hostaddr or PGHOSTADDR is no IP address")?,
+        })
+    };
+    let hosts = names.into_iter().zip(addresses).zip(ports.iter().cycle());
+    hosts.map(host).collect()
 }
 
-/// The parameters that a URL gives.
-fn parse(url: &str) -> Result<BTreeMap<&'static str, String>, String> {
-    let rest = ["postgres://", "postgresql://"]
-        .iter()
-        .find_map(|scheme| url.trim().strip_prefix(scheme));
-    let rest = rest.ok_or("it does not begin with postgres://")?;
-    let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
-    let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));
-    if database.contains(['@', '&', '=']) {
-        return Err(format!(
-            "its database's name has an @, & or =: begin parameters with ?, and {ENCODE}"
-        ));
-    }
-    let (login, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
-    let (user, password) = login.split_once(':').unwrap_or((login, ""));
-    let (hosts, ports): (Vec<_>, Vec<_>) = hosts.split(',').map(split_host).unzip();
-    let (hosts, ports) = (hosts.join(","), ports.join(","));
-    let mut given = vec![
-        ("user", user),
-        ("password", password),
-        ("host", &hosts),
-        ("port", &ports),
-        ("dbname", database),
-    ];
-    for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-        let (key, value) = pair.split_once('=').unwrap_or_default();
-        let known = PARAMETERS
-            .iter()
-            .find(|(name, _)| *name == key)
-            .ok_or_else(|| {
-                let names = PARAMETERS.map(|(name, _)| name).join(", ");
-                format!("it has a parameter that is none of {names}")
-            })?;
-        given.push((known.0, value));
-    }
-    given.retain(|(_, value)| !value.is_empty());
-    given
-        .into_iter()
-        .map(|(key, value)| Ok((key, decode(value)?)))
-        .collect()
+/// The value of a numeric parameter, if it has one.
+fn number(values: &Values, key: &str) -> Result<Option<u32>, String> {
+    let parsed = values.get(key).map(|it| it.trim().parse::<i32>());
+    let parsed = parsed.transpose();
+    let number = parsed.map_err(|_| format!("{key} is no whole number"))?;
+    // To libpq a negative one means the same as 0.
+    Ok(number.map(|number| number.try_into().unwrap_or(0)))
 }
 
-fn split_host(text: &str) -> (&str, &str) {
-    match text.strip_prefix('[').and_then(|text| text.split_once(']')) {
-        Some((address, rest)) => (address, rest.trim_start_matches(':')),
-        None => text.split_once(':').unwrap_or((text, "")),
+/// A parameter that counts `unit`s of time, unless it is absent or 0.
+fn duration(values: &Values, key: &str, unit: Duration) -> Result<Option<Duration>, String> {
+    let count = number(values, key)?.filter(|count| *count > 0);
+    Ok(count.map(|count| unit * count))
+}
+
+fn common_config(values: &Values) -> Result<Config, String> {
+    let get = |key| values.get(key).map(String::as_str);
+    let (second, millisecond) = (Duration::from_secs(1), Duration::from_millis(1));
+    let mut config = Config::new();
+    config
+        .application_name(get("application_name").unwrap_or("violet"))
+        .keepalives(number(values, "keepalives")? != Some(0))
+        .keepalives_idle(duration(values, "keepalives_idle", second)?.unwrap_or(DEAD_LINK))
+        .tcp_user_timeout(duration(values, "tcp_user_timeout", millisecond)?.unwrap_or(DEAD_LINK))
+        // Whoever could take the database's place could also decline a binding that is optional.
+        .channel_binding(match get("channel_binding") {
+            Some("require") => ChannelBinding::Require,
+            _ => ChannelBinding::Disable,
+        });
+    if let Some(interval) = duration(values, "keepalives_interval", second)? {
+        config.keepalives_interval(interval);
     }
+    if let Some(count) = number(values, "keepalives_count")?.filter(|count| *count > 0) {
+        config.keepalives_retries(count);
+    }
+    get("user").map(|user| config.user(user));
+    get("dbname").map(|name| config.dbname(name));
+    get("options").map(|options| config.options(options));
+    Ok(config)
 }
 
 impl Settings {
     /// Reads a `postgres://` URL. What it leaves out comes from `variable`, which is asked for
     /// `PGHOST`, `HOME` and the like. The error says what is wrong with it.
     pub fn read(url: &str, variable: impl Fn(&str) -> Option<String>) -> Result<Self, String> {
-        let (mut values, variable) = (parse(url)?, |name| {
-            variable(name).filter(|it| !it.is_empty())
-        });
-        for (key, name) in PARAMETERS
-            .into_iter()
-            .chain([("user", "USER"), ("user", "LOGNAME")])
-        {
-            if let Some(value) = variable(name) {
-                values.entry(key).or_insert(value);
-            }
-        }
-        let required = ["PGCHANNELBINDING", "PGGSSENCMODE"].into_iter();
-        let mut required = required.filter(|name| variable(name).is_some_and(|it| it == "require"));
-        if let Some(name) = UNSUPPORTED
-            .into_iter()
-            .find(|name| variable(name).is_some())
-            .or(required.next())
-        {
-            return Err(format!("Violet cannot do what {name} asks: unset it"));
-        }
-        let list = |key| Vec::from_iter(values.get(key).map_or("", String::as_str).split(','));
-        let (names, ports) = (list("host"), list("port"));
-        if ports.len() != 1 && ports.len() != names.len() {
-            return Err("it has neither one port, nor one for each host".into());
-        }
-        let host = |(name, port): (&&str, &&str)| {
-            let port = if port.is_empty() {
-                Ok(USUAL_PORT)
-            } else {
-                port.parse()
-            };
-            let usual = ["/var/run/postgresql", "/tmp"]
-                .into_iter()
-                .find(|it| Path::new(it).is_dir());
-            Ok::<_, String>(Host {
-                name: if name.is_empty() {
-                    usual.unwrap_or("localhost")
-                } else {
-                    name
-                }
-                .into(),
-                port: port.map_err(|_| format!("a port is no number: {ENCODE}"))?,
-            })
-        };
-        let hosts = names
-            .iter()
-            .zip(ports.iter().cycle())
-            .map(host)
-            .collect::<Result<_, _>>()?;
-        let security = match values.get("sslmode").map(String::as_str) {
-            None if values.get("sslrootcert").is_some_and(|it| it == "system") => {
-                Security::VerifyFull
-            }
+        let variable = |name: &str| variable(name).filter(|it| !it.is_empty());
+        let values = parameters::read(url, variable)?;
+        let get = |key| values.get(key).map(String::as_str);
+        let security = match get("sslmode") {
+            None if get("sslrootcert") == Some("system") => Security::VerifyFull,
             Some("disable") => Security::Disable,
+            // `allow` reaches the same databases as `prefer`, which tries the safer way first.
             None | Some("allow" | "prefer") => Security::Prefer,
             Some("require") => Security::Require,
             Some("verify-ca") => Security::VerifyAuthority,
-            Some("verify-full") => Security::VerifyFull,
-            Some(_) => {
-                return Err(
-                    "sslmode is none of disable, prefer, require, verify-ca and verify-full".into(),
-                );
-            }
+            Some(_) => Security::VerifyFull,
         };
-        let connect_limit = match values.get("connect_timeout").map(|it| it.parse::<u16>()) {
-            None | Some(Ok(0)) => USUAL_CONNECT_LIMIT,
-            Some(Ok(seconds)) => Duration::from_secs(seconds.into()),
-            Some(Err(_)) => return Err("connect_timeout is no number of seconds".into()),
-        };
+        let connect_limit = duration(&values, "connect_timeout", Duration::from_secs(1))?;
         Ok(Self {
-            hosts,
+            hosts: hosts(&values)?,
             security,
-            connect_limit,
+            connect_limit: connect_limit.unwrap_or(USUAL_CONNECT_LIMIT),
+            common: common_config(&values)?,
             values,
             home: variable("HOME").unwrap_or_default().into(),
         })
     }
 
-    fn get(&self, key: &str) -> Option<&str> {
+    pub(super) fn get(&self, key: &str) -> Option<&str> {
         self.values.get(key).map(String::as_str)
     }
 
@@ -225,22 +175,17 @@ impl Settings {
     }
 
     pub(super) fn config(&self, host: &Host) -> Config {
-        let mut config = Config::new();
+        let mut config = self.common.clone();
         config
             .host(&host.name)
             .port(host.port)
-            .application_name(self.get("application_name").unwrap_or("violet"))
-            .keepalives_idle(DEAD_LINK)
-            .tcp_user_timeout(DEAD_LINK)
             .ssl_mode(match self.security {
-                _ if host.name.starts_with('/') => SslMode::Disable,
+                _ if host.is_socket() => SslMode::Disable,
                 Security::Disable => SslMode::Disable,
                 Security::Prefer => SslMode::Prefer,
                 _ => SslMode::Require,
             });
-        self.get("user").map(|user| config.user(user));
-        self.get("dbname").map(|name| config.dbname(name));
-        self.get("options").map(|options| config.options(options));
+        host.address.map(|address| config.hostaddr(address));
         self.password(host)
             .map(|password| config.password(password));
         config
@@ -257,7 +202,7 @@ impl Settings {
             return None;
         }
         let (user, port) = (self.get("user").unwrap_or_default(), host.port.to_string());
-        let name = if host.name.starts_with('/') {
+        let name = if host.is_socket() {
             "localhost"
         } else {
             &host.name
@@ -341,6 +286,22 @@ mod tests {
     }
 
     #[test]
+    fn keepalives_and_addresses_reach_the_connection() {
+        let url = "postgres://a,/d?keepalives=0&keepalives_idle=30&keepalives_interval=4\
+                   &keepalives_count=2&tcp_user_timeout=1500";
+        let settings = read(url, &[("PGHOSTADDR", "127.0.0.2,::1")]).unwrap();
+        assert_eq!(hosts(&settings), ["a:5432", "[::1]:5432"]);
+        let config = settings.config(&settings.hosts[0]);
+        assert_eq!(config.get_hostaddrs(), [IpAddr::from([127, 0, 0, 2])]);
+        assert!(!config.get_keepalives());
+        assert_eq!(config.get_keepalives_idle().as_secs(), 30);
+        assert_eq!(config.get_keepalives_interval().unwrap().as_secs(), 4);
+        assert_eq!(config.get_keepalives_retries(), Some(2));
+        assert_eq!(config.get_tcp_user_timeout().unwrap().as_millis(), 1500);
+        assert!(read(url, &[("PGHOSTADDR", "127.0.0.2")]).is_err());
+    }
+
+    #[test]
     fn no_error_shows_a_password_wherever_a_slip_has_put_it() {
         for url in [
             "mysql://u:secret@h/d",
@@ -351,6 +312,8 @@ mod tests {
             "postgres://u@h/d&password=secret",
             "postgres://u:secret%ff@h/d",
             "postgres://h/d?sslmode=secret",
+            "postgres://h/d?hostaddr=secret",
+            "postgres://h/d?sslpassword=secret",
             "postgres://h/d?connect_timeout=secret",
             "postgres://a,b,c/d?port=1,2&password=secret",
         ] {

@@ -4,27 +4,25 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::version::{TLS12, TLS13};
+use rustls::{AlertDescription, ClientConfig, SupportedProtocolVersion};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::Socket;
 use tokio_postgres::tls::{ChannelBinding, MakeTlsConnect, TlsConnect, TlsStream};
 use tokio_rustls::{TlsConnector, client};
 
+use super::certificate::end_point_digest;
 use super::settings::{Security, Settings};
+use super::verifier::Verifier;
 use crate::crypto::provider;
 
-#[derive(Clone)]
 pub(super) struct Tls(Arc<ClientConfig>);
 
 fn unreadable(path: &Path, cause: impl Display) -> String {
@@ -39,6 +37,18 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
         .ok_or_else(|| unreadable(path, "it has no certificate in PEM"))
 }
 
+fn versions(settings: &Settings) -> Result<Vec<&'static SupportedProtocolVersion>, String> {
+    let least = settings.get("ssl_min_protocol_version");
+    match (least, settings.get("ssl_max_protocol_version")) {
+        (Some("TLSv1.3"), Some("TLSv1.2")) => {
+            Err("ssl_min_protocol_version is above ssl_max_protocol_version".into())
+        }
+        (Some("TLSv1.3"), _) => Ok(vec![&TLS13]),
+        (_, Some("TLSv1.2")) => Ok(vec![&TLS12]),
+        _ => Ok(vec![&TLS13, &TLS12]),
+    }
+}
+
 impl Tls {
     pub(super) fn new(settings: &Settings) -> Result<Self, String> {
         let security = settings.security;
@@ -49,6 +59,9 @@ impl Tls {
                 _ => return Err("sslrootcert=system needs sslmode=verify-full".into()),
             },
             Some(path) if security >= Security::Require => Some(certificates(&path)?),
+            Some(path) if security == Security::Prefer && path.exists() => {
+                Some(certificates(&path)?)
+            }
             None if security > Security::Require => {
                 return Err("that sslmode needs sslrootcert: a file, or `system`".into());
             }
@@ -62,14 +75,16 @@ impl Tls {
         let verifier = Verifier {
             trusted,
             checks_name: security == Security::VerifyFull,
-            algorithms: provider().signature_verification_algorithms,
+            binds_channel: settings.get("channel_binding") == Some("require"),
         };
-        let builder =
-            ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+        let builder = ClientConfig::builder_with_provider(provider())
+            .with_protocol_versions(&versions(settings)?);
         let builder = builder.map_err(|error| error.to_string())?.dangerous();
         let builder = builder.with_custom_certificate_verifier(Arc::new(verifier));
         let certificate = settings.file("sslcert", ".postgresql/postgresql.crt");
-        let config = match certificate.filter(|_| security > Security::Disable) {
+        let may_send =
+            security > Security::Disable && settings.get("sslcertmode") != Some("disable");
+        let mut config = match certificate.filter(|_| may_send) {
             None => builder.with_no_client_auth(),
             Some(certificate) => {
                 let path = settings
@@ -81,109 +96,89 @@ impl Tls {
                 config.map_err(|error| unreadable(&path, error))?
             }
         };
+        config.enable_sni = settings.get("sslsni") != Some("0");
         Ok(Self(Arc::new(config)))
     }
-}
 
-#[derive(Debug)]
-struct Verifier {
-    /// `None` if any certificate will do.
-    trusted: Option<Vec<CertificateDer<'static>>>,
-    checks_name: bool,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl Verifier {
-    /// Where any certificate will do, its signature proves nothing, and may be of too old a kind.
-    fn check(
-        &self,
-        verify: impl FnOnce() -> Result<HandshakeSignatureValid, rustls::Error>,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        self.trusted
-            .as_ref()
-            .map_or(Ok(HandshakeSignatureValid::assertion()), |_| verify())
-    }
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer<'_>,
-        chain: &[CertificateDer<'_>],
-        name: &ServerName<'_>,
-        _: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        // A self-signed certificate that is trusted as it is needs no chain.
-        if let Some(trusted) = self
-            .trusted
-            .as_ref()
-            .filter(|trusted| !trusted.contains(certificate))
-        {
-            let (mut roots, parsed) = (
-                RootCertStore::empty(),
-                ParsedCertificate::try_from(certificate)?,
-            );
-            roots.add_parsable_certificates(trusted.iter().cloned());
-            verify_server_cert_signed_by_trust_anchor(
-                &parsed,
-                &roots,
-                chain,
-                now,
-                self.algorithms.all,
-            )?;
+    pub(super) fn attempt(&self) -> Attempt {
+        Attempt {
+            connector: self.0.clone().into(),
+            host: String::new(),
+            is_secured: Arc::default(),
         }
-        if self.checks_name {
-            verify_server_name(&ParsedCertificate::try_from(certificate)?, name)?;
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        self.check(|| verify_tls12_signature(message, certificate, signature, &self.algorithms))
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        self.check(|| verify_tls13_signature(message, certificate, signature, &self.algorithms))
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
     }
 }
 
-/// The same for one host.
-pub(super) struct Handshake(TlsConnector, String);
+/// TLS for one attempt to connect. Its clones share their progress.
+#[derive(Clone)]
+pub(super) struct Attempt {
+    connector: TlsConnector,
+    host: String,
+    /// Set when a handshake ends.
+    is_secured: Arc<OnceLock<bool>>,
+}
 
-impl MakeTlsConnect<Socket> for Tls {
+/// What became of TLS in an attempt.
+pub(super) enum Progress {
+    /// The host was not reached, or offers no TLS.
+    NotBegun,
+    HandshakeFailed,
+    Secured,
+}
+
+impl Attempt {
+    pub(super) fn progress(&self) -> Progress {
+        match self.is_secured.get() {
+            None => Progress::NotBegun,
+            Some(false) => Progress::HandshakeFailed,
+            Some(true) => Progress::Secured,
+        }
+    }
+
+    async fn handshake(&self, socket: Socket) -> io::Result<Secured> {
+        let name = ServerName::try_from(self.host.clone()).map_err(io::Error::other)?;
+        let stream = self.connector.connect(name, socket).await;
+        stream.map(Secured).map_err(explain)
+    }
+}
+
+/// Rewords the errors of a handshake that rustls leaves unclear.
+fn explain(error: io::Error) -> io::Error {
+    match error.get_ref().and_then(|cause| cause.downcast_ref()) {
+        // The verifier's own, which rustls would call unexpected.
+        Some(rustls::Error::General(why)) => io::Error::other(why.clone()),
+        Some(rustls::Error::AlertReceived(AlertDescription::ProtocolVersion)) => io::Error::other(
+            "it speaks no TLS version that is allowed: Violet has 1.2 and 1.3, unless \
+             ssl_min_protocol_version, ssl_max_protocol_version or their variables rule one out",
+        ),
+        _ => error,
+    }
+}
+
+impl MakeTlsConnect<Socket> for Attempt {
     type Stream = Secured;
-    type TlsConnect = Handshake;
+    type TlsConnect = Self;
     type Error = io::Error;
 
-    fn make_tls_connect(&mut self, host: &str) -> io::Result<Handshake> {
-        Ok(Handshake(self.0.clone().into(), host.into()))
+    fn make_tls_connect(&mut self, host: &str) -> io::Result<Self> {
+        let host = host.into();
+        Ok(Self {
+            host,
+            ..self.clone()
+        })
     }
 }
 
-impl TlsConnect<Socket> for Handshake {
+impl TlsConnect<Socket> for Attempt {
     type Stream = Secured;
     type Error = io::Error;
     type Future = BoxFuture<'static, io::Result<Secured>>;
 
     fn connect(self, socket: Socket) -> Self::Future {
         let connect = async move {
-            let name = ServerName::try_from(self.1).map_err(io::Error::other)?;
-            self.0.connect(name, socket).await.map(Secured)
+            let secured = self.handshake(socket).await;
+            self.is_secured.get_or_init(|| secured.is_ok());
+            secured
         };
         connect.boxed()
     }
@@ -193,7 +188,9 @@ pub(super) struct Secured(client::TlsStream<Socket>);
 
 impl TlsStream for Secured {
     fn channel_binding(&self) -> ChannelBinding {
-        ChannelBinding::none()
+        let chain = self.0.get_ref().1.peer_certificates();
+        let digest = chain.and_then(|chain| end_point_digest(chain.first()?));
+        digest.map_or_else(ChannelBinding::none, ChannelBinding::tls_server_end_point)
     }
 }
 

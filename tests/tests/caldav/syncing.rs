@@ -1,5 +1,7 @@
 //! `sync-collection` and the ctag, under every way to change a calendar.
 
+use std::fs;
+
 use tests::Pty;
 
 use crate::site::{Multistatus, Phone, Site, assert_refused, event};
@@ -133,4 +135,30 @@ fn a_token_of_another_calendar_or_of_an_earlier_one_is_refused() {
         403,
         "valid-sync-token",
     );
+}
+
+#[test]
+fn a_token_from_after_an_old_store_was_copied_is_refused_once_that_is_put_back() {
+    let Site { phone, home, .. } = &mut Site::new();
+    let [mut early, mut late] = ["Work.local/"; 2].map(Follower::of);
+    phone.put("Work.local/a.ics", &event("a", 1, "Kept"));
+    early.news(phone);
+    home.ok(&["agent", "stop"]);
+    let store = home.path().join("local.redb");
+    let old = fs::read(&store).unwrap();
+    phone.put("Work.local/b.ics", &event("b", 2, "Lost"));
+    late.news(phone);
+    let tag = phone.property(late.path, "getetag");
+
+    home.ok(&["agent", "stop"]);
+    fs::write(&store, old).unwrap();
+    for uid in ["c", "d"] {
+        phone.put(&format!("Work.local/{uid}.ics"), &event(uid, 2, "New"));
+        let refused = phone.sync(late.path, &late.token, "");
+        assert_refused(&refused, 403, "valid-sync-token");
+        assert_ne!(phone.property(late.path, "cs:getctag"), late.tag);
+        let deleted = phone.send("DELETE Work.local/", &[("If-Match", &tag)], "");
+        assert_eq!(deleted.status, 412);
+    }
+    assert_eq!(early.news(phone), "c.ics d.ics");
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::claims::Claims;
 use super::filing::Alias;
+use super::history::Commit;
 use super::index::{Definition, Digest, EventKey, Location, Summary, Text, digest};
 use super::journal::Journal;
 use super::original::Original;
@@ -21,6 +22,8 @@ pub(crate) struct Calendar<P> {
     overrides: ZoneOverrides,
     /// Where a room notes the events that are stored in it.
     pub(super) claims: Option<Claims>,
+    /// The commit that its changes are recorded under.
+    pub(super) commit: Option<Commit>,
 }
 
 /// What storing some events did.
@@ -78,6 +81,7 @@ impl<P: Pages> Calendar<P> {
             store,
             summary,
             claims: None,
+            commit: None,
         };
         calendar.keep_zone_rules().await?;
         Ok(calendar)
@@ -93,6 +97,7 @@ impl<P: Pages> Calendar<P> {
             store,
             summary,
             claims: None,
+            commit: None,
         })
     }
 

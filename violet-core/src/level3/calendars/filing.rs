@@ -60,7 +60,7 @@ impl Text {
         self.name.clone().unwrap_or_else(plain)
     }
 
-    fn tag(&self) -> String {
+    pub(super) fn tag(&self) -> String {
         hex(self.original.unwrap_or_else(|| {
             let parts = self.definitions.iter().copied();
             let mixed = |sum: u128, part| sum ^ u128::from_be_bytes(part);

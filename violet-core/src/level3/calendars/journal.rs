@@ -4,6 +4,9 @@
 //! The journal lists the events by their numbers, and the latest removals by theirs. A write of a
 //! large share of the calendar, such as a first import, is not listed: a walk of the whole time
 //! index is then in proportion too.
+//!
+//! A restored copy of the calendar reuses serial numbers, so a token also says which
+//! [history](super::history) its numbers belong to.
 
 use std::fmt;
 
@@ -11,7 +14,8 @@ use dfs_server::protocol::PageKind;
 use serde::{Deserialize, Serialize};
 
 use super::calendar::Calendar;
-use super::index::EventKey;
+use super::history::Position;
+use super::index::{EventKey, Text, digest};
 use crate::level1::Error;
 use crate::level2::Pages;
 use crate::level3::events::Schedule;
@@ -21,8 +25,11 @@ use crate::level3::tuples::{Tuple, postcard_tuple};
 pub(super) const KEPT_REMOVALS: u64 = if cfg!(test) { 20 } else { 10_000 };
 /// A write of at least one event in this many is not listed.
 const BULK_SHARE: u64 = 8;
-/// The first part of a token's text.
-const TOKEN_FORMAT: &str = "1";
+/// The most events whose index is walked to find a single write that is not listed.
+const MAX_WALKED_EVENTS: u64 = 1000;
+/// The first part of a token's text. Format 1 named no history, so such a token is refused: the app
+/// that holds it may have missed changes already, and a full sync repairs that.
+const TOKEN_FORMAT: &str = "2";
 
 /// How far the journal reaches.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -81,6 +88,8 @@ pub(crate) struct Token {
     writes: u64,
     /// The first such removal. It is ahead while a first listing is fetched in parts.
     removals: u64,
+    /// The calendar's state when the token was made.
+    position: Position,
 }
 
 impl Token {
@@ -91,6 +100,12 @@ impl Token {
             identity: number()?,
             writes: number()?,
             removals: number()?,
+            position: Position {
+                next_serial: number()?,
+                commits: number()?,
+                last_commit: number()?,
+                last_change: number()?,
+            },
         };
         (token.to_string() == text).then_some(token)
     }
@@ -102,8 +117,12 @@ impl fmt::Display for Token {
             identity,
             writes,
             removals,
+            position,
         } = self;
-        write!(f, "{TOKEN_FORMAT}-{identity:016x}-{writes:x}-{removals:x}")
+        write!(f, "{TOKEN_FORMAT}-{identity:016x}-{writes:x}-{removals:x}")?;
+        write!(f, "-{:x}-{:x}", position.next_serial, position.commits)?;
+        write!(f, "-{:016x}", position.last_commit)?;
+        write!(f, "-{:016x}", position.last_change)
     }
 }
 
@@ -117,28 +136,30 @@ pub(crate) struct News {
 }
 
 impl<P: Pages> Calendar<P> {
-    /// The token of one who has seen everything.
-    pub(crate) fn token(&self) -> Token {
-        Token {
+    /// The token of one who has seen everything. Unless they `may_read`, it takes outlines alone.
+    pub(crate) async fn token(&mut self, may_read: bool) -> Result<Token, Error> {
+        Ok(Token {
             identity: self.summary.journal.identity,
             writes: self.summary.next_serial,
             removals: self.summary.next_serial,
-        }
+            position: self.position(may_read).await?,
+        })
     }
 
     /// The first `limit` changes since a token; without one, the events. `None` if the token is not
-    /// of this calendar, or a removal since has been forgotten.
+    /// of this calendar and its history, or a removal since has been forgotten.
     pub(crate) async fn news(
         &mut self,
         since: Option<Token>,
         limit: usize,
     ) -> Result<Option<News>, Error> {
-        let mut token = self.token();
+        let mut token = self.token(true).await?;
         let since = since.unwrap_or(Token { writes: 0, ..token });
         let remembered = self.summary.journal.remembered_from..=token.removals;
         if since.identity != token.identity
             || since.writes > since.removals
             || !remembered.contains(&since.removals)
+            || (since.position != token.position && !self.has_passed(since.position).await?)
         {
             return Ok(None);
         }
@@ -191,6 +212,26 @@ impl<P: Pages> Calendar<P> {
         Ok(removed)
     }
 
+    /// A digest of the change with this serial number, unless it is superseded or costly to find.
+    pub(super) async fn digest_of_change(&mut self, serial: u64) -> Result<Option<u64>, Error> {
+        let place = serial.to_be_bytes();
+        let short = |text: &str| u128::from_be_bytes(digest(text)) as u64;
+        if let Some(Removed(name)) = self.store.get(&place).await? {
+            return Ok(Some(short(&name)));
+        }
+        let key = if serial >= self.summary.journal.listed_from {
+            self.store.get(&place).await?.map(|Written(key)| key)
+        } else if self.summary.events <= MAX_WALKED_EVENTS {
+            let later = self.written_since(serial).await?;
+            later.into_iter().find(|key| key.serial() == serial)
+        } else {
+            None
+        };
+        let Some(key) = key else { return Ok(None) };
+        let text = self.store.get::<Text>(&key).await?;
+        Ok(text.map(|text| short(&format!("{}/{}", text.file_name(), text.tag()))))
+    }
+
     /// Enters events that took the place of `old` ones. The summary must count them already, and is
     /// left for the caller to store.
     pub(super) async fn note_writes(
@@ -204,15 +245,16 @@ impl<P: Pages> Calendar<P> {
         let place = |key: &EventKey| key.serial().to_be_bytes();
         let gone = old.iter().map(|key| (place(key), None));
         let come = new.iter().map(|key| (place(key), Some(Written(*key))));
-        self.store.apply(gone.chain(come)).await
+        self.store.apply(gone.chain(come)).await?;
+        self.record_commit().await
     }
 
     /// Enters a removal, on the same terms.
     pub(super) async fn note_removal(&mut self, key: EventKey, name: String) -> Result<(), Error> {
-        self.note_writes(&[key], &[]).await?;
         let place = self.summary.next_serial.to_be_bytes();
         self.store.set(place, Some(Removed(name))).await?;
         self.summary.next_serial += 1;
+        self.note_writes(&[key], &[]).await?;
         self.summary.journal.removals = self.summary.journal.removals.saturating_add(1);
         // Many at a time, since finding the oldest reads them all.
         if self.summary.journal.removals > KEPT_REMOVALS + KEPT_REMOVALS / 10 {
@@ -242,6 +284,6 @@ impl<P: Pages> Calendar<P> {
         if listed != indexed {
             return Err(self.store.damaged("its journal disagrees with its events"));
         }
-        Ok(())
+        self.check_history().await
     }
 }

@@ -5,6 +5,7 @@ mod check;
 mod claims;
 mod filing;
 mod fired;
+mod history;
 mod index;
 mod journal;
 mod ledger;
@@ -250,7 +251,9 @@ impl Calendars {
         &mut self,
         name: &Name,
     ) -> Result<Calendar<OpenFile<'_>>, Fault> {
+        let transaction = self.workspace.txn().id();
         let mut calendar = Calendar::open(self.workspace.file(name.file())).await?;
+        calendar.write_as(transaction.0);
         if calendar.marks().await?.exclusive {
             calendar.claims = Some(self.rooms.enter(name));
         }

@@ -209,7 +209,7 @@ pub(crate) async fn describe(all: &mut Calendars, name: &Name) -> Result<Collect
     Ok(Collection {
         address: address.unwrap_or_else(|| info.name.clone()),
         info,
-        token: calendar.token().to_string(),
+        token: calendar.token(may_read).await?.to_string(),
         notes: notes.texts,
     })
 }

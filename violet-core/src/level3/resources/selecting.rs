@@ -59,7 +59,7 @@ pub(crate) async fn select(
             let Some(news) = news else {
                 return Ok(Err(Objection::UnknownToken));
             };
-            rest = (news.token != calendar.token()).then(|| news.token.to_string());
+            rest = Some(news.token.to_string()).filter(|token| *token != collection.token);
             removed = news.removed;
             Some(news.written)
         }

@@ -1,5 +1,6 @@
 //! One calendar on a file in memory: what it finds, what that costs, and what outline pages show.
 
+mod history;
 mod syncing;
 mod zones;
 

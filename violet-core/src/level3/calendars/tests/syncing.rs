@@ -17,13 +17,13 @@ type Open<'a> = Calendar<&'a mut MemoryFile>;
 /// Tags by name.
 type Copy = BTreeMap<String, String>;
 
-fn empty() -> MemoryFile {
+pub(super) fn empty() -> MemoryFile {
     let mut file = MemoryFile::default();
     at_once(Calendar::create(&mut file, Zone::utc(), 7)).unwrap();
     file
 }
 
-fn open(file: &mut MemoryFile) -> Open<'_> {
+pub(super) fn open(file: &mut MemoryFile) -> Open<'_> {
     at_once(Calendar::open(file)).unwrap()
 }
 
@@ -35,7 +35,7 @@ const ZONE: &str = "BEGIN:VTIMEZONE\r\nTZID:Europe/Berlin\r\nBEGIN:STANDARD\r\n\
     RRULE:FREQ=YEARLY;BYMONTH=3;BYDAY=-1SU\r\nEND:DAYLIGHT\r\nEND:VTIMEZONE\r\n";
 
 /// Every third is unfit for a name.
-fn uid(id: u32) -> String {
+pub(super) fn uid(id: u32) -> String {
     format!("secret{}{id}", ["/", "-", "@"][id as usize % 3])
 }
 
@@ -50,7 +50,7 @@ fn file(id: u32, revision: u32) -> String {
     )
 }
 
-fn event(id: u32, revision: u32) -> Event {
+pub(super) fn event(id: u32, revision: u32) -> Event {
     read_single(&file(id, revision)).unwrap()
 }
 
@@ -68,7 +68,7 @@ fn assert_kept(calendar: &mut Open, event: &Event, name: &str, file: &str) {
 }
 
 /// The names by UID, and the tags by name.
-fn contents(calendar: &mut Open) -> (BTreeMap<String, String>, Copy) {
+pub(super) fn contents(calendar: &mut Open) -> (BTreeMap<String, String>, Copy) {
     let (mut names, mut tags) = (BTreeMap::new(), Copy::new());
     at_once(calendar.filed(None, |filed| {
         let name = filed.name();
@@ -81,15 +81,15 @@ fn contents(calendar: &mut Open) -> (BTreeMap<String, String>, Copy) {
 }
 
 /// An app's copy of a calendar.
-#[derive(Default)]
-struct App {
-    copy: Copy,
+#[derive(Clone, Default)]
+pub(super) struct App {
+    pub(super) copy: Copy,
     token: Option<Token>,
 }
 
 impl App {
     /// Fetches some changes, and returns how many; `None` if it has to start again.
-    fn sync(&mut self, calendar: &mut Open, limit: usize) -> Option<usize> {
+    pub(super) fn sync(&mut self, calendar: &mut Open, limit: usize) -> Option<usize> {
         let Some(news) = at_once(calendar.news(self.token, limit)).unwrap() else {
             *self = Self::default();
             return None;

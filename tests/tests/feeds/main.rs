@@ -7,6 +7,8 @@ mod faults;
 #[path = "../cluster/member.rs"]
 mod member;
 mod mirroring;
+mod proxies;
+mod servers;
 mod sharing;
 mod site;
 mod transport;

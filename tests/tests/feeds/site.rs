@@ -28,7 +28,8 @@ impl Site {
     }
 
     pub fn secure(body: &str) -> Self {
-        let made = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
+        let made = rcgen::generate_simple_self_signed(["127.0.0.1".into(), "feed.invalid".into()])
+            .unwrap();
         let key = PrivateKeyDer::Pkcs8(made.signing_key.serialize_der().into());
         #[expect(deprecated, reason = "the client uses it too")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());

@@ -87,7 +87,7 @@ impl Address {
     }
 
     /// The host without its port, if both are valid.
-    fn name(&self) -> Option<&str> {
+    pub(super) fn name(&self) -> Option<&str> {
         let (name, port) = match self.host.strip_prefix('[') {
             Some(rest) => rest.split_once(']')?,
             None => self

@@ -2,19 +2,30 @@
 
 use std::io::{self, Read};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use flate2::read::MultiGzDecoder;
-use ureq::http::{Response, StatusCode, header};
+use ureq::http::{HeaderMap, Response, StatusCode, header};
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
-use ureq::{Agent, Body};
+use ureq::{Agent, Body, ProxyProtocol};
 
 use super::address::{Address, BadUrl};
+use super::proxy::Setting;
 use crate::level3::calendars::Validators;
 
 const MAX_REDIRECTS: usize = 10;
 /// A longer `ETag` or `Last-Modified` is not kept.
 const MAX_VALIDATOR_BYTES: usize = 1024;
+/// The longest `Retry-After` that is honoured in full, so that one wrong header ends no subscription.
+const MAX_RETRY_AFTER_SECONDS: u64 = 86_400;
+
+pub(super) const PLAIN_USER_AGENT: &str = concat!("Violet/", env!("CARGO_PKG_VERSION"));
+/// Some Office 365 tenants serve their feeds only to what looks like a current browser.
+pub(super) const BROWSER_USER_AGENT: &str = concat!(
+    "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) ",
+    "Chrome/139.0.0.0 Safari/537.36 Violet/",
+    env!("CARGO_PKG_VERSION")
+);
 
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
@@ -44,10 +55,18 @@ pub(super) enum Fetched {
 pub(super) enum Failure {
     #[error("cannot be reached: {0}")]
     Unreachable(String),
+    #[error("cannot be reached through the proxy in {0}: {1}")]
+    UnreachableByProxy(&'static str, String),
+    #[error(
+        "was not fetched: {0} is not the URL of an http, https or SOCKS proxy; correct it, and run `violet agent stop`"
+    )]
+    BadProxy(&'static str),
     #[error("has a certificate that is not trusted: {0}")]
     Untrusted(String),
     #[error("answered {0}")]
     Status(StatusCode),
+    #[error("answered {status}, and asks for a pause of {seconds} s")]
+    RetryAfter { status: StatusCode, seconds: u64 },
     #[error("did not answer in HTTP")]
     Garbled,
     #[error("redirects more than {MAX_REDIRECTS} times")]
@@ -62,17 +81,24 @@ pub(super) enum Failure {
     TooLarge,
     #[error("was cut off, or is damaged")]
     CutOff,
+    #[error("is not a calendar: {0}")]
+    NotACalendar(String),
+    #[error("was cut off: it does not end with END:VCALENDAR")]
+    Unfinished,
+    #[error("has no event that can be read: {0}")]
+    NoReadableEvent(String),
 }
 
 /// Fetches a feed, unless `known` is still current. This blocks.
 pub(super) fn fetch(
     address: &Address,
     known: &Validators,
+    user_agent: &str,
     limits: Limits,
 ) -> Result<Fetched, Failure> {
     let (mut address, deadline) = (address.clone(), Instant::now() + limits.time);
     for _ in 0..=MAX_REDIRECTS {
-        let response = ask(&address, known, deadline, limits.silence)?;
+        let response = ask(&address, known, user_agent, deadline, limits.silence)?;
         let location = response.headers().get(header::LOCATION);
         match (response.status().as_u16(), location) {
             (200 | 203, _) => return receive(response, deadline, limits.bytes),
@@ -85,33 +111,58 @@ pub(super) fn fetch(
                 }
                 address = next;
             }
-            _ => return Err(Failure::Status(response.status())),
+            _ => {
+                let status = response.status();
+                return Err(match retry_after(response.headers(), SystemTime::now()) {
+                    Some(seconds) => Failure::RetryAfter { status, seconds },
+                    None => Failure::Status(status),
+                });
+            }
         }
     }
     Err(Failure::Redirects)
 }
 
+/// The seconds that a response asks to wait. A date counts from the response's own `Date` if it has
+/// one, since the two clocks may differ.
+pub(super) fn retry_after(headers: &HeaderMap, now: SystemTime) -> Option<u64> {
+    let text = |name| Some(headers.get(name)?.to_str().ok()?.trim());
+    let date = |text| httpdate::parse_http_date(text).ok();
+    let value = text(header::RETRY_AFTER).filter(|value| !value.is_empty())?;
+    let seconds = if value.bytes().all(|byte| byte.is_ascii_digit()) {
+        value.parse().unwrap_or(u64::MAX)
+    } else {
+        let sent = text(header::DATE).and_then(date).unwrap_or(now);
+        let wait = date(value)?.duration_since(sent).ok()?;
+        wait.as_secs() + u64::from(wait.subsec_nanos() > 0)
+    };
+    (seconds > 0).then_some(seconds.min(MAX_RETRY_AFTER_SECONDS))
+}
+
 fn ask(
     address: &Address,
     known: &Validators,
+    user_agent: &str,
     deadline: Instant,
     silence: Duration,
 ) -> Result<Response<Body>, Failure> {
     let left = deadline.checked_duration_since(Instant::now());
-    let mut config = Agent::config_builder()
+    let setting = Setting::from_env(address);
+    let parse = |setting: &Setting| setting.proxy().ok_or(Failure::BadProxy(setting.variable));
+    let proxy = setting.as_ref().map(parse).transpose()?;
+    let is_proxy_secure = proxy.as_ref().map(ureq::Proxy::protocol) == Some(ProxyProtocol::Https);
+    let config = Agent::config_builder()
         .http_status_as_error(false)
         .max_redirects(0)
         .timeout_global(Some(left.ok_or(Failure::Slow)?))
         .timeout_resolve(Some(silence))
         .timeout_connect(Some(silence))
         .timeout_per_read(Some(silence))
-        .user_agent(concat!("Violet/", env!("CARGO_PKG_VERSION")))
+        .user_agent(user_agent)
         .accept("text/calendar, */*;q=0.5")
         .accept_encoding("gzip")
-        .tls_config(tls(address.is_secure()));
-    if address.is_loopback() {
-        config = config.proxy(None);
-    }
+        .proxy(proxy)
+        .tls_config(tls(address.is_secure() || is_proxy_secure));
     let mut request = config.build().new_agent().get(address.uri());
     for (name, value) in [
         (header::AUTHORIZATION, &address.authorization()),
@@ -122,7 +173,14 @@ fn ask(
             request = request.header(name, value);
         }
     }
-    request.call().map_err(|error| explain(&error))
+    request
+        .call()
+        .map_err(|error| match (explain(&error), setting) {
+            (Failure::Unreachable(why), Some(setting)) => {
+                Failure::UnreachableByProxy(setting.variable, why)
+            }
+            (failure, _) => failure,
+        })
 }
 
 /// The system's roots, or those of `SSL_CERT_FILE` and `SSL_CERT_DIR`.

@@ -9,6 +9,7 @@
 mod address;
 mod download;
 mod fetch;
+mod proxy;
 pub(crate) mod reports;
 mod storing;
 #[cfg(test)]
@@ -23,7 +24,7 @@ use futures_util::future::BoxFuture;
 use tokio::sync::Notify;
 
 pub(crate) use self::address::Address;
-use self::download::download;
+use self::download::{FeedError, download};
 use self::reports::{Refreshed, Subscribed};
 use self::storing::{Attempt, begin_mirror, mirror_unless_overtaken};
 use crate::cluster::Node;
@@ -129,7 +130,7 @@ impl Feeds {
             return self.refresh_feed(&old, Some(every_seconds), warn).await;
         }
 
-        let unchanged = |error: Error| error.hint("nothing was changed");
+        let unchanged = |failure: FeedError| failure.error.hint("nothing was changed");
         let found = download(&meanings, &Validators::default()).map_err(unchanged)?;
         let Some((reading, validators)) = found.content else {
             return Err(Error::new(ErrorKind::Failed, "the feed sent nothing"));
@@ -189,7 +190,11 @@ impl Feeds {
         Ok(self.report(&feed, difference))
     }
 
-    async fn catch_up(&self, feed: &Feed, warn: Warn<'_>) -> Result<(GoodCopy, Difference), Error> {
+    async fn catch_up(
+        &self,
+        feed: &Feed,
+        warn: Warn<'_>,
+    ) -> Result<(GoodCopy, Difference), FeedError> {
         let address = Address::parse(&feed.url);
         let address =
             address.map_err(|bad| Error::new(ErrorKind::Failed, format!("its URL {bad}")));
@@ -217,7 +222,8 @@ impl Feeds {
                 return Ok(mirrored);
             }
         }
-        Err(Fault::refused("other refreshes of the calendar kept overtaking this one").into())
+        let overtaken = Fault::refused("other refreshes of the calendar kept overtaking this one");
+        Err(Error::from(overtaken).into())
     }
 
     /// The edition of a calendar that still mirrors this feed.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::address::Address;
 use crate::level3::calendars::Feed;
 
-/// A fetch that failed is tried again after this long at most.
+/// A fetch that failed is tried again after this long at most, unless its server asks for longer.
 const RETRY_SECONDS: u64 = 600;
 
 /// A feed that this home fetches.
@@ -49,6 +49,7 @@ impl Subscribed {
             Some(_) => feed.every_seconds.min(RETRY_SECONDS),
             None => feed.every_seconds,
         };
+        let pause = pause.max(feed.retry_after_seconds.unwrap_or(0));
         let after = |tried: DateTime<Utc>| {
             tried.checked_add_signed(TimeDelta::try_seconds(pause.try_into().ok()?)?)
         };

@@ -1,8 +1,9 @@
 //! The transactions that store what a fetch brought, and how it went.
 
+use super::download::FeedError;
 use crate::level3::calendars::{Calendars, Edition, Feed, GoodCopy, Name, Validators};
 use crate::level3::changes::mirroring::{self, Difference};
-use crate::level3::error::{Error, Fault};
+use crate::level3::error::Fault;
 use crate::level3::events::Reading;
 use crate::level3::time::Zone;
 
@@ -61,7 +62,7 @@ pub(super) struct Attempt<'a> {
     pub(super) feed: &'a Feed,
     /// The feed's new pace, if it has one.
     pub(super) every_seconds: Option<u64>,
-    pub(super) outcome: Result<GoodCopy, Error>,
+    pub(super) outcome: Result<GoodCopy, FeedError>,
 }
 
 impl Attempt<'_> {
@@ -73,9 +74,14 @@ impl Attempt<'_> {
         })?;
         feed.every_seconds = self.every_seconds.unwrap_or(feed.every_seconds);
         feed.tried = Some(all.now());
+        feed.retry_after_seconds = self
+            .outcome
+            .as_ref()
+            .err()
+            .and_then(|it| it.retry_after_seconds);
         match &self.outcome {
             Ok(good) => (feed.good, feed.error) = (Some(good.clone()), None),
-            Err(error) => feed.error = Some(error.message.clone()),
+            Err(failure) => feed.error = Some(failure.error.message.clone()),
         }
         all.put_feed(feed.clone()).await?;
         Ok(feed)

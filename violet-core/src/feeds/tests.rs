@@ -1,10 +1,13 @@
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
+
+use ureq::http::{HeaderMap, header};
 
 use super::address::{Address, BadUrl};
-use super::fetch::{Failure, Limits, fetch};
+use super::fetch::{Failure, Limits, PLAIN_USER_AGENT, fetch, retry_after};
+use super::proxy::Setting;
 use crate::level3::calendars::Validators;
 
 #[test]
@@ -73,7 +76,13 @@ fn drip(opening: &'static str, more: &'static str, limits: Limits) -> Failure {
         drop(std::io::copy(&mut stream, &mut std::io::sink()));
     };
     thread::spawn(move || serve(listener.accept().unwrap().0));
-    fetch(&address.unwrap(), &Validators::default(), limits).unwrap_err()
+    fetch(
+        &address.unwrap(),
+        &Validators::default(),
+        PLAIN_USER_AGENT,
+        limits,
+    )
+    .unwrap_err()
 }
 
 #[test]
@@ -99,5 +108,106 @@ fn a_server_that_stalls_or_drips_is_given_up() {
     ] {
         let failure = drip(opening, more, limits(short, long));
         assert_eq!(failure, Failure::Slow, "{more}");
+    }
+}
+
+#[test]
+fn retry_after_is_seconds_or_a_date_and_a_day_at_most() {
+    // Sunday 6 November 1994, 08:49:37.
+    let now = UNIX_EPOCH + Duration::from_secs(784_111_777);
+    let slow_clock = Some("Sun, 06 Nov 1994 07:49:37 GMT");
+    for (value, date, expected) in [
+        (" 120 ", None, Some(120)),
+        ("86401", None, Some(86_400)),
+        ("99999999999999999999999", None, Some(86_400)),
+        ("Sun, 06 Nov 1994 08:50:37 GMT", None, Some(60)),
+        ("Sunday, 06-Nov-94 08:50:37 GMT", None, Some(60)),
+        ("Sun Nov  6 08:50:37 1994", Some("today"), Some(60)),
+        ("Sun, 06 Nov 1994 07:50:37 GMT", slow_clock, Some(60)),
+        ("Fri, 31 Dec 9999 23:59:59 GMT", None, Some(86_400)),
+        ("Sun, 06 Nov 1994 07:50:37 GMT", None, None),
+        ("0", None, None),
+        ("-5", None, None),
+        ("soon", None, None),
+        ("", None, None),
+    ] {
+        let mut headers = HeaderMap::new();
+        headers.insert(header::RETRY_AFTER, value.parse().unwrap());
+        headers.extend(date.map(|date| (header::DATE, date.parse().unwrap())));
+        assert_eq!(retry_after(&headers, now), expected, "{value}");
+    }
+}
+
+/// The proxy for a URL, in an environment given as `NAME=VALUE;…`. Nothing is contacted.
+fn proxy_for(url: &str, env: &str) -> Option<Setting> {
+    let pairs = || env.split(';').filter_map(|pair| pair.split_once('='));
+    let lookup = |name: &str| Some(pairs().find(|pair| pair.0 == name)?.1.to_owned());
+    Setting::choose(&Address::parse(url).unwrap(), lookup)
+}
+
+#[test]
+fn a_proxy_is_chosen_by_scheme() {
+    let all = "ALL_PROXY=p;all_proxy=p;HTTPS_PROXY=p;https_proxy=p;HTTP_PROXY=p;http_proxy=p";
+    for (url, env, expected) in [
+        ("http://a", all, Some("http_proxy")),
+        ("https://a", all, Some("https_proxy")),
+        (
+            "https://a",
+            "https_proxy=;HTTPS_PROXY=p;all_proxy=p",
+            Some("HTTPS_PROXY"),
+        ),
+        ("https://a", "http_proxy=p;ALL_PROXY=p", Some("ALL_PROXY")),
+        ("https://a", "http_proxy=p", None),
+        ("http://a", "https_proxy=p;HTTP_PROXY=p", None),
+        ("http://a", "http_proxy=p;NO_PROXY=a", None),
+        (
+            "http://a",
+            "http_proxy=p;NO_PROXY=a;no_proxy=b",
+            Some("http_proxy"),
+        ),
+        ("http://localhost:1", all, None),
+    ] {
+        let chosen = proxy_for(url, env).map(|setting| setting.variable);
+        assert_eq!(chosen, expected, "{url} with {env}");
+    }
+}
+
+#[test]
+fn no_proxy_lists_domains_and_networks() {
+    for (host, list, is_direct) in [
+        ("a.example", " * ", true),
+        ("a.example", "b.example, a.example ,c", true),
+        ("a.example:8080", "b.example A.EXAMPLE", true),
+        ("x.a.example", "a.example", true),
+        ("a.example.", ".a.example", true),
+        ("x.a.example", "*.a.example.", true),
+        ("xa.example", "a.example", false),
+        ("a.example", "b,,*,.", false),
+        ("192.0.2.7", "192.0.2.7", true),
+        ("192.0.2.7", "192.0.2.0/29", true),
+        ("192.0.2.8", "192.0.2.0/29, 2.8, 192.0.2.8/33, ::/0", false),
+        ("[2001:db8::1]", "2001:db8::/32", true),
+        ("[2001:db8::1]", "2001:db8::2", false),
+    ] {
+        let env = format!("all_proxy=p;no_proxy={list}");
+        let chosen = proxy_for(&format!("http://{host}"), &env);
+        assert_eq!(chosen.is_none(), is_direct, "{host} in {list}");
+    }
+}
+
+#[test]
+fn a_proxys_url_is_read_with_curls_defaults_or_refused() {
+    for (url, expected) in [
+        ("p", Some("HTTP p 1080")),
+        (" http://me:p%40ss@p:3128/ ", Some("HTTP p 3128")),
+        ("https://p", Some("HTTPS p 443")),
+        ("socks5h://[::1]", Some("SOCKS5h [::1] 1080")),
+        ("ftp://p", None),
+        ("http://p:port", None),
+        ("http://", None),
+    ] {
+        let setting = proxy_for("http://a", &format!("all_proxy={url}")).unwrap();
+        let parts = |it: ureq::Proxy| format!("{} {} {}", it.protocol(), it.host(), it.port());
+        assert_eq!(setting.proxy().map(parts).as_deref(), expected, "{url}");
     }
 }

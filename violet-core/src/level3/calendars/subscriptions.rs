@@ -25,8 +25,20 @@ pub(crate) struct Feed {
     /// Why that attempt failed.
     pub(crate) error: Option<String>,
     pub(crate) good: Option<GoodCopy>,
+    /// How long after `tried` the server has asked to wait. It is stored as a [`RetryAfter`].
+    #[serde(skip)]
+    pub(crate) retry_after_seconds: Option<u64>,
 }
 postcard_tuple!(Feed, table 0, Detail, key Digest);
+
+/// The pause that a feed's server has asked for, under the feed's key.
+#[derive(Serialize, Deserialize)]
+struct RetryAfter {
+    /// The attempt that got this answer. Violet 0.1 notes later ones without removing the record.
+    tried: DateTime<Utc>,
+    seconds: u64,
+}
+postcard_tuple!(RetryAfter, table 1, Detail, key Digest);
 
 /// The last fetch that succeeded.
 #[derive(Clone, Serialize, Deserialize)]
@@ -46,7 +58,8 @@ pub(crate) struct Validators {
     pub(crate) last_modified: Option<String>,
 }
 
-/// Changes whenever a calendar's events do.
+/// Changes whenever a calendar's events do. It is the next serial number, and the count of events
+/// mixed with the last commit's id, which differs in a restored copy that has caught up in number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Edition(u64, u64);
 
@@ -72,7 +85,16 @@ impl Feed {
             tried: None,
             error: None,
             good: None,
+            retry_after_seconds: None,
         }
+    }
+
+    /// Adds to a stored feed what the second table has of it.
+    async fn completed(mut self, store: &mut TupleStore<OpenFile<'_>>) -> Result<Self, Fault> {
+        let pause = store.get::<RetryAfter>(&key(&self.calendar)).await?;
+        let pause = pause.filter(|pause| Some(pause.tried) == self.tried);
+        self.retry_after_seconds = pause.map(|pause| pause.seconds);
+        Ok(self)
     }
 }
 
@@ -93,8 +115,10 @@ impl Calendars {
 
     /// All of them, by calendar.
     pub(crate) async fn feeds(&mut self) -> Result<Vec<Feed>, Fault> {
-        let stored = self.feed_store(Lock::Read).await?.all::<Feed>().await?;
-        let mut feeds: Vec<_> = stored.into_iter().map(|(_, feed)| feed).collect();
+        let (mut store, mut feeds) = (self.feed_store(Lock::Read).await?, Vec::new());
+        for (_, feed) in store.all::<Feed>().await? {
+            feeds.push(feed.completed(&mut store).await?);
+        }
         feeds.sort_by(|a, b| a.calendar.cmp(&b.calendar));
         Ok(feeds)
     }
@@ -113,11 +137,13 @@ impl Calendars {
             return Ok(None);
         }
         let mut store = self.feed_store(self.write_lock).await?;
-        let feed = store.get(&key(name)).await?;
-        if feed.is_some() {
-            store.set::<Feed>(key(name), None).await?;
-        }
-        Ok(feed)
+        let Some(feed) = store.get::<Feed>(&key(name)).await? else {
+            return Ok(None);
+        };
+        let feed = feed.completed(&mut store).await?;
+        store.set::<Feed>(key(name), None).await?;
+        store.set::<RetryAfter>(key(name), None).await?;
+        Ok(Some(feed))
     }
 
     /// Enters a feed, in place of any other of its calendar.
@@ -131,12 +157,16 @@ impl Calendars {
             self.workspace.set_body(&file(), Some(body));
         }
         let mut store = self.feed_store(self.write_lock).await?;
+        let pause = feed.tried.zip(feed.retry_after_seconds);
+        let pause = pause.map(|(tried, seconds)| RetryAfter { tried, seconds });
+        store.set(key(&feed.calendar), pause).await?;
         Ok(store.set(key(&feed.calendar), Some(feed)).await?)
     }
 
     /// The edition of a locked calendar that exists.
     pub(crate) async fn edition(&mut self, name: &Name) -> Result<Edition, Fault> {
-        let calendar = self.calendar(name).await?;
-        Ok(Edition(calendar.next_serial(), calendar.len()))
+        let mut calendar = self.calendar(name).await?;
+        let state = calendar.len() ^ calendar.last_commit().await?;
+        Ok(Edition(calendar.next_serial(), state))
     }
 }

@@ -2,13 +2,14 @@
 
 use hyper::StatusCode;
 use roxmltree::Node;
-use violet_core::{Content, Reply, Request, ResourceRequest, Settings};
+use violet_core::{Content, Reply, Request, ResourceRequest, Right, Settings};
 
 use super::exchange::{Exchange, taken, unexpected};
 use super::failure::{Answer, CALENDAR, Failure, TEXT, XML, respond};
 use super::multistatus::{Multistatus, propstat};
 use super::path::Target;
 use super::properties::is_live;
+use super::resources::tagged;
 use super::xml::{self, Name};
 use super::{filter, headers};
 
@@ -75,7 +76,8 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
         _ => return Err(taken()),
     };
     let is_plain = exchange.request.method() == "MKCOL";
-    let document = exchange.document()?;
+    let body = exchange.xml_body()?;
+    let document = body.document()?;
     let updates = match document.as_ref().map(|document| document.root_element()) {
         None => Vec::new(),
         Some(root) if xml::is(root, "C:mkcalendar") || xml::is(root, "D:mkcol") => updates(root)?,
@@ -85,12 +87,12 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
         }
     };
     let (mut settings, mut zone, mut is_calendar) = (Settings::default(), None, !is_plain);
+    let mut takes_events = true;
     for update in &updates {
         let element = update.element;
         match &*update.name.prefixed {
             "D:resourcetype" => is_calendar = xml::child(element, "C:calendar").is_some(),
-            // It holds events whatever is asked, and says so. Some clients give up at a refusal.
-            "C:supported-calendar-component-set" => {}
+            "C:supported-calendar-component-set" => takes_events = includes_events(element),
             name => {
                 if name == "C:calendar-timezone" {
                     zone = filter::zone(element);
@@ -100,11 +102,15 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
             }
         }
     }
-    if !is_calendar {
+    if !is_calendar || !takes_events {
         match exchange.describe(&address) {
             Ok(_) => return Err(taken()),
             Err(failure) if failure.status != StatusCode::NOT_FOUND => return Err(failure),
             Err(_) => {}
+        }
+        if is_calendar {
+            let why = "a calendar holds events, and no tasks or journal entries";
+            return Err(Failure::forbidden("C:supported-calendar-component", why));
         }
         let why = "the only collections that can be made are calendars";
         return Err(Failure::forbidden("D:valid-resourcetype", why));
@@ -117,20 +123,35 @@ pub(super) fn make(exchange: &mut Exchange, target: &Target) -> Answer {
     Ok(respond(StatusCode::CREATED, XML, ""))
 }
 
+/// Whether a `supported-calendar-component-set` allows events. An app that asks for tasks as well
+/// gets a calendar of events. Apple's apps ask for one of tasks alone whenever they find none, and
+/// would leave a stray calendar behind each time.
+fn includes_events(set: Node) -> bool {
+    let names = xml::children(set, "C:comp").filter_map(|comp| comp.attribute("name"));
+    let mut names = names.peekable();
+    names.peek().is_none() || names.any(|name| name.eq_ignore_ascii_case("VEVENT"))
+}
+
 /// Sets all the properties or none. macOS sets some on everything that it sees and stops at a 403,
 /// so what cannot be set is a 409, or a 404 where there is no place for it.
 pub(super) fn patch(exchange: &mut Exchange, target: &Target) -> Answer {
-    let document = exchange.document()?;
+    let body = exchange.xml_body()?;
+    let document = body.document()?;
     let root = document.as_ref().map(|document| document.root_element());
     let root = root.filter(|root| xml::is(*root, "D:propertyupdate"));
     let updates = root.map(updates).transpose()?.filter(|all| !all.is_empty());
     let updates = updates.ok_or_else(|| Failure::bad("the body is to be a DAV:propertyupdate"))?;
     let mut settings = Settings::default();
     let faults: Vec<_> = (updates.iter().map(|one| one.enter(&mut settings).err())).collect();
+    let sent = exchange.request.headers();
     let (others, why) = match target {
         Target::Calendar(address) if faults.iter().all(Option::is_none) => {
-            let address = address.clone();
-            match exchange.ask(ResourceRequest::Set { address, settings }) {
+            let request = ResourceRequest::SetIf {
+                address: address.clone(),
+                settings,
+                condition: headers::condition(sent),
+            };
+            match exchange.ask(request) {
                 Ok(_) => (StatusCode::OK, None),
                 Err(Failure {
                     status: StatusCode::FORBIDDEN | StatusCode::BAD_REQUEST,
@@ -141,14 +162,19 @@ pub(super) fn patch(exchange: &mut Exchange, target: &Target) -> Answer {
             }
         }
         Target::Calendar(address) => {
-            exchange.describe(address)?;
+            headers::require_condition(sent, Some(&exchange.describe(address)?.token))?;
             (StatusCode::FAILED_DEPENDENCY, None)
         }
         Target::Resource(address, name) => {
-            exchange.select_one(address, name, Content::None)?;
+            let listing = exchange.select_one(address, name, Content::None)?;
+            let tag = listing.resources.first().map(|resource| &*resource.tag);
+            headers::require_condition(sent, tag)?;
             (StatusCode::NOT_FOUND, None)
         }
-        _ => (StatusCode::NOT_FOUND, None),
+        _ => {
+            headers::require_condition(sent, None)?;
+            (StatusCode::NOT_FOUND, None)
+        }
     };
     let mut outcomes = String::new();
     for (update, fault) in updates.iter().zip(faults) {
@@ -165,11 +191,21 @@ pub(super) fn patch(exchange: &mut Exchange, target: &Target) -> Answer {
 
 /// All its events in one file.
 pub(super) fn export(exchange: &mut Exchange, address: &str) -> Answer {
-    let view = Some(exchange.describe(address)?.info.name);
-    match exchange.call(&Request::Export { view })? {
-        Reply::Exported(file) => Ok(respond(StatusCode::OK, CALENDAR, file)),
-        _ => Err(unexpected()),
+    let (before, sent) = (exchange.describe(address)?, exchange.request.headers());
+    // Without the right, the export's refusal comes before any condition.
+    if before.info.right >= Right::Read && headers::is_unchanged(sent, Some(&before.token))? {
+        return tagged(StatusCode::NOT_MODIFIED, &before.token, "");
     }
+    let view = Some(before.info.name);
+    let Reply::Exported(file) = exchange.call(&Request::Export { view })? else {
+        return Err(unexpected());
+    };
+    // The export is a transaction of its own, so a commit may have come in between.
+    if exchange.describe(address)?.token == before.token {
+        return tagged(StatusCode::OK, &before.token, file);
+    }
+    headers::is_unchanged(sent, None)?;
+    Ok(respond(StatusCode::OK, CALENDAR, file))
 }
 
 pub(super) fn delete(exchange: &mut Exchange, address: &str) -> Answer {

@@ -2,15 +2,14 @@
 
 use hyper::body::Bytes;
 use hyper::{Request, StatusCode};
-use roxmltree::Document;
 use violet_core::{
-    Client, Collection, Content, Listing, Objection, Reply, ResourceReply, ResourceRequest,
-    Selection, Unfit,
+    Client, Collection, Content, Error, Listing, Objection, Refusal, Reply, ResourceReply,
+    ResourceRequest, Selection, Unfit,
 };
 
+use super::body::XmlBody;
 use super::failure::Failure;
 use super::path::Target;
-use super::xml;
 
 pub(super) struct Exchange<'a> {
     pub(super) request: &'a Request<Bytes>,
@@ -27,18 +26,8 @@ impl<'a> Exchange<'a> {
         }
     }
 
-    /// The body as XML, unless it is empty.
-    pub(super) fn document(&self) -> Result<Option<Document<'a>>, Failure> {
-        let body = self.request.body();
-        if body.len() > xml::MAX_BYTES {
-            let limit = "a body of XML has at most 4 MiB";
-            return Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, limit));
-        }
-        let text = str::from_utf8(body).map_err(|_| Failure::bad("the XML is not UTF-8"))?;
-        match text.trim_start() {
-            "" => Ok(None),
-            text => xml::parse(text).map(Some).map_err(Failure::bad),
-        }
+    pub(super) fn xml_body(&self) -> Result<XmlBody<'a>, Failure> {
+        XmlBody::decode(self.request.body())
     }
 
     pub(super) fn href(&self, target: &Target) -> String {
@@ -46,7 +35,25 @@ impl<'a> Exchange<'a> {
     }
 
     pub(super) fn call(&mut self, request: &violet_core::Request) -> Result<Reply, Failure> {
-        Ok(self.session.call(request, &mut |_| ())?)
+        let reply = self.session.call(request, &mut |_| ());
+        Ok(reply.inspect_err(|error| self.log_taken_room(error))?)
+    }
+
+    /// Some apps never show this refusal, so the log may be the only trace of it. It leaves out the
+    /// error's message, which quotes the events' titles.
+    fn log_taken_room(&self, error: &Error) {
+        let Some(Refusal::Taken(taken)) = error.refusal.as_deref() else {
+            return;
+        };
+        for (room, _) in &taken.by {
+            let start = taken.wanted.from;
+            tracing::warn!(
+                user = self.user,
+                room,
+                ?start,
+                "refused a booking of a taken room"
+            );
+        }
     }
 
     /// Any reply but an objection.
@@ -141,7 +148,7 @@ pub(super) fn taken() -> Failure {
 }
 
 pub(super) fn unknown_token() -> Failure {
-    let message = "the token is too old, or of another calendar; sync without one";
+    let message = "the token is too old, or of another calendar or a copy of it; sync without one";
     Failure::forbidden("D:valid-sync-token", message)
 }
 

@@ -35,6 +35,25 @@ pub(super) fn condition(headers: &HeaderMap) -> Condition {
     }
 }
 
+/// Checks `If-Match` against the tag of something that exists, and says whether `If-None-Match`
+/// names it. `None` stands for a collection without a tag, which only `*` matches.
+pub(super) fn is_unchanged(headers: &HeaderMap, tag: Option<&str>) -> Result<bool, Failure> {
+    let Condition { matches, differs } = condition(headers);
+    let names_it = |tags: Tags| tags == Tags::Any || tags.include(tag);
+    match matches.is_none_or(names_it) {
+        true => Ok(differs.is_some_and(names_it)),
+        false => Err(Failure::condition_fails()),
+    }
+}
+
+/// Checks both headers, for a method that writes.
+pub(super) fn require_condition(headers: &HeaderMap, tag: Option<&str>) -> Result<(), Failure> {
+    match is_unchanged(headers, tag)? {
+        true => Err(Failure::condition_fails()),
+        false => Ok(()),
+    }
+}
+
 fn tags(headers: &HeaderMap, name: HeaderName, takes_weak: bool) -> Option<Tags> {
     headers.get(&name)?;
     let lines = headers.get_all(name).into_iter();

@@ -5,11 +5,12 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `xml`, `path`, `headers`, `filter` | reading requests |
+//! | `body`, `xml`, `path`, `headers`, `filter` | reading requests |
 //! | `failure`, `multistatus`, `properties` | writing responses |
 //! | `exchange` | one request, and the session that answers it |
 //! | `propfind`, `reports`, `collections`, `resources` | the methods |
 
+mod body;
 mod collections;
 mod exchange;
 mod failure;

@@ -1,5 +1,8 @@
 //! Which properties a request wants, and their values.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
 use hyper::StatusCode;
 use roxmltree::Node;
 use violet_core::{CalendarInfo, Collection, Content, Listing, Resource, Right};
@@ -16,6 +19,9 @@ pub(super) const TOKEN_SCHEME: &str = "urn:violet:sync:";
 const MAX_NAME_BYTES: usize = 16 << 10;
 const MAX_RESOURCE_BYTES: usize = 16 << 20;
 const EVENTS: &str = "<C:comp name=\"VEVENT\"/>";
+/// An app reads back the value that it has set. Otherwise this is the calendar's zone. It is long,
+/// so `allprop` leaves it out.
+const TIMEZONE: &str = "C:calendar-timezone";
 
 /// The properties that `allprop` stands for.
 const USUAL: [&str; 7] = [
@@ -81,6 +87,8 @@ pub(super) struct Wanted {
     names: Vec<Name>,
     extent: Extent,
     pub(super) content: Content,
+    /// The values of `calendar-timezone` by zone: they are slow to make, and calendars share them.
+    zones: RefCell<BTreeMap<String, Option<String>>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -119,7 +127,19 @@ impl Wanted {
             names,
             extent,
             content,
+            zones: RefCell::default(),
         })
+    }
+
+    /// The XML inside `calendar-timezone`, if that is the name and no app has set it.
+    fn zone(&self, name: &Name, subject: Subject) -> Option<String> {
+        let (TIMEZONE, Subject::Calendar(collection)) = (&*name.prefixed, subject) else {
+            return None;
+        };
+        let mut zones = self.zones.borrow_mut();
+        let known = zones.entry(collection.info.zone.clone());
+        let make = || collection.zone_file().map(|file| xml::escape(&file));
+        known.or_insert_with(make).clone()
     }
 
     pub(super) fn tell(
@@ -132,7 +152,10 @@ impl Wanted {
         let (mut found, mut missing, notes) = (String::new(), String::new(), subject.notes());
         let element = |name: &Name| match subject.value(&name.prefixed, user) {
             Some(value) => Some(name.around(&value)),
-            None => Some(notes.iter().find(|(noted, _)| noted == name)?.1.clone()),
+            None => match notes.iter().find(|(noted, _)| noted == name) {
+                Some((_, element)) => Some(element.clone()),
+                None => Some(name.around(&self.zone(name, subject)?)),
+            },
         };
         for name in &self.names {
             match element(name) {
@@ -141,9 +164,11 @@ impl Wanted {
             }
         }
         if self.extent != Extent::Named {
-            let named = NAMED.iter().filter(|_| self.extent == Extent::AllNames);
+            let named = NAMED.iter().chain([&TIMEZONE]);
+            let named = named.filter(|_| self.extent == Extent::AllNames);
             let live = USUAL.iter().chain(named).map(|name| Name::known(name));
-            let all = live.chain(notes.iter().map(|(name, _)| name.clone()));
+            let noted = notes.iter().map(|(name, _)| name.clone());
+            let all = live.chain(noted.filter(|name| name.prefixed != TIMEZONE));
             for name in all.filter(|name| !self.names.contains(name)) {
                 match element(&name) {
                     Some(_) if self.extent == Extent::AllNames => found += &name.around(""),

@@ -11,7 +11,8 @@ use super::properties::{Subject, Wanted};
 use super::xml;
 
 pub(super) fn answer(exchange: &mut Exchange, target: &Target) -> Answer {
-    let (document, user) = (exchange.document()?, exchange.user);
+    let (body, user) = (exchange.xml_body()?, exchange.user);
+    let document = body.document()?;
     let root = document.as_ref().map(|document| document.root_element());
     if root.is_some_and(|root| !xml::is(root, "D:propfind")) {
         return Err(Failure::bad("the body of a PROPFIND is a DAV:propfind"));

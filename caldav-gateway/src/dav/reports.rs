@@ -16,7 +16,8 @@ use super::properties::{Subject, TOKEN_SCHEME, Wanted};
 use super::{filter, xml};
 
 pub(super) fn answer(exchange: &mut Exchange, target: &Target) -> Answer {
-    let document = exchange.document()?;
+    let body = exchange.xml_body()?;
+    let document = body.document()?;
     let document = document.ok_or_else(|| Failure::bad("a REPORT needs a body"))?;
     let report = document.root_element();
     match (&*xml::Name::of(report).prefixed, target) {

@@ -14,17 +14,13 @@ pub(super) fn get(exchange: &mut Exchange, address: &str, name: &str) -> Answer 
     let mut listing = exchange.select_one(address, name, Content::Whole)?;
     let resource = listing.resources.pop().ok_or_else(unexpected)?;
     let (tag, file) = (&*resource.tag, resource.file.unwrap_or_default());
-    let (condition, own) = (headers::condition(exchange.request.headers()), Some(tag));
-    if condition.matches.is_some_and(|tags| !tags.include(own)) {
-        return Err(Failure::condition_fails());
-    }
-    match condition.differs.is_some_and(|tags| tags.include(own)) {
+    match headers::is_unchanged(exchange.request.headers(), Some(tag))? {
         true => tagged(StatusCode::NOT_MODIFIED, tag, ""),
         false => tagged(StatusCode::OK, tag, file),
     }
 }
 
-fn tagged(status: StatusCode, tag: &str, file: impl Into<Bytes>) -> Answer {
+pub(super) fn tagged(status: StatusCode, tag: &str, file: impl Into<Bytes>) -> Answer {
     let mut response = respond(status, CALENDAR, file);
     let tag = HeaderValue::try_from(headers::quoted(tag)).map_err(|_| unexpected())?;
     response.headers_mut().insert(ETAG, tag);

@@ -5,7 +5,6 @@
 
 use roxmltree::{Document, Node};
 
-pub(super) const MAX_BYTES: usize = 4 << 20;
 const MAX_DEPTH: usize = 32;
 const MAX_ELEMENTS: usize = 100_000;
 /// The most attributes, with namespaces, on an element and all those around it.

@@ -72,8 +72,11 @@ fn unusable(path: &Path, why: impl Display) -> Error {
 
 pub(super) struct Tls {
     certificate: Certificate,
+    /// When the files were modified that `acceptor` was made of.
     modified: [Option<SystemTime>; 2],
     acceptor: TlsAcceptor,
+    /// Why the files could not be used at the last attempt, so that each cause is logged once.
+    failure: Option<String>,
 }
 
 impl Tls {
@@ -82,16 +85,25 @@ impl Tls {
             modified: certificate.modified(),
             acceptor: certificate.read()?,
             certificate,
+            failure: None,
         })
     }
 
-    /// For the files as they are now, or else as they last were when they could be used.
+    /// For the files as they are now, or else as they last were when they could be used. Files
+    /// that could not are read again each time, since mending their permissions changes no date.
     pub(super) fn acceptor(&mut self) -> TlsAcceptor {
         let modified = self.certificate.modified();
-        if std::mem::replace(&mut self.modified, modified) != modified {
+        if modified != self.modified || self.failure.is_some() {
             match self.certificate.read() {
-                Ok(acceptor) => self.acceptor = acceptor,
-                Err(error) => tracing::warn!(%error, "going on with the earlier certificate"),
+                Ok(acceptor) => {
+                    (self.acceptor, self.modified, self.failure) = (acceptor, modified, None);
+                    tracing::info!("using the renewed certificate");
+                }
+                Err(error) if self.failure.as_ref() == Some(&error.message) => {}
+                Err(error) => {
+                    tracing::warn!(%error, "going on with the earlier certificate");
+                    self.failure = Some(error.message);
+                }
             }
         }
         self.acceptor.clone()

@@ -55,9 +55,12 @@ def print_findings(url: str, user: str, password: str) -> None:
     """
     from caldav import DAVClient
     from caldav_server_tester.checker import ServerQuirkChecker
+    from caldav_server_tester.checks import TEST_CALENDAR_CAL_ID
 
     logging.disable(logging.ERROR)
     with DAVClient(url=url, username=user, password=password, enable_rfc6764=False) as client:
+        # The tester stops if it is refused a calendar for tasks alone, but takes one that it finds.
+        client.principal().make_calendar(cal_id=f"{TEST_CALENDAR_CAL_ID}_tasks")
         checker = ServerQuirkChecker(client)
         checker.check_all()
         checker.cleanup(force=True)

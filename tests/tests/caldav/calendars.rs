@@ -50,13 +50,28 @@ fn an_app_finds_the_calendars_from_the_bare_address() {
 }
 
 #[test]
-fn a_calendar_that_is_asked_to_hold_tasks_holds_events_and_says_so() {
-    let Site { phone, .. } = &mut Site::new();
+fn a_calendar_for_tasks_alone_is_refused_and_not_made() {
+    let Site { phone, home, .. } = &mut Site::new();
     let offered = phone.property("", "c:supported-calendar-component-sets");
     assert!(offered.ends_with("VEVENT"), "{offered}");
     let tasks = "<c:supported-calendar-component-set><c:comp name='VTODO'/>\
         </c:supported-calendar-component-set>";
-    let body = xml("c:mkcalendar", &set(tasks));
+    let kind = "<resourcetype><collection/><c:calendar/></resourcetype>";
+    let calendars = home.json(&["calendar", "list"]);
+    for (method, body) in [
+        ("MKCALENDAR", xml("c:mkcalendar", &set(tasks))),
+        ("MKCOL", xml("mkcol", &set(&format!("{tasks}{kind}")))),
+    ] {
+        for body in [body.replace("VTODO", "VJOURNAL"), body] {
+            let refused = phone.send(&format!("{method} tasks/"), &[], &body);
+            assert_refused(&refused, 403, "supported-calendar-component");
+            assert_eq!(phone.status(&format!("{method} Work.local/"), &body), 405);
+        }
+    }
+    assert_eq!(home.json(&["calendar", "list"]), calendars);
+
+    let both = tasks.replace("/>", "/><c:comp name='VEVENT'/>");
+    let body = xml("c:mkcalendar", &set(&both));
     assert_eq!(phone.status("MKCALENDAR tasks/", &body), 201);
     let held = phone.property("tasks/", "c:supported-calendar-component-set");
     assert_eq!(held, "VEVENT");
@@ -184,4 +199,97 @@ fn properties_are_set_together_or_not_at_all_and_never_with_a_403() {
         left.0[0].found,
         [("displayname".into(), "Work.local".into())].into()
     );
+}
+
+#[test]
+fn conditions_hold_for_getting_a_calendar_and_for_setting_its_properties() {
+    let Site { phone, .. } = &mut Site::new();
+    let stale = phone.property("Work.local/", "getetag");
+    phone.put("Work.local/a.ics", &event("a", 1, "One"));
+    let tag = phone.property("Work.local/", "getetag");
+    let mut name = "Work.local".to_owned();
+    for (index, (header, get, patch)) in [
+        (("If-Match", &*stale), 412, 412),
+        (("If-Match", &tag), 200, 207),
+        (("If-Match", &format!("W/{tag}")), 412, 412),
+        (("If-Match", "*"), 200, 207),
+        (("If-None-Match", &tag), 304, 412),
+        (("If-None-Match", &stale), 200, 207),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let got = phone.send("GET Work.local/", &[header], "");
+        assert_eq!(got.status, get, "{header:?}");
+        assert_eq!(got.header("etag"), (get != 412).then_some(&*tag));
+        let body = xml(
+            "propertyupdate",
+            &set(&format!("<displayname>{index}</displayname>")),
+        );
+        let patched = phone.send("PROPPATCH Work.local/", &[header], &body);
+        assert_eq!(patched.status, patch, "{header:?}");
+        if patch == 207 {
+            name = index.to_string();
+        }
+        assert_eq!(phone.property("Work.local/", "displayname"), name);
+    }
+    let body = xml("propertyupdate", &set("<getetag>1</getetag>"));
+    for path in ["", "Work.local/", "Work.local/a.ics"] {
+        for (tag, status) in [(&*stale, 412), ("*", 207)] {
+            let patched = phone.send(&format!("PROPPATCH {path}"), &[("If-Match", tag)], &body);
+            assert_eq!(patched.status, status, "{path}");
+        }
+    }
+}
+
+#[test]
+fn xml_may_be_utf_16_in_either_order_with_or_without_a_mark() {
+    let Site { phone, .. } = &mut Site::new();
+    let path = format!("{}Work.local/", phone.home);
+    for (order, bytes) in [u16::to_le_bytes, u16::to_be_bytes].into_iter().enumerate() {
+        for mark in ["", "\u{feff}"] {
+            let name = format!("Büro 🗓 {order} {}", mark.len());
+            let text = xml(
+                "propertyupdate",
+                &set(&format!("<displayname>{name}</displayname>")),
+            );
+            let text = mark.to_owned() + &text.replace("?>", " encoding='UTF-16'?>");
+            let body = Vec::from_iter(text.encode_utf16().flat_map(bytes));
+            assert_eq!(phone.app.send("PROPPATCH", &path, &[], &body).status, 207);
+            assert_eq!(phone.property("Work.local/", "displayname"), name);
+            for tail in [&[0][..], &bytes(0xd800)] {
+                let damaged = [&body, tail].concat();
+                assert_eq!(phone.app.send("PROPPATCH", &path, &[], damaged).status, 400);
+            }
+        }
+    }
+}
+
+#[test]
+fn calendar_timezone_is_the_calendars_zone_unless_an_app_has_set_it() {
+    let Site { phone, home, .. } = &mut Site::new();
+    home.ok(&["calendar", "create", "Far", "--zone", "Asia/Tokyo"]);
+    let listed = phone.find("", "1", "<c:calendar-timezone/>");
+    assert_eq!(listed.0[0].failed["calendar-timezone"], 404);
+    let [far, work] = [1, 3].map(|index| &listed.0[index].found["calendar-timezone"]);
+    assert!(far.contains("\r\nTZID:Asia/Tokyo\r\n"), "{far}");
+    assert!(work.starts_with("BEGIN:VCALENDAR\r\nVERSION:2.0\r\n"));
+    assert!(work.contains("\r\nTZID:Europe/Berlin\r\n"), "{work}");
+    assert!(work.contains("\r\nTZOFFSETTO:+0200\r\n"), "{work}");
+    assert!(work.ends_with("END:VTIMEZONE\r\nEND:VCALENDAR\r\n"));
+
+    for is_set in [false, true] {
+        if is_set {
+            let own = work.replace("Violet", "Phone").replace('\r', "");
+            phone.patch(
+                "Work.local/",
+                &format!("<c:calendar-timezone>{own}</c:calendar-timezone>"),
+            );
+            assert_eq!(phone.property("Work.local/", "c:calendar-timezone"), own);
+        }
+        for (extent, count) in [("<allprop/>", 0), ("<propname/>", 1)] {
+            let all = phone.send("PROPFIND Work.local/", &[], &xml("propfind", extent));
+            assert_eq!(all.body.matches("calendar-timezone").count(), count);
+        }
+    }
 }

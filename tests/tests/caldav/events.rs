@@ -1,6 +1,8 @@
 //! Putting, getting, moving and deleting events, beside the terminal.
 
-use crate::site::{Multistatus, Site, assert_refused, event, series};
+use tests::{Gateway, Home};
+
+use crate::site::{Multistatus, Phone, Site, assert_refused, event, series};
 
 const MARCH: [&str; 4] = ["--from", "2027-03-01", "--to", "2027-04-01"];
 
@@ -204,4 +206,22 @@ fn a_room_takes_no_file_in_which_another_app_could_read_a_taken_time() {
         "Room.local/b.ics",
         &series("b", &[&moved(free), &moved(free)]),
     );
+}
+
+#[test]
+fn a_taken_room_is_logged_without_the_events_text() {
+    let home = Home::new();
+    home.ok(&["calendar", "create", "Room", "--exclusive"]);
+    let gateway = Gateway::start(&home);
+    let mut phone = Phone::new(&gateway, &home);
+    phone.put("Room.local/a.ics", &event("secret-a", 1, "secret"));
+    let clash = event("secret-b", 1, "secret");
+    assert_eq!(phone.status("PUT Room.local/secret.ics", &clash), 403);
+    gateway.terminate();
+    let log = gateway.finish().stderr;
+    let line = format!(
+        "WARN refused a booking of a taken room user={:?} room=\"Room.local\" start=2027-03-01T09:00:00Z",
+        phone.app.user
+    );
+    assert!(log.contains(&line) && !log.contains("secret"), "{log}");
 }

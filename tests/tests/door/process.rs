@@ -1,5 +1,6 @@
 //! `violet caldav` as a process: its flags, its certificate, its agent and its end.
 
+use std::fs::{self, File};
 use std::io::{self, BufReader, Write};
 use std::net::TcpStream;
 use std::sync::Arc;
@@ -100,6 +101,31 @@ fn it_speaks_tls_and_takes_up_a_renewed_certificate() {
         knock_over_tls(&app, &certify(&home, "site")).is_ok()
     });
     assert!(knock_over_tls(&app, &first).is_err());
+}
+
+#[test]
+fn a_renewed_key_that_was_unreadable_is_tried_again_though_its_date_is_the_same() {
+    let home = Home::new();
+    let first = certify(&home, "site");
+    let gateway = Gateway::with_flags(&home, &["--tls-cert", "site.crt", "--tls-key", "site.key"]);
+    let (app, second) = (gateway.app(&home), certify(&home, "site"));
+    let path = home.path().with_file_name("site.key");
+    let key = fs::read(&path).unwrap();
+    // Permissions would not stop root, so the content stands in for them.
+    let replace = |content: &[u8]| {
+        let mut file = File::create(&path).unwrap();
+        file.write_all(content).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH).unwrap();
+    };
+    replace(b"unreadable");
+    for _ in 0..2 {
+        assert_eq!(knock_over_tls(&app, &first).unwrap(), 200);
+    }
+    replace(&key);
+    assert_eq!(knock_over_tls(&app, &second).unwrap(), 200);
+    gateway.terminate();
+    let log = gateway.finish().stderr;
+    assert_eq!(log.matches("the earlier certificate").count(), 1, "{log}");
 }
 
 #[test]

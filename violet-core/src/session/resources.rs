@@ -166,6 +166,15 @@ impl Serving<'_> {
                 let name = self.find(address, Intent::Write).await?;
                 self.set(&name, None, settings).await?
             }
+            Asked::SetIf {
+                address,
+                settings,
+                condition,
+            } => {
+                let name = self.find(address, Intent::Write).await?;
+                self.require(&name, condition).await?;
+                self.set(&name, None, settings).await?
+            }
             Asked::Delete { address, condition } => {
                 let name = self.find(address, Intent::Write).await?;
                 self.all.require(&name, Right::Owner).await?;
@@ -176,11 +185,7 @@ impl Serving<'_> {
                 {
                     return Err(Objection::NoCollection.into());
                 }
-                if *condition != Condition::default()
-                    && !condition.holds(Some(&resources::describe(self.all, &name).await?.token))
-                {
-                    return Err(Objection::ConditionFails.into());
-                }
+                self.require(&name, condition).await?;
                 self.apply(Change::DeleteCalendar { name }).await?;
                 ResourceReply::Done
             }
@@ -196,6 +201,16 @@ impl Serving<'_> {
         let name = self.find(address, Intent::Write).await?;
         self.all.require_writable(from_ref(&name)).await?;
         Ok(name)
+    }
+
+    /// Checks a condition on a whole calendar, whose tag is its token.
+    async fn require(&mut self, name: &Name, condition: &Condition) -> Result<(), Stop> {
+        if *condition != Condition::default()
+            && !condition.holds(Some(&resources::describe(self.all, name).await?.token))
+        {
+            return Err(Objection::ConditionFails.into());
+        }
+        Ok(())
     }
 
     async fn apply(&mut self, change: Change) -> Result<Applied, Fault> {

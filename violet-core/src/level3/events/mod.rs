@@ -38,6 +38,7 @@ mod syntax;
 mod tests;
 mod timing;
 mod write;
+mod zone_file;
 mod zones;
 
 pub(crate) use alarms::Alarms;
@@ -54,3 +55,4 @@ pub(crate) use read::{ReadError, ReadOptions, Reading, is_ambiguous, read, read_
 pub(crate) use recur::{Budget, TooMany};
 pub(crate) use schedule::{Occurrence, Schedule, Span};
 pub(crate) use write::{SingleWriter, Writer};
+pub(crate) use zone_file::zone_file;

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::level3::answers::CalendarInfo;
 use crate::level3::calendars::Properties;
-use crate::level3::events::{Filter, Unfit};
-use crate::level3::time::Window;
+use crate::level3::events::{Filter, Unfit, zone_file};
+use crate::level3::time::{Window, Zone};
 
 /// A calendar, as a collection of resources.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,6 +21,13 @@ pub struct Collection {
     pub token: String,
     /// What other programs keep with it. There is nothing for a user who may not read it.
     pub notes: BTreeMap<String, String>,
+}
+
+impl Collection {
+    /// An iCalendar file with the `VTIMEZONE` of the calendar's zone, if this program knows the zone.
+    pub fn zone_file(&self) -> Option<String> {
+        Zone::named(&self.info.zone).ok().as_ref().map(zone_file)
+    }
 }
 
 /// Changes to a collection's own properties.
@@ -147,7 +154,7 @@ pub enum Objection {
     UidConflict(String),
     /// The file is not one event.
     Unfit(Unfit),
-    /// The token is not of this calendar, or is too old.
+    /// The token is too old, or not of this calendar, or of a state that a restore has undone.
     UnknownToken,
     /// The answer would be over this limit.
     TooLarge(String),

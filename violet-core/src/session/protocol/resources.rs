@@ -60,6 +60,12 @@ pub enum ResourceRequest {
         address: String,
         condition: Condition,
     },
+    /// Does as `Set` if the condition holds for the calendar's token.
+    SetIf {
+        address: String,
+        settings: Settings,
+        condition: Condition,
+    },
 }
 
 /// The answer to a [`ResourceRequest`].

@@ -24,6 +24,10 @@ pub const HEARTBEAT: Duration = Duration::from_millis(400);
 pub(crate) const CLIENT_REST: Duration = Duration::from_secs(2);
 /// How long a remote client may be silent before its connection is closed.
 pub(crate) const CLIENT_SILENCE: Duration = Duration::from_secs(15);
+/// How long a small write may take before the server turns other processes away until it is done.
+pub(crate) const WRITE_LIMIT: Duration = Duration::from_secs(3);
+/// What is added to that for each page that is written or dropped: a second for 4 MiB.
+pub(crate) const WRITE_LIMIT_PER_PAGE: Duration = Duration::from_millis(1);
 
 /// How long a new connection has to finish its handshake and greeting.
 pub const HANDSHAKE: Duration = Duration::from_secs(10);

@@ -5,13 +5,26 @@
 
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::bounds::{CHECKPOINT_BYTES, CHECKPOINT_INTERVAL, FLUSH_LIMIT, LEISURE, SLICE_BYTES};
+use super::bounds::{CHECKPOINT_BYTES, CHECKPOINT_INTERVAL, LEISURE, SLICE_BYTES};
 use super::log::{Offset, Record, unpack};
 use super::state::{Core, Errand, State};
 use crate::store::{Batch, Contents, Operation, StoreError};
 
 /// The key of the record that says how far the pages have come. No key of a server's begins so.
 const POSITION: &[u8] = b"\xffposition";
+
+/// What a page adds to the work of a write, however well it was compressed in the log.
+const PAGE_WEIGHT: u64 = 1 << 10;
+
+/// What an operation counts for in a write's time limit, besides its bytes in the log.
+fn weight(operation: &Operation) -> u64 {
+    match operation {
+        Operation::Record(..) => 0,
+        // How many pages that drops is not known here.
+        Operation::File { size: 0, .. } => SLICE_BYTES,
+        Operation::File { pages, .. } => pages.len() as u64 * PAGE_WEIGHT,
+    }
+}
 
 fn position(offset: Option<Offset>) -> Operation {
     let value = offset.map_or(Vec::new(), |offset| offset.to_le_bytes().into());
@@ -44,6 +57,8 @@ struct Applier<'a> {
     read: Offset,
     unfinished: Vec<Operation>,
     checkpointed: Instant,
+    /// The [`weight`] of what was written since then.
+    unflushed: u64,
 }
 
 impl Core {
@@ -54,6 +69,7 @@ impl Core {
             read: self.state().points.applied,
             unfinished: Vec::new(),
             checkpointed: Instant::now(),
+            unflushed: 0,
         };
         while self.setup.role.keeps_pages() && !self.state().is_halted() {
             if let Err(cause) = applier.step().await {
@@ -165,12 +181,8 @@ impl Applier<'_> {
     }
 
     async fn store(&self, batch: Batch, bytes: u64) -> Result<(), StoreError> {
-        let slices = u32::try_from(1 + bytes / SLICE_BYTES)
-            .unwrap_or(u32::MAX)
-            .min(1000);
-        self.core
-            .within(FLUSH_LIMIT * slices, self.core.setup.pages.write(batch))
-            .await
+        let write = self.core.setup.pages.write(batch);
+        self.core.watch_write(bytes, write).await
     }
 
     async fn write(
@@ -179,14 +191,16 @@ impl Applier<'_> {
         offset: Option<Offset>,
         durable: bool,
     ) -> Result<(), StoreError> {
+        self.unflushed += operations.iter().map(weight).sum::<u64>();
         operations.push(position(offset));
         let batch = Batch::new(operations, durable);
         let stable = self.core.state().points.stable;
         // Wiping the pages takes as long as they are large.
         let bytes = offset.map_or(u64::MAX, |offset| offset.saturating_sub(stable));
-        self.store(batch, bytes).await?;
+        self.store(batch, bytes.saturating_add(self.unflushed))
+            .await?;
         if durable {
-            self.checkpointed = Instant::now();
+            (self.checkpointed, self.unflushed) = (Instant::now(), 0);
         }
         Ok(())
     }

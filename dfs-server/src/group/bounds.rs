@@ -18,8 +18,11 @@ pub(super) const PARCEL_LIMIT: Duration = Duration::from_secs(15);
 pub(super) const INTERREGNUM: Duration = Duration::from_millis(1500);
 /// The pause between two attempts to hand a view over to the designated primary.
 pub(super) const HANDOVER_PAUSE: Duration = Duration::from_secs(10);
-/// How long a write to the log, or each slice of one to the pages, may take before the disk counts as failed.
-pub(super) const FLUSH_LIMIT: Duration = Duration::from_secs(10);
+/// How long a small write may take before the disk counts as failed. With a view change after it,
+/// clients wait for under three seconds.
+pub(super) const FLUSH_LIMIT: Duration = Duration::from_millis(1500);
+/// What is added to that for each mebibyte.
+pub(super) const FLUSH_LIMIT_PER_MEBIBYTE: Duration = Duration::from_millis(2500);
 /// How long records that nobody waits for may stay unflushed, and unapplied.
 pub const LEISURE: Duration = Duration::from_millis(20);
 

@@ -2,7 +2,7 @@
 
 use tokio::time::timeout;
 
-use super::bounds::{FLUSH_LIMIT, LEISURE};
+use super::bounds::LEISURE;
 use super::state::{Core, State};
 
 impl Core {
@@ -20,7 +20,11 @@ impl Core {
                 (!is_over).then(|| state.log.start_flush())
             });
             let Some((write, flush)) = next else { return };
-            match self.within(FLUSH_LIMIT, self.setup.log.write(write)).await {
+            let bytes = write.records.iter().map(|(_, record)| record.len() as u64);
+            match self
+                .watch_write(bytes.sum(), self.setup.log.write(write))
+                .await
+            {
                 Ok(is_left) => has_garbage = is_left,
                 Err(cause) => return self.fail(cause),
             }

@@ -9,7 +9,7 @@ use serde_bytes::ByteBuf;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use super::bounds::PARCEL_BYTES;
+use super::bounds::{FLUSH_LIMIT, FLUSH_LIMIT_PER_MEBIBYTE, PARCEL_BYTES};
 use super::log::{Log, LogDisk, Offset, Record, damaged};
 use super::messages::{Parting, Standing, Switchboard, Urge};
 use super::report::{Duty, Points};
@@ -268,16 +268,19 @@ impl Core {
         });
     }
 
-    /// Does a write. If that hangs, the member gives up its duty, and goes on waiting for it.
-    pub(super) async fn within<T>(
+    /// Does a write of about so many bytes. If that hangs, the member gives up its duty, and goes
+    /// on waiting for it.
+    pub(super) async fn watch_write<T>(
         &self,
-        limit: Duration,
+        bytes: u64,
         mut write: BoxFuture<'_, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
+        let bytes = u32::try_from(bytes).unwrap_or(u32::MAX);
+        let limit = FLUSH_LIMIT + FLUSH_LIMIT_PER_MEBIBYTE * bytes / (1 << 20);
         if let Ok(result) = timeout(limit, &mut write).await {
             return result;
         }
-        self.fail(StoreError::Io("a write does not finish".into()));
+        self.fail(StoreError::overdue());
         write.await
     }
 

@@ -2,18 +2,23 @@
 //!
 //! When a write fails, nobody can tell whether it reached the disk. The host then closes every
 //! connection, loads the store again, and serves what it finds; clients ask for their outcomes.
+//! If the disk is full, or fails again, the server then only reads until a flush has succeeded.
+//!
+//! While a write is overdue, the host turns other processes away. To them the server is down, so
+//! they go on without it instead of waiting on its locks.
 
+use std::pin::pin;
 use std::time::Duration;
 
 use futures_util::stream::FuturesOrdered;
 use futures_util::{StreamExt, TryFutureExt};
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::{Outgoing, Peer, Phase, Shared};
 use crate::limits;
 use crate::protocol::ToClient;
 use crate::server::Server;
-use crate::store::{Batch, StoreError};
+use crate::store::{Batch, StoreError, Writing};
 
 /// The precision of the time-outs.
 const TICK: Duration = Duration::from_millis(25);
@@ -23,25 +28,29 @@ const RELOAD_PAUSE: Duration = Duration::from_millis(250);
 const BATCHES_UNDER_WAY: usize = 4;
 
 impl Shared {
-    async fn next_batch(&self) -> Batch {
+    /// The next batch, and how long it may take.
+    async fn next_batch(&self) -> (Batch, Duration) {
+        let take = |server: &mut Server| {
+            let limit = server.write_limit();
+            Some((server.take_batch()?, limit))
+        };
         loop {
-            match self.with(Server::take_batch).flatten() {
-                Some(batch) => return batch,
+            match self.with(take).flatten() {
+                Some(next) => return next,
                 None => self.batch_ready.notified().await,
             }
         }
     }
 
     pub(super) async fn write_batches(&self) {
-        // A full disk fails every flush, and is logged once.
-        let (mut logged, mut under_way) = (None, FuturesOrdered::new());
+        let mut under_way = FuturesOrdered::new();
         loop {
             let stored = tokio::select! {
                 biased;
                 Some(stored) = under_way.next() => stored,
-                batch = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
+                (batch, limit) = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
                     let is_durable = batch.is_durable();
-                    match self.store.begin(batch).await {
+                    match self.begin_write(batch, limit).await {
                         Ok(rest) => {
                             under_way.push_back(rest.map_ok(move |()| is_durable));
                             continue;
@@ -52,11 +61,15 @@ impl Shared {
             };
             match stored {
                 Ok(is_durable) => {
-                    if is_durable && logged.take().is_some() {
+                    let has_recovered = is_durable && self.state().write_failure.take().is_some();
+                    if has_recovered {
                         tracing::info!("the store can be written again");
                     }
                     let congestion = self.store.congestion();
                     self.with(|server| {
+                        if has_recovered {
+                            server.set_write_failure(None);
+                        }
                         server.set_congestion(congestion);
                         server.batch_stored();
                     });
@@ -65,17 +78,44 @@ impl Shared {
                     return self.halt(Phase::Down(cause.clone()), &cause.to_string());
                 }
                 Err(cause) => {
-                    if logged.replace(cause.clone()).as_ref() != Some(&cause) {
+                    let earlier = self.state().write_failure.replace(cause.clone());
+                    // A full disk fails every flush, and is logged once.
+                    if earlier.as_ref() != Some(&cause) {
                         tracing::error!(%cause, "a write failed; loading the store again");
                     }
                     under_way.clear();
-                    self.reload(&cause).await;
+                    // A database that is failing over may fail twice, and then work at once.
+                    let fails_again = earlier.is_some() && !self.store.can_pass();
+                    self.reload(&cause, cause == StoreError::Full || fails_again)
+                        .await;
                 }
             }
         }
     }
 
-    async fn reload(&self, cause: &StoreError) {
+    /// Hands a batch to the store, and turns other processes away for as long as that is overdue.
+    /// A store that another server can take over has limits of its own.
+    async fn begin_write(&self, batch: Batch, limit: Duration) -> Result<Writing<'_>, StoreError> {
+        let mut write = pin!(self.store.begin(batch));
+        if self.store.can_pass() {
+            return write.await;
+        }
+        if let Ok(result) = timeout(limit, &mut write).await {
+            return result;
+        }
+        tracing::error!(
+            ?limit,
+            "a write is overdue; serving no other process until it ends"
+        );
+        self.state().is_overdue = true;
+        self.disconnect_others(&StoreError::overdue().to_string());
+        let result = write.await;
+        self.state().is_overdue = false;
+        tracing::info!("the overdue write has ended");
+        result
+    }
+
+    async fn reload(&self, cause: &StoreError, is_read_only: bool) {
         self.halt(Phase::Reloading, &cause.to_string());
         loop {
             let loaded = self.store.load().await;
@@ -83,6 +123,7 @@ impl Shared {
                 Ok(mut server) => {
                     let mut state = self.state();
                     server.set_roster(state.roster.clone());
+                    server.set_write_failure(is_read_only.then(|| cause.to_string()));
                     state.phase = Phase::Serving(Box::new(server));
                     state.started = Instant::now();
                     break;
@@ -129,7 +170,7 @@ impl Shared {
     fn exchange_heartbeats(&self, is_for_all: bool) {
         let congestion = self.store.congestion();
         self.with(|server| server.set_congestion(congestion));
-        let Some(clock) = self.with(|server| server.clock()) else {
+        let Some(clock) = self.with(|server| server.clock_for_others()) else {
             return;
         };
         let is_lost = |peer: &Peer| {

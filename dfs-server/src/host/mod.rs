@@ -21,6 +21,12 @@ use crate::volume::Volume;
 /// Chores beyond this are dropped; the server asks again.
 const WAITING_CHORES: usize = 1024;
 
+impl StoreError {
+    pub(crate) fn overdue() -> Self {
+        Self::Io("a write does not finish".into())
+    }
+}
+
 /// A client's end of a connection. Dropping it closes the connection.
 pub struct Connection {
     /// Sends a message, without waiting. One that cannot be delivered closes the connection.
@@ -59,6 +65,10 @@ struct State {
     last_client: u64,
     roster: Roster,
     is_ticking: bool,
+    /// Why the last write failed, until a durable one has succeeded.
+    write_failure: Option<StoreError>,
+    /// Whether the write that is under way should have finished.
+    is_overdue: bool,
 }
 
 enum Phase {
@@ -114,6 +124,8 @@ impl Host {
             last_client: 0,
             roster: Roster::default(),
             is_ticking: false,
+            write_failure: None,
+            is_overdue: false,
         });
         let [batch_ready, timer_needed, reloaded] = std::array::from_fn(|_| Notify::new());
         let shared = Shared {
@@ -185,6 +197,22 @@ impl Host {
     /// The server's load, or `None` while its store is failing.
     pub fn gauges(&self) -> Option<Gauges> {
         self.0.with(|server| server.gauges())
+    }
+
+    /// What is wrong with the store, if anything is: it cannot be loaded, a write is overdue, or no
+    /// flush has succeeded since one failed.
+    pub fn store_fault(&self) -> Option<StoreError> {
+        let state = self.0.state();
+        match &state.phase {
+            Phase::Down(error) => Some(error.clone()),
+            _ if state.is_overdue => Some(StoreError::overdue()),
+            _ => state.write_failure.clone(),
+        }
+    }
+
+    /// Closes the connections of other processes, which then connect again.
+    pub fn disconnect_others(&self, reason: &str) {
+        self.0.disconnect_others(reason);
     }
 
     /// Says which servers the cluster has.
@@ -337,6 +365,7 @@ impl Shared {
     ) -> Result<Option<ClientId>, StoreError> {
         let state = &mut *self.state();
         let server = match &mut state.phase {
+            Phase::Serving(_) if remote && state.is_overdue => return Err(StoreError::overdue()),
             Phase::Serving(server) => server,
             Phase::Reloading => return Ok(None),
             Phase::Down(error) => return Err(error.clone()),
@@ -345,7 +374,11 @@ impl Shared {
         let client = ClientId(state.last_client);
         server.set_time(state.started.elapsed());
         server.connect(client, principal.clone());
-        outbox.post(Outgoing::Message(ToClient::Heartbeat(server.clock())));
+        let clock = match remote {
+            true => server.clock_for_others(),
+            false => server.clock(),
+        };
+        outbox.post(Outgoing::Message(ToClient::Heartbeat(clock)));
         state.peers.insert(
             client,
             Peer {
@@ -363,6 +396,16 @@ impl Shared {
     fn drop_client(&self, client: ClientId) {
         self.state().peers.remove(&client);
         self.with(|server| server.disconnect(client));
+    }
+
+    fn disconnect_others(&self, reason: &str) {
+        let is_remote = |_: &ClientId, peer: &mut Peer| peer.heard.is_some();
+        let others: Vec<_> = self.state().peers.extract_if(.., is_remote).collect();
+        for (client, peer) in others {
+            peer.outbox
+                .post(Outgoing::Message(ToClient::Closing(reason.into())));
+            self.with(|server| server.disconnect(client));
+        }
     }
 
     fn halt(&self, phase: Phase, reason: &str) {

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::limits::OUTCOME_RETENTION;
+
 /// A server's identity, made with its data. A server that loses its data gets another.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ServerId(pub [u8; 16]);
@@ -36,6 +38,17 @@ pub struct Age(pub u64);
 /// servers are never compared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Stamp(pub u64);
+
+impl Stamp {
+    /// Where every server's clock starts.
+    pub(crate) const FIRST: Self = Self(OUTCOME_RETENTION.as_millis() as u64);
+
+    /// Whether this is below what any clock shows. A server gives such a stamp while it cannot
+    /// write, and no commit is prepared under one.
+    pub fn is_read_only(self) -> bool {
+        self < Self::FIRST
+    }
+}
 
 /// A user's name, in lower case.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -44,7 +44,8 @@ pub(super) struct Committing {
     principal: Principal,
     age: Age,
     files: Vec<FileName>,
-    weight: usize,
+    pub(super) weight: usize,
+    pub(super) writes_root: bool,
     /// `None` once it is decided, while its effects are being stored.
     pub(super) undecided: Option<Undecided>,
 }
@@ -337,6 +338,8 @@ impl Server {
             age: plan.age,
             files,
             weight: weight_of(plan),
+            writes_root: (plan.steps.iter())
+                .any(|step| step.file.is_root() && step.write.is_some()),
             undecided: None,
         };
         self.committing.insert(plan.txn, holder);

@@ -42,6 +42,9 @@ impl Floors {
     }
 
     fn has_passed(&self, ticket: &Ticket, party: &Party) -> bool {
+        if party.stamp.is_read_only() {
+            return true;
+        }
         let floors = match party.embedded {
             true => self.embedded.get(&ticket.client),
             false => Some(&self.shared),
@@ -119,9 +122,15 @@ impl Server {
     /// about. Other servers answer for themselves.
     pub(super) fn undecided(&mut self, caller: Caller, server: ServerId) -> Answer {
         let doubted = self.committing.values().filter_map(Committing::ticket);
+        // A ticket has one embedded server, which it may name twice. Either name's floor will do
+        // here, since the second never passes if its process was killed.
         let unreported = self.registers.tickets().filter(|ticket| {
-            let mut parties = ticket.parties.iter();
-            parties.any(|party| party.embedded && !self.floors.has_passed(ticket, party))
+            let mut names = ticket
+                .parties
+                .iter()
+                .filter(|party| party.embedded)
+                .peekable();
+            names.peek().is_some() && !names.any(|party| self.floors.has_passed(ticket, party))
         });
         let open = doubted
             .chain(unreported)

@@ -4,10 +4,12 @@
 //! flush.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use super::records::{encode, file_key};
 use super::{Caller, Server};
-use crate::protocol::{FileName, Header, Refusal, Reply, Stored, TxnId};
+use crate::limits;
+use crate::protocol::{FileName, Header, PAGE_BYTES, PageNo, Refusal, Reply, Stored, TxnId};
 use crate::store::{Batch, Durability, Operation};
 
 #[derive(Debug)]
@@ -25,11 +27,17 @@ pub(super) struct Journal {
     effects: Vec<Effect>,
     /// The effects of each batch that is being written, oldest first.
     writing: VecDeque<Vec<Effect>>,
+    /// The pages written or dropped since the last durable batch. Records count by their size.
+    unflushed_pages: usize,
 }
 
 impl Journal {
     /// Adds to the next batch. That is written only when some effect waits for it.
     pub(super) fn push(&mut self, operation: Operation) {
+        self.unflushed_pages += match &operation {
+            Operation::Record(_, value) => value.as_ref().map_or(0, Vec::len) / PAGE_BYTES,
+            Operation::File { pages, .. } => pages.len(),
+        };
         self.batch.operations.push(operation);
     }
 
@@ -59,12 +67,21 @@ impl Server {
         !self.journal.effects.is_empty()
     }
 
+    /// How long a sound disk may take over the next batch.
+    pub(crate) fn write_limit(&self) -> Duration {
+        let pages = u32::try_from(self.journal.unflushed_pages).unwrap_or(u32::MAX);
+        limits::WRITE_LIMIT + limits::WRITE_LIMIT_PER_PAGE * pages
+    }
+
     /// The next batch to write. Call [`Self::batch_stored`] for each, in the same order.
     pub(crate) fn take_batch(&mut self) -> Option<Batch> {
         self.has_batch().then(|| {
             let effects = std::mem::take(&mut self.journal.effects);
             self.journal.writing.push_back(effects);
-            self.totals.flushes += u64::from(self.journal.batch.is_durable());
+            if self.journal.batch.is_durable() {
+                self.totals.flushes += 1;
+                self.journal.unflushed_pages = 0;
+            }
             std::mem::take(&mut self.journal.batch)
         })
     }
@@ -95,11 +112,13 @@ impl Server {
             let mut members = self.members(&file);
             members.extend(installing.cloned());
             for name in members {
+                self.count_dropped_pages(&name, 0);
                 self.journal.push(Operation::removal(file_key(&name)));
                 self.journal.then(Effect::Publish(name, None));
             }
         }
         let (key, size) = (file_key(&file), body.map_or(0, |body| body.size));
+        self.count_dropped_pages(&file, size);
         self.journal.push(Operation::File {
             key,
             header: Some(encode(&(&file, &header))),
@@ -107,6 +126,11 @@ impl Server {
             pages,
         });
         self.journal.then(Effect::Publish(file, Some(header)));
+    }
+
+    fn count_dropped_pages(&mut self, file: &FileName, new_size: PageNo) {
+        let old_size = self.body(file).map_or(0, |body| body.size);
+        self.journal.unflushed_pages += old_size.saturating_sub(new_size) as usize;
     }
 
     /// The stored files of a root's container.

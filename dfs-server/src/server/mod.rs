@@ -19,6 +19,7 @@ mod journal;
 mod locks;
 mod opening;
 mod outcomes;
+mod read_only;
 mod reading;
 mod records;
 mod registers;
@@ -148,6 +149,8 @@ pub(crate) struct Server {
     roster: Roster,
     /// Why the store takes no commits but the directory's, if so.
     congestion: Option<String>,
+    /// Why the store takes no writes at all, if so.
+    write_failure: Option<String>,
     copying: Copying,
     attendance: Attendance,
     journal: Journal,
@@ -176,6 +179,7 @@ impl Server {
             floors: Floors::recover(recovered.peer_marks),
             roster: Roster::default(),
             congestion: None,
+            write_failure: None,
             copying: Copying::default(),
             attendance: Attendance::default(),
             journal: Journal::default(),
@@ -187,6 +191,7 @@ impl Server {
             server.publish(file, Some(header));
         }
         for prepared in recovered.prepared {
+            server.abort_unproposed(&prepared.ticket);
             server.resume(prepared);
         }
         Ok(server)
@@ -270,6 +275,7 @@ impl Server {
     fn dispatch(&mut self, caller: Caller, principal: &Principal, request: Request) -> Answer {
         let is_server = matches!(principal, Principal::Server(_));
         let is_self = *principal == Principal::Server(self.id());
+        self.check_writable(&request, is_self)?;
         match request {
             Request::Open { txn, age, files } => self.open(caller, principal, txn, age, files),
             Request::Write { txn, file, pages } => {
@@ -359,6 +365,7 @@ impl Server {
 
     /// Applies the time-outs. It is needed only while [`Self::is_waiting`].
     pub(crate) fn tick(&mut self) {
+        self.apply_own_decisions();
         self.watch_prepared();
         self.watch_catch_ups();
         self.locks.waiters.wake_all();

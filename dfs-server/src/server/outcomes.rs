@@ -31,7 +31,7 @@ impl Outcomes {
     pub(super) fn recover(mark: Stamp, commits: BTreeMap<TxnId, Stamp>) -> Self {
         Self {
             mark,
-            start: Stamp(mark.0.saturating_add(RETENTION_MILLIS)),
+            start: Stamp(mark.0.saturating_add(Stamp::FIRST.0)),
             commits,
             stopped: BTreeMap::new(),
         }
@@ -46,10 +46,14 @@ impl Outcomes {
         self.commits.len()
     }
 
+    fn is_recent(&self, stamp: Stamp) -> bool {
+        stamp >= self.mark && !stamp.is_read_only()
+    }
+
     /// Whether a commit with this stamp may still take locks.
     pub(super) fn admits(&self, principal: &Principal, txn: TxnId, stamp: Stamp) -> bool {
         let stopped = self.stopped.get(principal);
-        stamp >= self.mark && !stopped.is_some_and(|stopped| stopped.contains_key(&txn))
+        self.is_recent(stamp) && !stopped.is_some_and(|stopped| stopped.contains_key(&txn))
     }
 }
 
@@ -62,7 +66,7 @@ impl Server {
     /// has yet to pass it.
     pub(super) fn is_recent(&self, ticket: &Ticket) -> bool {
         let own = ticket.party(self.id());
-        own.is_some_and(|party| !party.embedded && party.stamp >= self.mark())
+        own.is_some_and(|party| !party.embedded && self.outcomes.is_recent(party.stamp))
     }
 
     /// A later stamp would keep its records from being collected.

@@ -38,6 +38,11 @@ impl Registers {
         self.all.values().map(|register| &register.ticket)
     }
 
+    pub(super) fn accepted(&self, ticket: &Ticket) -> Option<Outcome> {
+        let (_, outcome) = self.all.get(&ticket.digest())?.accepted?;
+        Some(outcome)
+    }
+
     /// Refuses a user who has too many decisions waiting to be collected.
     pub(super) fn check_room(&self, principal: &Principal) -> Result<(), Refusal> {
         let used = self.bytes.get(&principal.account()).copied().unwrap_or(0);
@@ -128,6 +133,23 @@ impl Server {
         self.vote(ticket, ballot, Some(outcome))?;
         self.journal.durably(Effect::Reply(caller, Ok(Reply::Done)));
         Ok(None)
+    }
+
+    pub(super) fn decides_alone(&self, ticket: &Ticket) -> bool {
+        ticket.deciders.is_quorum(|server| server == self.id())
+    }
+
+    /// At a start, aborts a prepared commit that this server decides alone and has not accepted.
+    /// That needs no flush: until there is one, every start finds the same and does the same.
+    pub(super) fn abort_unproposed(&mut self, ticket: &Arc<Ticket>) {
+        if self.decides_alone(ticket) && self.registers.accepted(ticket).is_none() {
+            let digest = ticket.digest();
+            let register = self.registers.entry(digest, ticket);
+            let round = register.promised.round.saturating_add(1);
+            register.promised = Ballot { round, proposer: 0 };
+            register.accepted = Some((register.promised, Outcome::Aborted));
+            records::put(&mut self.journal, &Key::Register(digest), register);
+        }
     }
 
     /// Promises `ballot`, and accepts `outcome` under it. Returns what was accepted before.

@@ -1,7 +1,7 @@
 //! Prepared transactions, from their yes to their decision.
 //!
 //! A decision comes only from its register: as the deciders' seals, or from a server that has run
-//! a ballot. Applying it need not be durable. The deciders keep it until this server's floor has
+//! a ballot. Applying it mostly need not be durable. The deciders keep it until this server's floor has
 //! passed it, so after a crash the transaction is prepared again and settled again.
 
 use std::sync::Arc;
@@ -110,6 +110,9 @@ impl Server {
         if !in_doubt && !self.is_recent(&ticket) {
             return Err(Refusal::Forgotten);
         }
+        if let Some(outcome) = self.own_decision(&ticket) {
+            return Ok(Some(Reply::Outcome(outcome)));
+        }
         // The keeper would dial whatever the ticket names.
         let Roster { serving, retired } = &self.roster;
         if !ticket
@@ -176,27 +179,35 @@ impl Server {
                 .ok_or(Refusal::Forgotten);
             self.reply(learner.caller, answer);
         }
+        if !self.conclude(ticket, outcome) {
+            return Ok(Some(Reply::Done));
+        }
+        self.journal.then(Effect::Reply(caller, Ok(Reply::Done)));
+        Ok(None)
+    }
+
+    /// Applies a decision. Returns whether the commit was awaiting it here.
+    pub(super) fn conclude(&mut self, ticket: &Arc<Ticket>, outcome: Outcome) -> bool {
         let held = self
             .committing
             .get_mut(&ticket.txn)
             .filter(|held| held.ticket() == Some(ticket));
         let Some(undecided) = held.and_then(|held| held.undecided.take()) else {
-            return Ok(Some(Reply::Done));
+            return false;
         };
         let plan = records::unprepare(&mut self.journal, undecided.prepared);
-        // After a move, the deciders may be switched off.
-        if plan
-            .steps
-            .iter()
-            .any(|step| step.file.is_root() && step.write.is_some())
-        {
-            self.journal.flush();
-        }
+        // After a move, the deciders may be switched off. A client's home may be copied as soon as
+        // its commit is acknowledged, and nobody keeps the decision for the copy.
+        let is_embedded = ticket.party(self.id()).is_some_and(|own| own.embedded);
+        let mut written = plan.steps.iter().filter(|step| step.write.is_some());
+        let must_last = written.any(|step| step.file.is_root() || is_embedded);
         match outcome {
             Outcome::Committed => self.apply(plan),
             Outcome::Aborted => self.journal.then(Effect::Release(ticket.txn)),
         }
-        self.journal.then(Effect::Reply(caller, Ok(Reply::Done)));
-        Ok(None)
+        if must_last && (outcome == Outcome::Committed || self.write_failure.is_none()) {
+            self.journal.flush();
+        }
+        true
     }
 }

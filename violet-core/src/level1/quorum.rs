@@ -207,6 +207,9 @@ pub(super) fn error_of(server: ServerId, failure: &Failure, network: &Network) -
         Failure::Refused(Refusal::Storage(why)) | Failure::Lost(Loss::Store(why)) => {
             Error::Failed(format!("the store of {name} failed: {why}"))
         }
+        Failure::Refused(Refusal::Congested(why)) => {
+            Error::Unavailable(format!("the server {name} takes no commits, since {why}"))
+        }
         Failure::Refused(refusal) => refusal.clone().into(),
         Failure::Lost(Loss::Broken(why)) => {
             Error::Aborted(format!("contact with {name} was lost: {why}"))

@@ -3,7 +3,6 @@
 mod address;
 mod errands;
 mod folder;
-mod health;
 mod member;
 mod metrics;
 mod papers;
@@ -25,7 +24,6 @@ use tokio::net::TcpListener;
 
 use self::address::public_address;
 use self::folder::{Flags, Folder};
-use self::health::WatchedStore;
 use self::metrics::Metrics;
 use self::papers::{Applicant, Enrolled, Safe};
 use self::signals::Signals;
@@ -175,7 +173,7 @@ impl Premises<'_> {
 
 async fn from_folder(premises: Premises<'_>, flags: &Flags) -> Result<(), Error> {
     let path = premises.folder.database();
-    let store = Arc::new(WatchedStore::new(RedbStore::with_wal_at(path.clone())));
+    let store = Arc::new(RedbStore::with_wal_at(path.clone()));
     let loaded = Volume::load(store.clone()).await;
     let mut volume = loaded.map_err(|cause| folder::unusable(&path, &cause))?;
     let enrolled = premises
@@ -189,7 +187,7 @@ async fn from_folder(premises: Premises<'_>, flags: &Flags) -> Result<(), Error>
             store.load().await.map_err(unusable)?;
             member::serve(premises, enrolled, &place).await
         }
-        None => single::serve(premises, enrolled, volume, store).await,
+        None => single::serve(premises, enrolled, volume).await,
     }
 }
 

@@ -8,7 +8,6 @@ use dfs_server::net::Listener;
 use tokio::time::{sleep, timeout};
 
 use super::errands::{Errands, REPORT_LIMIT, SETTLE_LIMIT, WITNESS_LIMIT};
-use super::health::WatchedStore;
 use super::metrics::Vitals;
 use super::papers::Enrolled;
 use super::{Premises, failure};
@@ -21,7 +20,6 @@ pub(super) async fn serve(
     premises: Premises<'_>,
     enrolled: Enrolled,
     volume: Volume,
-    store: Arc<WatchedStore>,
 ) -> Result<(), Error> {
     let Premises {
         options,
@@ -72,7 +70,7 @@ pub(super) async fn serve(
         let listener = Listener::new(&key, gate).map_err(|error| failure(&error))?;
         let _listening = node.platform().spawn(Box::pin(listener.run(socket)));
         let watched = node.clone();
-        let _reporting = metrics.serve(&**node.platform(), move || vitals(&watched, &store));
+        let _reporting = metrics.serve(&**node.platform(), move || vitals(&watched));
         let mut settling =
             Box::pin(errands.settle_in(std::slice::from_ref(&address), options.invite_admin));
         let settled = timeout(SETTLE_LIMIT, &mut settling)
@@ -103,11 +101,12 @@ pub(super) async fn serve(
     result
 }
 
-fn vitals(node: &Node, store: &WatchedStore) -> Vitals {
-    let gauges = node.host().gauges();
+fn vitals(node: &Node) -> Vitals {
+    // The cause is left to the log, since it may name a file.
+    let is_failing = node.host().store_fault().is_some();
     Vitals {
-        ailment: (gauges.is_none() || store.is_failing()).then(|| "the store is failing".into()),
-        gauges,
+        ailment: is_failing.then(|| "the store is failing".into()),
+        gauges: node.host().gauges(),
         member: None,
     }
 }

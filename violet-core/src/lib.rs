@@ -59,7 +59,7 @@ pub use agent::client::Client;
 pub use agent::home::Home;
 pub use agent::waker::Waker;
 pub use cluster::{
-    ContainerInfo, Login, MemberInfo, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo,
+    ContainerInfo, Login, MemberInfo, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo, WrongClock,
 };
 pub use dfs_server::group::{Duty, Points, Report, Role};
 pub use dfs_server::protocol::Right;

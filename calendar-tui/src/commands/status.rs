@@ -1,13 +1,13 @@
 //! `violet status`.
 
 use serde_json::json;
-use violet_core::{Error, Mode, Reply, Request, Status};
+use violet_core::{Error, Mode, Reply, Request, Status, WrongClock};
 
 use super::cluster::servers;
 use super::context::Context;
 use super::failure::unexpected;
 use super::subscriptions;
-use crate::output::{Answer, Tone};
+use crate::output::{Answer, Tone, phrase};
 
 pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
     let Reply::Status(status) = context.call(&Request::Status)? else {
@@ -41,6 +41,8 @@ pub(super) fn run(context: &mut Context) -> Result<Answer, Error> {
         let standing = (tone, format!("{} {standing}", feed.calendar));
         vec![(Tone::Faint, "feed".into()), standing]
     }));
+    let clocks = status.wrong_clocks.iter().map(describe_clock);
+    rows.extend(clocks.map(|text| vec![(Tone::Faint, "clock".into()), (Tone::Warning, text)]));
     rows.extend(next_steps(&status).map(|step| row(("next", step.into()))));
     Ok(Answer::table(json, rows))
 }
@@ -54,6 +56,30 @@ fn zone_data(status: &Status) -> String {
             format!("{release}, built in; TZDIR states no later release in tzdata.zi or +VERSION")
         }
         None => format!("{release}, built in"),
+    }
+}
+
+fn describe_clock(clock: &WrongClock) -> String {
+    const YEAR: u64 = 365 * 86_400;
+    let units = [
+        (YEAR, "year"),
+        (86_400, "day"),
+        (3600, "hour"),
+        (60, "minute"),
+    ];
+    let seconds = clock.seconds_ahead.unsigned_abs();
+    let largest = units
+        .into_iter()
+        .find(|&(size, _)| seconds >= size - size / 100);
+    let (size, unit) = largest.unwrap_or((1, "second"));
+    let amount = phrase::count((seconds + size / 2) / size, unit);
+    let side = match clock.seconds_ahead > 0 {
+        true => "ahead of",
+        false => "behind",
+    };
+    match &clock.server {
+        Some(name) => format!("the server {name} is {amount} {side} the others"),
+        None => format!("this machine is {amount} {side} its servers"),
     }
 }
 
@@ -78,6 +104,10 @@ fn next_steps(status: &Status) -> impl Iterator<Item = &'static str> {
             status.mode != Mode::Disconnected
                 && status.servers.iter().any(|it| it.response.is_err()),
             "`violet servers` says why a server does not answer",
+        ),
+        (
+            !status.wrong_clocks.is_empty(),
+            "set the date on the machine where it is wrong; alarms and `today` go by it",
         ),
         (
             status.mode == Mode::Disconnected,

@@ -53,6 +53,13 @@ impl Charter {
         }
     }
 
+    /// What every client is told: where things are, and then this machine's date in microseconds,
+    /// which clients of the first release pass over.
+    fn news(&self) -> Vec<u8> {
+        let date = self.node.platform().now().timestamp_micros();
+        postcard::to_stdvec(&(self.node.atlas(), date)).unwrap_or_default()
+    }
+
     /// Finishes when the credential no longer belongs to `principal`.
     fn revoked(&self, credential: Credential, principal: Principal) -> BoxFuture<'static, ()> {
         let mut known = self.node.routes.known.subscribe();
@@ -98,7 +105,7 @@ impl Gate for Charter {
             match (look_up(), &credential) {
                 (Some(principal), _) => Ok(Admission {
                     host: self.node.host().clone(),
-                    news: postcard::to_stdvec(&self.node.atlas()).unwrap_or_default(),
+                    news: self.news(),
                     revoked: self.revoked(credential.clone(), principal.clone()),
                     principal,
                 }),

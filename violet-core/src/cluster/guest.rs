@@ -57,7 +57,12 @@ impl Node {
         };
         let routes = Routes::new(self.host().clone(), tenure);
         let buffers = Buffers::with_capacity(BUFFER_PAGES);
-        let guest = Arc::new(Self::on(routes, self.platform().clone(), buffers));
+        // It is this node that reports the floors of the server which they share.
+        let (incarnation, platform) = (
+            self.transactions.incarnation.clone(),
+            self.platform().clone(),
+        );
+        let guest = Arc::new(Self::on(routes, incarnation, platform, buffers));
         let containers = &guest.transactions.containers;
         let local = self.transactions.containers.locate(LOCAL);
         if let Some(local) = local.filter(|_| tenure == Tenure::Lent) {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::protocol::{Age, Lock, Principal, ServerId, User};
+use dfs_server::protocol::{Lock, Principal, ServerId, User};
 use dfs_server::store::{Store, StoreError};
 use dfs_server::{Chore, Host, Identity, Volume};
 use futures_util::FutureExt;
@@ -18,7 +18,7 @@ use crate::level1::containers::Discovery;
 use crate::level1::keeper::Keeper;
 use crate::level1::network::Network;
 use crate::level1::transactions::Transactions;
-use crate::level1::{Error, Platform, Retry, Spacing, Task, lock};
+use crate::level1::{Age, Error, Incarnation, Platform, Retry, Spacing, Task, lock};
 use crate::level2::{Buffers, Workspace};
 use crate::level3::error::Fault;
 
@@ -50,14 +50,25 @@ impl Node {
     ) -> Result<Arc<Self>, StoreError> {
         let (host, chores) = Host::new(identity, volume)?;
         let running = platform.spawn(host.clone().run().boxed());
-        let mut node = Self::on(Routes::new(host, Tenure::Own), platform, buffers);
+        let mut node = Self::on(
+            Routes::new(host, Tenure::Own),
+            Arc::default(),
+            platform,
+            buffers,
+        );
         (node.chores, node.tasks) = (Mutex::new(Some(chores)), Mutex::new(vec![running]));
         Ok(Arc::new(node))
     }
 
     /// A node that does nothing in the background.
-    pub(super) fn on(routes: Arc<Routes>, platform: Arc<dyn Platform>, buffers: Buffers) -> Self {
-        let transactions = Transactions::new(Arc::new(Network::new(routes.clone(), platform)));
+    pub(super) fn on(
+        routes: Arc<Routes>,
+        incarnation: Arc<Incarnation>,
+        platform: Arc<dyn Platform>,
+        buffers: Buffers,
+    ) -> Self {
+        let network = Arc::new(Network::new(routes.clone(), platform));
+        let transactions = Transactions::new(network, incarnation.clone());
         routes
             .containers
             .get_or_init(|| transactions.containers.clone());
@@ -73,6 +84,7 @@ impl Node {
         };
         let keeper = Arc::new(Keeper::new(
             transactions.network.clone(),
+            incarnation,
             Arc::new(peers),
             routes.host.first_mark(),
         ));
@@ -122,7 +134,10 @@ impl Node {
         self.transactions
             .containers
             .discover_through(Arc::downgrade(self) as Weak<dyn Discovery>);
-        if !is_server {
+        if is_server {
+            let node = self.clone();
+            self.spawn(async move { node.watch_date().await });
+        } else {
             self.transactions.network.reach().respite.give();
         }
         let (node, keeper) = (self.clone(), self.keeper.clone());
@@ -146,6 +161,8 @@ impl Node {
     /// Stops all background work, and closes the store.
     pub(crate) async fn stop(&self) {
         lock(&self.tasks).clear();
+        let prepared = || self.host().gauges().map(|gauges| gauges.prepared);
+        self.keeper.report_end(prepared).await;
         self.routes.host.close().await;
     }
 

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
+use chrono::DateTime;
 use dfs_server::group::{Report, Wire};
 use dfs_server::limits::HANDSHAKE;
 use dfs_server::net::{Caller, DialError, Pulse};
@@ -16,7 +17,7 @@ use super::dialling;
 use super::known::{Atlas, Known};
 use crate::level1::containers::Containers;
 use crate::level1::lock;
-use crate::level1::network::{Dialer, Loss, SILENCE_LIMIT};
+use crate::level1::network::{Dialer, Greeted, Loss, SILENCE_LIMIT};
 use crate::level3::calendars::LOCAL;
 
 /// How other processes are reached: TLS, or a simulated network.
@@ -210,7 +211,7 @@ impl Routes {
     }
 
     /// Connects to another process, and takes in its news.
-    async fn call(&self, server: ServerId, pulse: &Pulse) -> Result<Connection, Loss> {
+    async fn call(&self, server: ServerId, pulse: &Pulse) -> Result<Greeted, Loss> {
         let entry = self.known.borrow().0.atlas.servers.get(&server).cloned();
         let (Some(entry), Some(membership)) = (entry, self.membership()) else {
             return Err(Loss::Unreachable("its address is not known".into()));
@@ -220,15 +221,18 @@ impl Routes {
         }
         let (connection, news) =
             dialling::connect(&membership.transport, entry.endpoints(server), pulse).await?;
-        if let Ok(atlas) = postcard::from_bytes(&news) {
-            self.learn(Known::of_atlas(atlas));
-        }
-        Ok(connection)
+        let Ok((atlas, rest)) = postcard::take_from_bytes(&news) else {
+            return Ok((connection, None));
+        };
+        self.learn(Known::of_atlas(atlas));
+        // A server of the first release sends no date.
+        let micros = postcard::from_bytes(rest).ok();
+        Ok((connection, micros.and_then(DateTime::from_timestamp_micros)))
     }
 }
 
 impl Dialer for Routes {
-    fn dial(&self, server: ServerId, pulse: Pulse) -> BoxFuture<'static, Result<Connection, Loss>> {
+    fn dial(&self, server: ServerId, pulse: Pulse) -> BoxFuture<'static, Result<Greeted, Loss>> {
         let this = self.this.upgrade();
         let dial = async move {
             let this = this.ok_or(Loss::Broken("stopping".into()))?;
@@ -244,6 +248,7 @@ impl Dialer for Routes {
             this.host
                 .connect(Principal::Server(server))
                 .await
+                .map(|connection| (connection, None))
                 .map_err(|error| Loss::Store(error.to_string()))
         };
         dial.boxed()

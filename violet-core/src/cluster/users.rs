@@ -61,7 +61,7 @@ impl Node {
                 "give another duration",
             ));
         }
-        let (secret, now) = (&Secret(self.platform().random()), self.platform().now());
+        let secret = &Secret(self.platform().random());
         let attempt = |mut workspace: Workspace| async move {
             let mut directory = directory::open(&mut workspace, Lock::IntentionWrite).await?;
             let servers = directory::servers(&mut directory).await?;
@@ -97,11 +97,14 @@ impl Node {
                         .await?;
                 }
             }
+            // The servers judge an invitation by their date, and have told it by now.
+            let dates = self.dates();
+            let (now, over) = (dates.likeliest(), dates.median());
             let expired = directory
                 .all::<InvitationEntry>()
                 .await?
                 .into_iter()
-                .filter(|(_, old)| old.expires < now);
+                .filter(|(_, old)| old.expires < over);
             let new = (
                 secret.digest(),
                 Some(InvitationEntry {
@@ -137,17 +140,17 @@ impl Node {
         };
         Ok(Issued {
             text: invitation.to_text(),
-            expires: now + life,
+            expires: self.platform().now() + life,
             warning,
         })
     }
 
     pub(crate) async fn users(&self) -> Result<Vec<UserInfo>, Fault> {
         self.require_membership()?;
-        let now = self.platform().now();
         let attempt = |mut workspace: Workspace| async move {
             let mut directory = directory::open(&mut workspace, Lock::Read).await?;
             let invitations = directory.all::<InvitationEntry>().await?;
+            let now = self.dates().median();
             let describe = |(name, entry): (String, UserEntry)| {
                 let invitee = Invitee::User(User::new(&name));
                 let open = invitations
@@ -188,11 +191,11 @@ impl Node {
     /// The names of the servers that are invited, and have not joined.
     pub(crate) async fn invited_servers(&self) -> Result<BTreeSet<String>, Fault> {
         self.require_admin()?;
-        let now = self.platform().now();
         let attempt = |mut workspace: Workspace| async move {
             let mut directory = directory::open(&mut workspace, Lock::Read).await?;
             let servers = directory::servers(&mut directory).await?;
             let all = directory.all::<InvitationEntry>().await?.into_iter();
+            let now = self.dates().median();
             let names = all.filter_map(|(_, open)| match open.invitee {
                 Invitee::Server(name) if open.expires >= now => Some(name),
                 _ => None,

@@ -13,19 +13,21 @@ use dfs_server::limits::FILES_PER_MESSAGE;
 use dfs_server::protocol::{
     Cursor, Digest, FileName, Floor, Header, Refusal, Reply, Request, ServerId, Stamp, Ticket,
 };
-use futures_util::future::{select, select_ok};
+use futures_util::future::{join_all, select, select_ok};
 use futures_util::stream::{self, FuturesUnordered};
 use futures_util::{FutureExt, StreamExt};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use super::network::{Failure, Network};
-use super::{ballots, decision, lock};
+use super::{Incarnation, ballots, decision, lock};
 
 /// How often peers are asked what has changed.
 const SURVEY_INTERVAL: Duration = Duration::from_millis(500);
 /// How often the floor is raised and reported.
 const REPORT_INTERVAL: Duration = Duration::from_secs(5);
+/// How long a client that is stopping waits for its last report to arrive.
+const LAST_REPORT_LIMIT: Duration = Duration::from_millis(300);
 /// The intervals without a prepare after which a client's floor has passed all its commits.
 const SETTLED_AFTER: u64 = 9;
 /// From then on it reports at one in so many, for deciders that have restarted or were away.
@@ -39,6 +41,7 @@ pub(crate) type Peers = Arc<dyn Fn() -> Vec<ServerId> + Send + Sync>;
 pub(crate) struct Keeper {
     network: Arc<Network>,
     own: ServerId,
+    incarnation: Arc<Incarnation>,
     peers: Peers,
     busy: Mutex<BTreeSet<Job>>,
     /// The server's mark at this start, and the peers known to have heard of no higher one.
@@ -59,10 +62,16 @@ pub(crate) struct RolledBack {
 }
 
 impl Keeper {
-    pub(crate) fn new(network: Arc<Network>, peers: Peers, first_mark: Stamp) -> Self {
+    pub(crate) fn new(
+        network: Arc<Network>,
+        incarnation: Arc<Incarnation>,
+        peers: Peers,
+        first_mark: Stamp,
+    ) -> Self {
         Self {
             own: network.dialer().own_server(),
             network,
+            incarnation,
             peers,
             busy: Mutex::default(),
             first_mark,
@@ -342,12 +351,31 @@ impl Keeper {
         };
         let floor = &floor;
         let report = |peer| async move {
+            if let Some(server) = self.incarnation.name() {
+                let floor = floor.clone();
+                drop(self.network.call(peer, Request::Report { server, floor }));
+            }
             if self.network.dialer().is_embedded(self.own) || self.is_vouched_by(peer).await? {
                 self.tell(peer, floor.clone(), floor.mark).await?;
             }
             Ok(())
         };
         all_or_first_error((self.peers)().into_iter().map(report)).await
+    }
+
+    /// Tells the deciders that they need keep nothing for a client that is stopping, if that is so.
+    /// `prepared` counts the commits whose outcome its server has yet to store.
+    pub(crate) async fn report_end(&self, prepared: impl FnOnce() -> Option<usize>) {
+        let Some(server) = self.incarnation.end().filter(|_| prepared() == Some(0)) else {
+            return;
+        };
+        let tell = |peer| {
+            let (mark, in_doubt) = (Stamp(u64::MAX), BTreeSet::new());
+            let floor = Floor { mark, in_doubt };
+            self.network.call(peer, Request::Report { server, floor })
+        };
+        let told = join_all((self.peers)().into_iter().map(tell));
+        drop(tokio::time::timeout(LAST_REPORT_LIMIT, told).await);
     }
 
     /// Asks a peer, before it hears anything of this run, what it remembers of earlier ones. The

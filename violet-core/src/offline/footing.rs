@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dfs_server::protocol::{Age, FileName, Lock, Right, ServerId};
+use dfs_server::protocol::{FileName, Lock, Right, ServerId};
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
@@ -13,8 +13,8 @@ use super::log::Contents;
 use super::notes::Reading;
 use super::reports::Stale;
 use super::settings::Mode;
-use crate::level1::lock;
 use crate::level1::transactions::{Cached, StandIn};
+use crate::level1::{Age, lock};
 use crate::level2::Workspace;
 use crate::level3::answers::CalendarInfo;
 use crate::level3::calendars::{Calendars, LOCAL, Name, OnOutage};

@@ -20,8 +20,9 @@ use crate::level3::calendars::LOCAL;
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::tuples::{TupleStore, postcard_tuple};
 
-/// Raise it with any change to how the settings or a record are encoded.
-const FORMAT: u32 = 1;
+/// Raise it with any change to how the settings or a record are encoded. Version 2 is encoded as
+/// version 1 is, but a reader of that would look up its records' streams under the wrong horizon.
+const FORMAT: u32 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Head {

@@ -11,9 +11,13 @@ use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
 use super::Offline;
-use crate::level1::{Platform, lock};
+use crate::level1::lock;
+use crate::level1::transactions::Transactions;
 use crate::level3::calendars::{Account, Calendars, Name, Stream};
 use crate::level3::error::Fault;
+
+/// A run that lasts longer than this opens new streams, long before calendars drop its old ones.
+const STREAM_DAYS: u32 = 30;
 
 /// A transaction's number in one calendar.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,7 +28,7 @@ pub(crate) struct Mark {
 }
 
 pub(super) struct Numbering {
-    first: Stream,
+    transactions: Transactions,
     counters: Mutex<BTreeMap<Name, Counter>>,
 }
 
@@ -36,14 +40,14 @@ struct Counter {
 }
 
 impl Numbering {
-    pub(super) fn new(platform: &dyn Platform) -> Self {
+    pub(super) fn new(transactions: Transactions) -> Self {
         Self {
-            first: Stream::new(platform.now(), platform.random()),
+            transactions,
             counters: Mutex::default(),
         }
     }
 
-    /// Whether this run gave out the mark.
+    /// Whether this run gave out the mark, in a stream that it still uses.
     pub(super) fn is_own(&self, mark: &Mark) -> bool {
         let counters = lock(&self.counters);
         counters
@@ -52,14 +56,20 @@ impl Numbering {
     }
 
     pub(super) fn take(&self, calendars: impl IntoIterator<Item = Name>) -> Vec<Mark> {
+        // A stream that is dated too early could be dropped too soon. One too late is only kept longer.
+        let platform = self.transactions.network.platform();
+        let today = platform.now().max(self.transactions.servers_date());
+        let open = || Counter {
+            stream: Stream::new(today, platform.random()),
+            last: 0,
+            returned: BTreeSet::new(),
+        };
         let mut counters = lock(&self.counters);
         let mark = |calendar: Name| {
-            let stream = self.first.sibling(counters.len() as u64);
-            let counter = counters.entry(calendar.clone()).or_insert(Counter {
-                stream,
-                last: 0,
-                returned: BTreeSet::new(),
-            });
+            let counter = counters.entry(calendar.clone()).or_insert_with(open);
+            if counter.stream.days_until(today) > STREAM_DAYS {
+                *counter = open();
+            }
             let number = counter.returned.pop_first().unwrap_or_else(|| {
                 counter.last += 1;
                 counter.last
@@ -89,7 +99,8 @@ impl Offline {
     pub(crate) fn unmark(&self, marks: Vec<Mark>) {
         let mut counters = lock(&self.numbering.counters);
         for mark in marks {
-            if let Some(counter) = counters.get_mut(&mark.calendar) {
+            let counter = counters.get_mut(&mark.calendar);
+            if let Some(counter) = counter.filter(|counter| counter.stream == mark.stream) {
                 counter.returned.insert(mark.number);
             }
         }
@@ -108,11 +119,13 @@ pub(super) async fn enter(
             .or_default()
             .push(mark.number);
     }
+    let servers_date = calendars.workspace.txn().manager().servers_date();
+    let today = calendars.now().min(servers_date);
     for ((name, stream), numbers) in numbers {
         calendars
             .calendar(name)
             .await?
-            .enter(stream, &numbers)
+            .enter(stream, &numbers, today)
             .await?;
     }
     calendars.workspace.checkpoint();

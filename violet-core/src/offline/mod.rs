@@ -147,7 +147,7 @@ impl Offline {
         Arc::new(Self {
             cache: Arc::new(WeakStore::new(cellar, ringer())),
             log: Log::new(node.clone(), bell.clone()),
-            numbering: Numbering::new(&**node.platform()),
+            numbering: Numbering::new(node.transactions.clone()),
             overlays: Overlays::default(),
             notes: Mutex::default(),
             callbacks: Mutex::default(),

@@ -7,14 +7,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use dfs_server::protocol::Age;
 use tokio::time::timeout;
 
 use super::records::{Parked, Record, Records};
 use super::reports::{ConflictKind, StaleRead, SyncReport};
 use super::verdicts::{Batch, Verdicts};
 use super::{Errand, Offline};
-use crate::level1::{Retry, lock};
+use crate::level1::{Age, Retry, lock};
 use crate::level3::calendars::Name;
 use crate::level3::changes::Dispute;
 use crate::level3::error::{Error, ErrorKind, Fault};

@@ -4,13 +4,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use dfs_server::protocol::{Age, FileName, Lane, Right};
+use dfs_server::protocol::{FileName, Lane, Right};
 
 use super::marks::{self, Accounts, Mark};
 use super::queue::Events;
 use super::records::{Parked, Record};
 use super::reports::ConflictKind;
 use super::{Offline, Source};
+use crate::level1::Age;
 use crate::level3::calendars::{Calendars, LOCAL};
 use crate::level3::changes::Dispute;
 use crate::level3::error::{Error, ErrorKind, Fault};

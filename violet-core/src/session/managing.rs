@@ -131,6 +131,7 @@ impl Backend {
         let zones = ZoneDatabase::current();
         Status {
             mode: self.offline.mode(),
+            wrong_clocks: self.node.wrong_clocks(&servers),
             servers,
             user,
             pending,

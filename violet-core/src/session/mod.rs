@@ -31,7 +31,7 @@ mod watching;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use dfs_server::protocol::{Age, Right};
+use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
 use self::alarms::AlarmClock;
@@ -46,6 +46,7 @@ use self::presence::Attendance;
 use self::protocol::{Notice, OfflineRequest, Presence, Reply, Request, SessionKind};
 use self::transacting::Intent;
 use self::watching::Watch;
+use crate::level1::Age;
 use crate::level1::Retry;
 use crate::level3::answers::{CheckReport, State};
 use crate::level3::calendars::{Calendars, Name};
@@ -107,12 +108,12 @@ impl Session {
             source: Source::Usual,
             stale: Vec::new(),
             edited_stale: BTreeSet::new(),
+            age: backend.node.transactions.age(),
             backend,
             kind,
             person,
             outbox,
             work: None,
-            age: Age::default(),
             draft: Draft::default(),
             history: History::default(),
             watch: None,

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
+use chrono::{DateTime, Utc};
 use dfs_server::Connection;
 use dfs_server::limits::HANDSHAKE;
 use dfs_server::net::{DialError, Pulse};
@@ -19,6 +20,7 @@ use futures_util::stream::BoxStream;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
 
+use super::dates::HeardDate;
 use super::reach::{Outage, Reach};
 use super::{Dialer, respite};
 use crate::level1::lock;
@@ -108,6 +110,7 @@ struct State {
     listeners: BTreeMap<TxnId, Weak<dyn Listener>>,
     /// The server's clock, and when it said so.
     clock: Option<(Stamp, Instant)>,
+    date: Option<HeardDate>,
     response_time: Option<Duration>,
     prepare_time: Duration,
     dial_time: Duration,
@@ -145,6 +148,7 @@ impl Link {
             pending: BTreeMap::new(),
             listeners: BTreeMap::new(),
             clock: None,
+            date: None,
             response_time: None,
             prepare_time: Duration::ZERO,
             dial_time: Duration::ZERO,
@@ -181,6 +185,11 @@ impl Link {
     /// How long the last yes to a prepare took, flush included.
     pub(crate) fn prepare_time(&self) -> Duration {
         lock(&self.state).prepare_time
+    }
+
+    /// The server's date now, if the link is up and the server told it.
+    pub(super) fn date(&self) -> Option<DateTime<Utc>> {
+        lock(&self.state).date.as_ref().map(HeardDate::now)
     }
 
     /// The server's clock now, once the link is up.
@@ -228,7 +237,9 @@ impl Link {
             let prompt = match &request {
                 Request::Read { .. } | Request::Peek { .. } | Request::Prepare { .. } => true,
                 Request::Changed { behind, .. } => behind.is_none(),
-                Request::Open { files, .. } => files.iter().all(|&(_, lock)| lock == Lock::Read),
+                Request::Open { files, .. } => {
+                    !files.is_empty() && files.iter().all(|&(_, lock)| lock == Lock::Read)
+                }
                 _ => false,
             };
             let timed = (prompt && matches!(state.phase, Phase::Up(_))).then(Instant::now);
@@ -297,7 +308,8 @@ impl Link {
         let unanswered = dialled.is_none().then_some(dial);
         lock(&self.state).dial_time = start.elapsed();
         let loss = match dialled.unwrap_or_else(|| Err(silence())) {
-            Ok(Connection { outgoing, incoming }) => {
+            Ok((Connection { outgoing, incoming }, date)) => {
+                lock(&self.state).date = date.map(HeardDate::in_greeting);
                 self.open(outgoing);
                 match is_remote {
                     true => self.receive(incoming, &pulse, &reach).await,
@@ -403,7 +415,10 @@ impl Link {
                 listener.inspect(|listener| listener.lost_locks(self.server, Ok(&reason)));
             }
             Some(ToClient::Heartbeat(stamp)) => {
-                lock(&self.state).clock = Some((stamp, Instant::now()));
+                let mut state = lock(&self.state);
+                state.clock = Some((stamp, Instant::now()));
+                state.date.iter_mut().for_each(|date| date.hear(stamp));
+                drop(state);
                 self.settled.notify_waiters();
             }
             Some(ToClient::Arriving) => lock(&self.state).arrivals += 1,
@@ -436,7 +451,7 @@ impl Link {
     pub(super) fn close(&self, loss: &Loss) {
         let (pending, listeners) = {
             let state = &mut *lock(&self.state);
-            state.phase = Phase::Closed(loss.clone());
+            (state.phase, state.date) = (Phase::Closed(loss.clone()), None);
             (
                 std::mem::take(&mut state.pending),
                 std::mem::take(&mut state.listeners),

@@ -1,5 +1,6 @@
 //! Links to servers, made when they are first needed and made again when they are lost.
 
+mod dates;
 mod link;
 mod reach;
 mod respite;
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use chrono::{DateTime, Utc};
 use dfs_server::Connection;
 use dfs_server::net::Pulse;
 use dfs_server::protocol::{Principal, Reply, Request, ServerId, Shares};
@@ -17,6 +19,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::Instant;
 
+pub(crate) use self::dates::Dates;
 pub(crate) use self::link::{Failure, Link, Listener, Loss, SILENCE_LIMIT};
 pub(crate) use self::reach::Reach;
 use super::{Platform, Task, lock};
@@ -24,10 +27,13 @@ use super::{Platform, Task, lock};
 /// The least time between two attempts to reach one server.
 const REDIAL_PAUSE: Duration = Duration::from_millis(50);
 
+/// A new connection, and the server's date if it told that.
+pub(crate) type Greeted = (Connection, Option<DateTime<Utc>>);
+
 /// How servers are reached.
 pub(crate) trait Dialer: Send + Sync + 'static {
     /// Connects, and makes sure that it is this server that answers.
-    fn dial(&self, server: ServerId, pulse: Pulse) -> BoxFuture<'static, Result<Connection, Loss>>;
+    fn dial(&self, server: ServerId, pulse: Pulse) -> BoxFuture<'static, Result<Greeted, Loss>>;
 
     /// What people call the server.
     fn name(&self, server: ServerId) -> String;
@@ -176,6 +182,21 @@ impl Network {
             },
         );
         link
+    }
+
+    /// The dates of those of the servers that are connected now.
+    pub(crate) fn dates(&self, servers: impl IntoIterator<Item = ServerId>) -> Dates {
+        let own = self.platform.now();
+        let date = |server| match server == self.dialer.own_server() {
+            true => Some((own, server)),
+            false => {
+                let link = lock(&self.links).dialed.get(&server)?.link.clone();
+                Some((link.date()?, server))
+            }
+        };
+        let mut servers: Vec<_> = servers.into_iter().filter_map(date).collect();
+        servers.sort();
+        Dates { own, servers }
     }
 
     /// Sends a request at once, whether or not the result is awaited.

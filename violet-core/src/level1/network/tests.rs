@@ -26,14 +26,14 @@ struct Exchange {
 }
 
 impl Dialer for Exchange {
-    fn dial(&self, server: ServerId, _: Pulse) -> BoxFuture<'static, Result<Connection, Loss>> {
+    fn dial(&self, server: ServerId, _: Pulse) -> BoxFuture<'static, Result<Greeted, Loss>> {
         self.calls.fetch_add(usize::from(server == SILENT), Relaxed);
         match server == DEAD || self.refuses.load(Relaxed) {
             true => ready(Err(Loss::Unreachable("refused".into()))).boxed(),
             false => (self.thaw.clone().notified_owned())
                 .map(|()| {
                     let (outgoing, incoming) = (Box::new(drop), stream::pending().boxed());
-                    Ok(Connection { outgoing, incoming })
+                    Ok((Connection { outgoing, incoming }, None))
                 })
                 .boxed(),
         }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use dfs_server::limits::PAGES_PER_MESSAGE;
 use dfs_server::protocol::{
-    Body, Claim, FileName, Lane, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Reply,
-    Request, Seal, ServerId, Stamp, Step, Ticket, Write,
+    Body, Claim, FileName, Lane, Lock, Outcome, Page, PageNo, Party, Placement, Plan, Refusal,
+    Reply, Request, Seal, ServerId, Stamp, Step, Ticket, Write,
 };
 use futures_util::FutureExt;
 use futures_util::future::try_join_all;
@@ -46,6 +46,13 @@ struct Commit<'a> {
     /// Each container's votes; for one whose root is written, the new votes as well.
     needs: Vec<Need<'a>>,
     is_staged: bool,
+}
+
+/// The servers that are to take part in a commit.
+struct Clocks {
+    stamps: BTreeMap<ServerId, Stamp>,
+    /// Whether all others are known to be out of reach, or unable to write.
+    is_complete: bool,
 }
 
 impl Transaction {
@@ -126,12 +133,17 @@ impl<'a> Commit<'a> {
         if self.is_staged {
             self.stage(&servers).await?;
         }
-        let stamps = self.stamps(&servers).await?;
-        match stamps.first_key_value() {
-            Some((&server, &stamp)) if servers.len() == 1 => {
-                self.in_one_step(server, stamp, announce).await
-            }
-            _ => self.in_two_steps(&stamps, announce).await,
+        let Clocks {
+            stamps,
+            is_complete,
+        } = self.clocks(&servers).await?;
+        if let Some((&server, &stamp)) = stamps.first_key_value().filter(|_| servers.len() == 1) {
+            return self.in_one_step(server, stamp, announce).await;
+        }
+        match self.in_two_steps(&stamps, announce).await {
+            // A server that was left out of this attempt may be in reach for the next.
+            Err(Error::Unavailable(why)) if !is_complete => Err(Error::Aborted(why)),
+            result => result,
         }
     }
 
@@ -163,21 +175,33 @@ impl<'a> Commit<'a> {
         poll.quorum(&self.needs, &self.txn.manager.network).await
     }
 
-    /// The clocks of the servers that are in reach now, which must be a majority.
-    async fn stamps(
-        &self,
-        servers: &BTreeSet<ServerId>,
-    ) -> Result<BTreeMap<ServerId, Stamp>, Error> {
-        let mut poll = Poll::new();
+    /// The clocks of the servers that can take part now, which must be a majority. An only server
+    /// that cannot write is asked all the same, for its reason.
+    async fn clocks(&self, servers: &BTreeSet<ServerId>) -> Result<Clocks, Error> {
+        let (network, mut poll, is_alone) =
+            (&self.txn.manager.network, Poll::new(), servers.len() == 1);
         for &server in servers {
             let link = self.txn.join(server);
-            poll.ask(
-                server,
-                async move { link.clock().await.map_err(Failure::Lost) },
-            );
+            poll.ask(server, async move {
+                match link.clock().await.map_err(Failure::Lost)? {
+                    stamp if is_alone || !stamp.is_read_only() => Ok(stamp),
+                    _ => Err(Failure::Refused(Refusal::Congested(
+                        "its disk is full or failing".into(),
+                    ))),
+                }
+            });
         }
-        poll.quorum(&self.needs, &self.txn.manager.network).await?;
-        Ok(poll.answers)
+        poll.quorum(&self.needs, network).await?;
+        let outages = network.reach().outages();
+        let is_accounted_for = |server| {
+            poll.answers.contains_key(server)
+                || matches!(poll.failures.get(server), Some(Failure::Refused(_)))
+                || outages.contains_key(server)
+        };
+        Ok(Clocks {
+            is_complete: servers.iter().all(is_accounted_for),
+            stamps: poll.answers,
+        })
     }
 
     fn plan(&self, server: ServerId) -> Plan {
@@ -205,7 +229,7 @@ impl<'a> Commit<'a> {
         });
         Plan {
             txn: self.txn.shared.id,
-            age: self.txn.age,
+            age: self.txn.priority(),
             steps: steps.collect(),
         }
     }
@@ -288,25 +312,42 @@ impl<'a> Commit<'a> {
         claims
     }
 
-    fn ticket(&self, stamps: &BTreeMap<ServerId, Stamp>) -> Option<Ticket> {
+    fn writes_embedded(&self) -> bool {
+        let own = self.txn.manager.network.dialer().own_server();
+        self.is_embedded(own) && self.updates.keys().any(|file| self.is_kept(file, own))
+    }
+
+    fn ticket(
+        &self,
+        stamps: &BTreeMap<ServerId, Stamp>,
+        incarnation: Option<ServerId>,
+    ) -> Option<Ticket> {
         let party = |(&server, &stamp)| Party {
             server,
             stamp,
             embedded: self.is_embedded(server),
         };
+        let mut parties: Vec<_> = stamps.iter().map(party).collect();
+        let embedded = parties.iter().find(|party| party.embedded).copied();
+        let renamed = |(party, server)| Party { server, ..party };
+        parties.extend(embedded.zip(incarnation).map(renamed));
         Some(Ticket {
             txn: self.txn.shared.id,
             client: self.txn.manager.network.dialer().principal(),
             deciders: self.deciders()?,
-            parties: stamps.iter().map(party).collect(),
+            parties,
             claims: self.claims(),
         })
     }
 
     /// Returns the yeses of a majority of every container.
-    async fn prepare(&self, ticket: &Arc<Ticket>) -> Result<Vec<Seal>, Error> {
+    async fn prepare(
+        &self,
+        ticket: &Arc<Ticket>,
+        servers: impl Iterator<Item = ServerId>,
+    ) -> Result<Vec<Seal>, Error> {
         let mut votes = Poll::new();
-        for &Party { server, .. } in &ticket.parties {
+        for server in servers {
             let (link, plan, ticket) = (self.txn.join(server), self.plan(server), ticket.clone());
             let seal = |reply| match reply? {
                 Reply::Prepared(seal) => Ok(seal),
@@ -347,9 +388,17 @@ impl<'a> Commit<'a> {
         stamps: &BTreeMap<ServerId, Stamp>,
         announce: Announce<'_>,
     ) -> Result<(), Error> {
-        let ticket = self.ticket(stamps).map(Arc::new);
+        let manager = &self.txn.manager;
+        let name = || {
+            manager
+                .incarnation
+                .for_commit(&**manager.network.platform())
+        };
+        let incarnation = self.writes_embedded().then(name);
+        let ticket = self.ticket(stamps, incarnation.as_deref().copied());
         let ticket = ticket.ok_or(Error::Failed("no server can decide the commit".into()))?;
-        let yeses = self.prepare(&ticket).await;
+        let ticket = Arc::new(ticket);
+        let yeses = self.prepare(&ticket, stamps.keys().copied()).await;
         let (outcome, error) = match yeses
             .and_then(|yeses| announce(Receipt::Decided(ticket.clone())).map(|()| yeses))
         {
@@ -360,28 +409,18 @@ impl<'a> Commit<'a> {
                 (self.decide(&ticket, yeses).await?, error)
             }
         };
-        for party in ticket.parties.iter().filter(|party| party.embedded) {
-            let ticket = ticket.clone();
-            drop(
-                self.txn
-                    .join(party.server)
-                    .call_in(self.txn.lane(), Request::Decide { ticket, outcome }),
-            );
-        }
-        match (outcome, error) {
-            (Outcome::Committed, _) => Ok(()),
-            // A server that was left out of this attempt may be in reach for the next.
-            (Outcome::Aborted, Error::Unavailable(why)) if !self.has_asked_all(stamps) => {
-                Err(Error::Aborted(why))
+        if let Some(&own) = stamps.keys().find(|&&server| self.is_embedded(server)) {
+            let decide = Request::Decide { ticket, outcome };
+            let stored = self.txn.join(own).call_in(self.txn.lane(), decide);
+            // A copy of the home must have what was acknowledged. If this fails, the keeper asks
+            // for the decision again.
+            if incarnation.is_some() && outcome == Outcome::Committed {
+                drop(stored.await);
             }
-            (Outcome::Aborted, error) => Err(error),
         }
-    }
-
-    fn has_asked_all(&self, stamps: &BTreeMap<ServerId, Stamp>) -> bool {
-        self.needs
-            .iter()
-            .flat_map(|(_, votes)| votes.servers())
-            .all(|server| stamps.contains_key(&server))
+        match outcome {
+            Outcome::Committed => Ok(()),
+            Outcome::Aborted => Err(error),
+        }
     }
 }

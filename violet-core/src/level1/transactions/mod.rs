@@ -12,6 +12,7 @@ mod committing;
 mod fetching;
 mod foresight;
 mod opening;
+mod priority;
 mod reading;
 mod replicas;
 
@@ -19,17 +20,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use dfs_server::protocol::{AbortReason, Age, FileName, Lane, Lock, ServerId, Signal, Stat, TxnId};
+use dfs_server::protocol::{
+    self, AbortReason, FileName, Lane, Lock, ServerId, Signal, Stat, TxnId,
+};
 
 pub(crate) use self::cached::{Cached, StandIn};
 pub(crate) use self::committing::{Announce, Update};
 pub(crate) use self::fetching::Fetch;
 use self::foresight::{Foresight, Rumour};
 use self::opening::Current;
+pub(crate) use self::priority::Age;
 pub(crate) use self::replicas::Replica;
 use super::containers::{Containers, Location};
 use super::network::{Link, Listener, Loss, Network};
-use super::{Error, Task, lock};
+use super::{Error, Incarnation, Task, lock};
 
 /// How often a transaction that is being worked on says so. Well under the lock time-out.
 const WORKING_INTERVAL: Duration = Duration::from_millis(250);
@@ -39,25 +43,16 @@ const WORKING_INTERVAL: Duration = Duration::from_millis(250);
 pub(crate) struct Transactions {
     pub(crate) network: Arc<Network>,
     pub(crate) containers: Arc<Containers>,
+    pub(crate) incarnation: Arc<Incarnation>,
 }
 
 impl Transactions {
-    pub(crate) fn new(network: Arc<Network>) -> Self {
+    pub(crate) fn new(network: Arc<Network>, incarnation: Arc<Incarnation>) -> Self {
         Self {
             network,
             containers: Arc::default(),
+            incarnation,
         }
-    }
-
-    /// The age of work that begins now. Its retries keep it.
-    pub(crate) fn age(&self) -> Age {
-        Age(self
-            .network
-            .platform()
-            .now()
-            .timestamp_micros()
-            .max(0)
-            .unsigned_abs())
     }
 
     /// Begins a transaction. No server hears of it before it opens a suite.
@@ -130,6 +125,8 @@ struct State {
     versions: BTreeMap<FileName, u64>,
     /// All its requests and its end travel in one lane, and so stay in order.
     lane: Lane,
+    /// What the servers have been told of its age.
+    priority: Option<protocol::Age>,
     stalled: bool,
     /// Whether it has ever asked for a lock that keeps others waiting.
     has_intended: bool,
@@ -225,11 +222,6 @@ impl Transaction {
 
     pub(crate) fn id(&self) -> TxnId {
         self.shared.id
-    }
-
-    /// Sets the priority of the locks that are asked for from now on.
-    pub(crate) fn set_age(&mut self, age: Age) {
-        self.age = age;
     }
 
     /// Chooses its lane, unless a server has heard of it already.

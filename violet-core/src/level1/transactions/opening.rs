@@ -18,6 +18,8 @@ use crate::level1::{Error, lock};
 /// A writer that has waited this long for a majority says that it is stalled: the locks that it
 /// holds on a minority may be just what an older one needs.
 const STALL_AFTER: Duration = Duration::from_millis(15);
+/// How often it then checks that it is not waiting with a wrong priority.
+const PRIORITY_CHECK: Duration = Duration::from_millis(100);
 
 /// How long it may take to find out that unreachable servers are no longer the right ones.
 const DISCOVERY_LIMIT: Duration = Duration::from_millis(400);
@@ -183,12 +185,19 @@ impl Transaction {
             .iter()
             .map(|(name, at)| (name.as_str(), &*at.placement))
             .collect();
-        let mut poll = Poll::new();
-        for server in needs
+        let servers: BTreeSet<_> = needs
             .iter()
             .flat_map(|(_, votes)| votes.servers())
-            .collect::<BTreeSet<_>>()
-        {
+            .collect();
+        if intends {
+            let own = self.manager.network.dialer().own_server();
+            if servers.iter().any(|&server| server != own) {
+                self.listen_for_dates();
+            }
+            self.correct_priority();
+        }
+        let mut poll = Poll::new();
+        for server in servers {
             let is_kept = |file: &FileName| {
                 assumed
                     .get(file.container())
@@ -211,9 +220,11 @@ impl Transaction {
                 None => Ok(step.await),
             };
             let Ok(stepped) = stepped else {
-                stall_at = None;
-                lock(&self.shared.state).stalled = true;
-                self.shared.show_life();
+                stall_at = Some(Instant::now() + PRIORITY_CHECK);
+                self.correct_priority();
+                if !std::mem::replace(&mut lock(&self.shared.state).stalled, true) {
+                    self.shared.show_life();
+                }
                 continue;
             };
             poll.take_ready();
@@ -232,7 +243,7 @@ impl Transaction {
         server: ServerId,
         files: Vec<(FileName, Lock)>,
     ) -> impl Future<Output = Result<Stats, Failure>> + Send + use<> {
-        let (link, txn, age) = (self.join(server), self.shared.id, self.age);
+        let (link, txn, age) = (self.join(server), self.shared.id, self.priority());
         let open = |some: &[(FileName, Lock)]| {
             link.call_in(
                 self.lane(),

@@ -12,7 +12,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::filing::Alias;
 use super::journal::{Journal, Removed, Written};
-use super::ledger::{Horizon, Numbers};
+use super::ledger::{Horizon, Numbers, Retention};
 use super::notes::Notes;
 use super::original::{Frame, Original};
 use super::properties::{Labels, Marks};
@@ -28,7 +28,7 @@ const LAST_CLASS: u8 = 7;
 const ZONE_SLACK: i64 = DAY + 7200;
 
 /// The kind of page of each table, by number.
-pub(super) const TABLE_KINDS: [PageKind; 17] = [
+pub(super) const TABLE_KINDS: [PageKind; 18] = [
     Summary::KIND,
     Schedule::KIND,
     Text::KIND,
@@ -46,6 +46,7 @@ pub(super) const TABLE_KINDS: [PageKind; 17] = [
     Frame::KIND,
     KeptReleases::KIND,
     KeptRules::KIND,
+    Retention::KIND,
 ];
 
 /// The one tuple that describes the calendar.

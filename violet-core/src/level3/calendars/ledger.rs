@@ -1,9 +1,17 @@
 //! Which transactions of which clients a calendar has had, so that none is applied twice.
 //!
 //! Each run of a client numbers its transactions on each calendar in a *stream* of its own. A
-//! commit enters its number in the same pages as its events. Streams that began over a year ago are
-//! dropped, and the calendar then says that it no longer knows.
+//! commit enters its number in the same pages as its events. Old streams are dropped, and the
+//! calendar then says that it no longer knows.
+//!
+//! A stream is old once it began over a year ago, and streams of 366 later days have been entered.
+//! The second condition needs no clock to be right: a writer whose date is years ahead adds one day.
+//!
+//! Clients of the first release drop streams by their own date alone, and may have left a horizon
+//! that lies in the future. So the streams of later clients sort above all of theirs, where they
+//! never drop any, and have a horizon of their own.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use chrono::{DateTime, Utc};
@@ -15,6 +23,12 @@ use crate::level2::Pages;
 use crate::level3::tuples::postcard_tuple;
 
 const KEPT_DAYS: u32 = 366;
+/// The number of 1 January 1970. The first release counts from zero.
+const FIRST_DAY: u32 = 1 << 31;
+
+fn day_of(date: DateTime<Utc>) -> u32 {
+    FIRST_DAY.saturating_add(u32::try_from(date.timestamp() / 86_400).unwrap_or(0))
+}
 
 /// The day on which the stream began, and then random bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -22,18 +36,20 @@ pub(crate) struct Stream([u8; 16]);
 
 impl Stream {
     pub(crate) fn new(now: DateTime<Utc>, mut random: [u8; 16]) -> Self {
-        let day = u32::try_from(now.timestamp() / 86_400).unwrap_or(0);
-        random[..4].copy_from_slice(&day.to_be_bytes());
+        random[..4].copy_from_slice(&day_of(now).to_be_bytes());
         Self(random)
     }
 
-    /// One of many streams that began on the same day.
-    pub(crate) fn sibling(self, index: u64) -> Self {
-        Self((u128::from_be_bytes(self.0) ^ u128::from(index)).to_be_bytes())
+    pub(crate) fn days_until(self, date: DateTime<Utc>) -> u32 {
+        day_of(date).saturating_sub(self.day())
     }
 
     fn day(self) -> u32 {
         u32::from_be_bytes(std::array::from_fn(|index| self.0[index]))
+    }
+
+    fn is_of_first_release(self) -> bool {
+        self.day() < FIRST_DAY
     }
 
     fn first_of(day: u32) -> Self {
@@ -46,10 +62,20 @@ impl Stream {
 pub(super) struct Numbers(Vec<RangeInclusive<u64>>);
 postcard_tuple!(Numbers, table 5, Outline, key [u8; 16]);
 
-/// The last stream that was dropped.
+/// The last stream that a client of the first release dropped.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Horizon(Stream);
 postcard_tuple!(Horizon, table 6, Outline, key ());
+
+/// How far back the other streams are kept.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Retention {
+    /// The latest days on which streams began, up to [`KEPT_DAYS`] of them.
+    days: BTreeSet<u32>,
+    /// The last stream that was dropped.
+    horizon: Option<Stream>,
+}
+postcard_tuple!(Retention, table 17, Outline, key ());
 
 impl Numbers {
     fn insert(&mut self, number: u64) {
@@ -81,41 +107,81 @@ impl Account {
 
 impl<P: Pages> Calendar<P> {
     pub(crate) async fn account(&mut self, stream: Stream) -> Result<Account, Error> {
-        let horizon = self.store.get::<Horizon>(&()).await?;
+        let horizon = match stream.is_of_first_release() {
+            true => self.store.get(&()).await?.map(|Horizon(last)| last),
+            false => self.retention().await?.horizon,
+        };
         Ok(Account {
             numbers: self.store.get(&stream.0).await?.unwrap_or_default(),
-            is_forgotten: horizon.is_some_and(|Horizon(last)| stream <= last),
+            is_forgotten: horizon.is_some_and(|last| stream <= last),
         })
     }
 
-    pub(crate) async fn enter(&mut self, stream: Stream, numbers: &[u64]) -> Result<(), Error> {
+    /// `today` should err on the early side, since old streams are dropped by it.
+    pub(crate) async fn enter(
+        &mut self,
+        stream: Stream,
+        numbers: &[u64],
+        today: DateTime<Utc>,
+    ) -> Result<(), Error> {
         let known = self.store.get::<Numbers>(&stream.0).await?;
-        if known.is_none() {
-            self.drop_streams_before(stream.day().saturating_sub(KEPT_DAYS))
-                .await?;
+        if known.is_none() && !stream.is_of_first_release() {
+            self.note_day(stream.day(), day_of(today)).await?;
         }
         let mut all = known.unwrap_or_default();
         numbers.iter().for_each(|&number| all.insert(number));
         self.store.set(stream.0, Some(all)).await
     }
 
-    async fn drop_streams_before(&mut self, day: u32) -> Result<(), Error> {
+    async fn retention(&mut self) -> Result<Retention, Error> {
+        Ok(self.store.get(&()).await?.unwrap_or_default())
+    }
+
+    /// Takes note of a day on which a stream began, and drops the streams that are old now.
+    async fn note_day(&mut self, day: u32, today: u32) -> Result<(), Error> {
+        let Retention {
+            mut days,
+            mut horizon,
+        } = self.retention().await?;
+        if !days.insert(day) {
+            return Ok(());
+        }
+        if days.len() > KEPT_DAYS as usize
+            && let Some(displaced) = days.pop_first()
+        {
+            let first_kept = displaced.saturating_add(1).min(today - KEPT_DAYS);
+            horizon = horizon.max(self.drop_streams_before(first_kept).await?);
+        }
+        self.store.set((), Some(Retention { days, horizon })).await
+    }
+
+    /// Returns the last one.
+    async fn drop_streams_before(&mut self, day: u32) -> Result<Option<Stream>, Error> {
         let mut old = Vec::new();
         let note = |key, _: Numbers| {
             old.push(key);
             Ok::<_, Error>(())
         };
-        self.store
-            .scan(&[[0; 16]..=Stream::first_of(day).0], note)
-            .await?;
-        let Some(last) = old.last().copied().map(Stream) else {
-            return Ok(());
-        };
-        let horizon = self.store.get::<Horizon>(&()).await?;
-        let last = horizon.map_or(last, |Horizon(earlier)| earlier.max(last));
-        self.store.set((), Some(Horizon(last))).await?;
-        self.store
-            .apply(old.into_iter().map(|key| (key, None::<Numbers>)))
-            .await
+        let [first, last] = [FIRST_DAY, day.max(FIRST_DAY)].map(Stream::first_of);
+        self.store.scan(&[first.0..=last.0], note).await?;
+        let last = old.last().copied().map(Stream);
+        let removals = old.into_iter().map(|key| (key, None::<Numbers>));
+        self.store.apply(removals).await.map(|()| last)
+    }
+}
+
+#[cfg(test)]
+impl Stream {
+    /// A stream as the first release would have begun it.
+    pub(crate) fn of_first_release(now: DateTime<Utc>) -> Self {
+        Self::first_of(day_of(now) - FIRST_DAY)
+    }
+}
+
+#[cfg(test)]
+impl<P: Pages> Calendar<P> {
+    /// Leaves the horizon that a client of the first release does when it drops this stream.
+    pub(crate) async fn set_first_horizon(&mut self, last: Stream) -> Result<(), Error> {
+        self.store.set((), Some(Horizon(last))).await
     }
 }

@@ -4,7 +4,9 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::{Backup, ResourceReply};
-use crate::cluster::{ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo};
+use crate::cluster::{
+    ContainerInfo, Login, PasswordInfo, ReplicaInfo, ServerInfo, UserInfo, WrongClock,
+};
 use crate::feeds::reports::{Refreshed, Subscribed};
 use crate::level3::answers::{CalendarInfo, CheckReport, Row, SavedView, State};
 use crate::level3::time::{When, Window};
@@ -162,4 +164,7 @@ pub struct Status {
     pub zone_release: String,
     /// The folder that it is read from, unless it is the bundled one.
     pub zone_folder: Option<String>,
+    /// The machines whose date is wrong, among this one and the servers that answer.
+    #[serde(default)]
+    pub wrong_clocks: Vec<WrongClock>,
 }

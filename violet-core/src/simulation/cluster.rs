@@ -49,6 +49,14 @@ impl Layout {
             slowest_disk_millis: 0,
         }
     }
+
+    /// The same with these votes for both containers.
+    pub(super) fn with_votes(counts: &[u16]) -> Self {
+        Self {
+            votes: [(); 2].map(|()| votes(&SERVERS, counts)),
+            ..Self::plain()
+        }
+    }
 }
 
 pub(super) struct Cluster {

@@ -275,7 +275,9 @@ impl Desk {
 pub(super) fn is_excusable(error: &Error) -> bool {
     match error.kind {
         ErrorKind::Refused | ErrorKind::Unavailable | ErrorKind::OutcomeUnknown => true,
-        ErrorKind::Failed => error.message.contains("a simulated fault"),
+        ErrorKind::Failed => ["a simulated fault", "the disk is full"]
+            .iter()
+            .any(|cause| error.message.contains(cause)),
         ErrorKind::Usage | ErrorKind::Forbidden => false,
     }
 }

@@ -7,7 +7,7 @@ use tokio::time::sleep;
 
 use super::cluster::Cluster;
 use super::machine::{Machine, Role};
-use super::world::Step;
+use super::world::{Chance, Condition, Step};
 
 pub(super) const CLIENT_STEPS: [Step; 7] = [
     Step::Write,
@@ -43,6 +43,8 @@ pub(super) enum Fault {
     SlowLink,
     Reset,
     FailedWrite,
+    HungDisk,
+    FullDisk,
     ClockJump,
     CrashInViewChange,
     PausedPrimary,
@@ -51,7 +53,7 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub(super) const ALL: [Self; 11] = [
+    pub(super) const ALL: [Self; 13] = [
         Self::Crash,
         Self::PowerCut,
         Self::ClientDiesInCommit,
@@ -62,6 +64,8 @@ impl Fault {
         Self::SlowLink,
         Self::Reset,
         Self::FailedWrite,
+        Self::HungDisk,
+        Self::FullDisk,
         Self::ClockJump,
     ];
     pub(super) const OF_GROUPS: [Self; 4] = [
@@ -70,6 +74,16 @@ impl Fault {
         Self::IsolatedPrimary,
         Self::LostDisk,
     ];
+}
+
+/// Seconds, an hour or years.
+pub(super) fn any_skew(chance: &Chance) -> TimeDelta {
+    let unit = chance.pick(&[
+        TimeDelta::seconds(2),
+        TimeDelta::minutes(20),
+        TimeDelta::days(400),
+    ]);
+    unit * (1 + chance.below(5) as i32)
 }
 
 impl Cluster {
@@ -90,7 +104,7 @@ impl Cluster {
         let (server, anyone) = (chance.pick(&self.servers), chance.pick(&machines));
         let way = chance.pick(&[(&server.name, &anyone.name), (&anyone.name, &server.name)]);
         match fault {
-            Fault::Crash | Fault::FailedWrite if !anyone.may_crash() => {}
+            Fault::Crash | Fault::FailedWrite | Fault::FullDisk if !anyone.may_crash() => {}
             Fault::ServerDiesInCommit if !server.may_crash() => {}
             Fault::CrashInViewChange => self.crash_in_a_view_change(),
             Fault::PausedPrimary => self.pause_a_primary(),
@@ -122,11 +136,17 @@ impl Cluster {
             Fault::FailedWrite => chance
                 .pick(&[&anyone.disk, &anyone.disk, &anyone.cache])
                 .set_failing(true),
-            Fault::ClockJump => {
-                let skew = TimeDelta::seconds(chance.below(7200) as i64 - 3600);
-                anyone.process().set_skew(skew);
-            }
+            Fault::HungDisk => self.afflict(&anyone, Condition::Hung),
+            Fault::FullDisk => self.afflict(&anyone, Condition::Full),
+            Fault::ClockJump => anyone.set_skew(any_skew(chance) * chance.pick(&[1, -1])),
         }
+    }
+
+    fn afflict(&self, machine: &Machine, condition: Condition) {
+        self.chance
+            .note(format!("a disk of {} is {condition:?}", machine.name));
+        let disks = [&machine.disk, &machine.disk, &machine.cache];
+        self.chance.pick(&disks).set_condition(condition);
     }
 
     fn light_fuse(&self, machine: &Arc<Machine>) {
@@ -139,10 +159,13 @@ impl Cluster {
         machine.process().set_fuse(Some((step, spared)));
     }
 
-    /// Ends partitions and freezes.
-    fn mend(&self) {
+    /// Ends partitions and freezes, and what ails the disks.
+    pub(super) fn mend(&self) {
         self.network.heal();
-        self.machines().for_each(|machine| machine.process().thaw());
+        for machine in self.machines() {
+            machine.process().thaw();
+            machine.set_disks(Condition::Sound);
+        }
     }
 
     /// Leaves nothing wrong but the processes that are dead, and the clocks.

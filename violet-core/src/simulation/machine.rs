@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex};
 use chrono::TimeDelta;
 use dfs_server::net::Fingerprint;
 use dfs_server::protocol::{Principal, ServerId, User};
-use dfs_server::{Identity, Volume};
+use dfs_server::{Gauges, Identity, Volume};
 
 use super::member::Seat;
-use super::world::{Chance, Disk, Network, Port, Process};
+use super::world::{Chance, Condition, Disk, Network, Port, Process};
 use crate::cluster::{Charter, Invitation, Known, Membership, Node, apply};
 use crate::level1::lock;
 use crate::level2::Buffers;
@@ -37,6 +37,8 @@ pub(super) struct Machine {
     user: User,
     /// Whether it hoards and replays in the background.
     travels: AtomicBool,
+    /// How far its date is ahead.
+    skew: Mutex<TimeDelta>,
     pub(super) key: Mutex<Fingerprint>,
     pub(super) chance: Arc<Chance>,
     pub(super) network: Arc<Network>,
@@ -65,6 +67,7 @@ impl Machine {
             disk,
             user: User::new(name),
             travels: AtomicBool::new(false),
+            skew: Mutex::default(),
             key: Mutex::new(Fingerprint(chance.bytes())),
             chance: chance.clone(),
             network: network.clone(),
@@ -86,6 +89,7 @@ impl Machine {
             cache: self.cache.copy(),
             user: self.user.clone(),
             travels: AtomicBool::new(true),
+            skew: Mutex::default(),
             key: Mutex::new(*lock(&self.key)),
             chance: self.chance.clone(),
             network: self.network.clone(),
@@ -123,6 +127,17 @@ impl Machine {
         self.backend().node.clone()
     }
 
+    /// Those of its server. They are all zero unless that is running here.
+    pub(super) fn gauges(&self) -> Gauges {
+        let gauges = match &self.seat {
+            Some(_) => self.fellow().and_then(|it| it.gauges()),
+            None => self.node().host().gauges(),
+        };
+        gauges
+            .filter(|_| self.process().death().is_none())
+            .unwrap_or_default()
+    }
+
     pub(super) fn port(&self) -> Port {
         Port {
             network: self.network.clone(),
@@ -152,7 +167,7 @@ impl Machine {
     pub(super) async fn start(self: &Arc<Self>) {
         match &self.seat {
             Some(seat) => self.start_member(seat).await,
-            None => self.start_with_skew(TimeDelta::zero()).await,
+            None => self.start_single().await,
         }
     }
 
@@ -177,13 +192,30 @@ impl Machine {
         )
     }
 
-    pub(super) async fn start_with_skew(self: &Arc<Self>, skew: TimeDelta) {
+    /// Sets its date so far ahead, for later processes too.
+    pub(super) fn set_skew(&self, skew: TimeDelta) {
+        self.chance.note(format!("{} is {skew} ahead", self.name));
+        *lock(&self.skew) = skew;
+        self.process().set_skew(skew);
+    }
+
+    pub(super) fn set_disks(&self, condition: Condition) {
+        self.disk.set_condition(condition);
+        self.cache.set_condition(condition);
+    }
+
+    pub(super) fn new_process(&self) -> Arc<Process> {
         self.chance.note(format!("{} starts", self.name));
         let process = Process::new(&self.name, self.chance.clone());
-        process.set_skew(skew);
+        process.set_skew(*lock(&self.skew));
         [&self.disk, &self.cache]
             .iter()
             .for_each(|disk| disk.set_user(&process));
+        process
+    }
+
+    async fn start_single(self: &Arc<Self>) {
+        let process = self.new_process();
         let (disk, buffers) = (self.disk.clone(), Buffers::with_capacity(BUFFERED_PAGES));
         let (node, principal) = match self.role {
             Role::Server => {

@@ -6,13 +6,17 @@
 //! trace. `docs/testing.md` says how to run many seeds, or print one.
 
 mod cluster;
+mod copied_homes;
 mod deposed;
 mod desk;
+mod failing_disks;
+mod fairness;
 mod faults;
 mod groups;
 mod history;
 mod machine;
 mod member;
+mod outage;
 mod patience;
 mod run;
 mod seeds;
@@ -20,6 +24,7 @@ mod timing;
 mod travel;
 mod workload;
 mod world;
+mod wrong_clocks;
 
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};

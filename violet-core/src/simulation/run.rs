@@ -1,7 +1,7 @@
 //! One seed's run: set up, let things go wrong, bring back a majority, then all, and check.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -11,17 +11,18 @@ use tokio::time::{sleep, timeout};
 
 use super::cluster::{CLIENTS, CONTAINERS, Cluster, Layout, SERVERS, Votes, votes};
 use super::desk::{Desk, LOCAL, SHARED, Wish};
+use super::fairness::take_turns;
 use super::faults::Fault;
 use super::history::{Contents, Verdict};
 use super::machine::Machine;
 use super::patience::{POLL, PROGRESS_LIMIT, insist, insist_for, until};
 use super::workload::any_votes;
-use super::world::{Chance, Step, Weather};
+use super::world::{Chance, Condition, Step, Weather};
 use crate::level1::lock;
 use crate::{Error, Management, Reply, Request, SessionKind};
 
 /// How long decisions may be kept after the last commit.
-const COLLECTION_LIMIT: Duration = Duration::from_secs(60);
+pub(super) const COLLECTION_LIMIT: Duration = Duration::from_secs(60);
 
 /// What happened in a run that passed.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -34,15 +35,17 @@ pub(super) struct Tally {
     pub(super) fatal_steps: BTreeSet<Step>,
 }
 
-struct Run {
-    cluster: Arc<Cluster>,
-    desks: Vec<Arc<Desk>>,
+pub(super) struct Run {
+    pub(super) cluster: Arc<Cluster>,
+    pub(super) desks: Vec<Arc<Desk>>,
     is_stormy: AtomicBool,
     moves_containers: bool,
     /// The longest pause between one client's transactions.
     think_millis: u64,
-    /// The servers that are not to be started again.
-    held_down: Mutex<Vec<String>>,
+    /// The machines that are not to be started again.
+    pub(super) held_down: Mutex<Vec<String>>,
+    /// How many decisions may be kept for good, for clients that died.
+    unreleased: AtomicUsize,
     tally: Mutex<Tally>,
 }
 
@@ -115,6 +118,7 @@ async fn run_on(
         moves_containers: chance.one_in(3),
         think_millis: pace * chance.pick(&[40, 150, 400]),
         held_down: Mutex::default(),
+        unreleased: AtomicUsize::new(0),
         tally: Mutex::default(),
     });
     for name in SHARED {
@@ -126,6 +130,9 @@ async fn run_on(
         run.desks[0].command(create).await.unwrap();
     }
     run.duel().await;
+    if chance.one_in(16) {
+        take_turns(&run.cluster, &run.desks).await;
+    }
     for machine in cluster.machines() {
         tokio::spawn(run.clone().supervise(machine.clone()));
     }
@@ -151,6 +158,10 @@ async fn run_on(
     cluster.calm();
 
     run.work_with_a_majority().await;
+    if chance.one_in(16) {
+        run.outlast_every_limit().await;
+    }
+    cluster.mend();
     lock(&run.held_down).clear();
     if chance.one_in(8) {
         run.retire_a_server().await;
@@ -220,6 +231,7 @@ impl Run {
                 self.start_work(desk);
             }
             process.until_dead().await;
+            (self.unreleased).fetch_add(process.mixed_commits(), Ordering::Relaxed);
             {
                 let mut tally = lock(&self.tally);
                 tally.deaths += 1;
@@ -266,7 +278,8 @@ impl Run {
         }
     }
 
-    /// Keeps a minority of the servers down, and has every client commit to every calendar.
+    /// Keeps a minority of the servers down, or on disks that are hung or full, and has every
+    /// client commit to every calendar.
     async fn work_with_a_majority(&self) {
         let Cluster {
             chance, servers, ..
@@ -278,7 +291,7 @@ impl Run {
                 .iter()
                 .any(|it| it.server == member.server && is_at_risk(it))
         };
-        let mut down = Vec::new();
+        let (mut down, mut dead) = (Vec::new(), Vec::new());
         let mut candidates = chance.some(servers, servers.len());
         candidates
             .retain(|it| !needs_all(it) || it.seat.as_ref().is_some_and(|seat| seat.is_fragile));
@@ -286,14 +299,19 @@ impl Run {
         candidates.sort_by_key(|server| server.process().death().is_none());
         for server in candidates {
             down.push(server.name.clone());
-            if self.cluster.can_spare(&down) {
-                server.process().die_somehow();
-            } else {
+            if !self.cluster.can_spare(&down) {
                 down.pop();
+            } else if chance.one_in(3) {
+                server.set_disks(chance.pick(&[Condition::Hung, Condition::Full]));
+            } else {
+                server.process().die_somehow();
+                dead.push(server.name.clone());
             }
         }
-        chance.note(format!("the storm is over, and {down:?} stay down"));
-        *lock(&self.held_down) = down;
+        chance.note(format!(
+            "the storm is over; {down:?} fail, and of those {dead:?} are dead"
+        ));
+        *lock(&self.held_down) = dead;
         let commit = async |desk: Arc<Desk>| {
             let wish = Wish {
                 into: &[SHARED[0], SHARED[1], SHARED[2], LOCAL],
@@ -385,14 +403,8 @@ impl Run {
 
     async fn check_collection(&self) {
         let is_clear = |server: &Arc<Machine>| {
-            let gauges = match &server.seat {
-                Some(_) => server
-                    .fellow()
-                    .and_then(|it| it.gauges())
-                    .unwrap_or_default(),
-                None => server.node().host().gauges().unwrap(),
-            };
-            server.process().death().is_some() || gauges.decisions + gauges.prepared == 0
+            let gauges = server.gauges();
+            gauges.prepared == 0 && gauges.decisions <= self.unreleased.load(Ordering::Relaxed)
         };
         let are_clear = || self.cluster.servers.iter().all(is_clear);
         until("all decisions are collected", COLLECTION_LIMIT, are_clear).await;

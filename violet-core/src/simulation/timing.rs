@@ -17,10 +17,22 @@ use crate::{Error, ErrorKind, Management, Request, SessionKind};
 const ROUND_TRIP: Duration = Duration::from_millis(20);
 
 /// Runs a story about two clients of three equal servers, once their connections are warm.
-fn with_two_clients(story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; 2])) {
+pub(super) fn with_two_clients(story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; 2])) {
+    with_clients_of(Layout::plain(), story);
+}
+
+/// The same in any cluster.
+pub(super) fn with_clients_of<const N: usize>(
+    layout: Layout,
+    story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; N]),
+) {
     let run = async {
-        let cluster = Cluster::new(Arc::new(Chance::new(1)), Layout::plain()).await;
-        let desks = [0, 1].map(|index| Desk::new(&cluster, &cluster.clients[index]));
+        let layout = Layout {
+            clients: N,
+            ..layout
+        };
+        let cluster = Box::pin(Cluster::new(Arc::new(Chance::new(1)), layout)).await;
+        let desks = std::array::from_fn(|index| Desk::new(&cluster, &cluster.clients[index]));
         let create = Request::CreateCalendar {
             name: SHARED[0].into(),
             zone: None,
@@ -31,22 +43,22 @@ fn with_two_clients(story: impl AsyncFnOnce(&Cluster, [Arc<Desk>; 2])) {
             add(desk).await.unwrap();
         }
         sleep(Duration::from_secs(1)).await;
-        story(&cluster, desks).await;
+        Box::pin(story(&cluster, desks)).await;
         cluster.shut_down();
     };
     simulate(run).unwrap();
 }
 
-async fn add(desk: &Desk) -> Result<(), Error> {
+pub(super) async fn add(desk: &Desk) -> Result<(), Error> {
     let wish = Wish {
         into: &SHARED[..1],
         free_in: &[],
         slot: 0,
     };
-    desk.add(SessionKind::Command, &[], wish).await
+    Box::pin(desk.add(SessionKind::Command, &[], wish)).await
 }
 
-async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
+pub(super) async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
     let began = Instant::now();
     (work.await, began.elapsed())
 }

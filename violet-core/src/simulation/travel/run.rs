@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use tokio::time::{sleep, timeout};
 
 use super::diary::{Diary, Ending, Key, Sighting};
@@ -21,8 +22,8 @@ use crate::simulation::run::Tally;
 use crate::simulation::workload::any_votes;
 use crate::simulation::world::{Chance, Weather};
 use crate::{
-    Choice, Error, ErrorKind, HoardChange, HoardEntry, Mode, OfflineRequest, Pending, Reply,
-    Request, Zone,
+    Choice, Conflict, ConflictKind, Error, ErrorKind, HoardChange, HoardEntry, Mode,
+    OfflineRequest, Pending, Reply, Request, Zone,
 };
 
 pub(super) struct Journey {
@@ -95,7 +96,11 @@ pub(in crate::simulation) async fn run(seed: u64) -> Tally {
         lock(&journey.busy).is_empty()
     })
     .await;
+    if chance.one_in(8) {
+        journey.let_a_year_pass().await;
+    }
     let parked = journey.check().await;
+    journey.check_that_nothing_is_uncertain().await;
     journey.resolve_all().await;
     let mut tally = std::mem::take(&mut *lock(&journey.tally));
     let acknowledged = |verdict| {
@@ -224,6 +229,30 @@ impl Journey {
             sleep(self.cluster.chance.millis(0..=400)).await;
         }
         lock(&self.busy).remove(&traveller.desk.machine.name);
+    }
+
+    /// All that is pending stays so for over a year, while one traveller goes on working.
+    async fn let_a_year_pass(&self) {
+        for traveller in &self.all()[1..] {
+            order(traveller, OfflineRequest::Mode(Some(Mode::Disconnected))).await;
+        }
+        for machine in self.cluster.machines() {
+            machine.set_skew(TimeDelta::days(2500));
+        }
+        sleep(Duration::from_secs(65)).await;
+        let add = async |it: Arc<Traveller>| it.create(&SHARED, None).await;
+        have("add", &self.all()[0], add).await;
+    }
+
+    /// No calendar has been written on enough different days to have forgotten anything.
+    async fn check_that_nothing_is_uncertain(&self) {
+        for traveller in &self.all() {
+            let Reply::Conflicts(all) = order(traveller, OfflineRequest::Conflicts).await else {
+                panic!("conflicts were due");
+            };
+            let is_uncertain = |it: &&Conflict| it.kind == ConflictKind::Uncertain;
+            assert_eq!(all.iter().find(is_uncertain).map(|it| &it.reason), None);
+        }
     }
 
     /// Replays every log, and checks the diary. Returns how many edits are parked.

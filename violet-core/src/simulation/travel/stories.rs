@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::TimeDelta;
-use dfs_server::protocol::Age;
 use tokio::time::{Instant, sleep};
 
 use super::run::{Journey, have, order};
@@ -23,7 +22,7 @@ use crate::{
 };
 
 /// Runs a story about two clients of three equal servers, and then checks their diary.
-fn with_two_travellers(story: impl AsyncFnOnce(&Journey, [Arc<Traveller>; 2])) {
+pub(super) fn with_two_travellers(story: impl AsyncFnOnce(&Journey, [Arc<Traveller>; 2])) {
     let run = async {
         let journey = Journey::new(Arc::new(Chance::new(1)), Layout::plain()).await;
         story(&journey, journey.all().try_into().ok().unwrap()).await;
@@ -33,11 +32,11 @@ fn with_two_travellers(story: impl AsyncFnOnce(&Journey, [Arc<Traveller>; 2])) {
     simulate(run).unwrap();
 }
 
-async fn set_mode(traveller: &Arc<Traveller>, mode: Mode) {
+pub(super) async fn set_mode(traveller: &Arc<Traveller>, mode: Mode) {
     order(traveller, OfflineRequest::Mode(Some(mode))).await;
 }
 
-async fn create(traveller: &Arc<Traveller>, calendars: &'static [&str]) -> State {
+pub(super) async fn create(traveller: &Arc<Traveller>, calendars: &'static [&str]) -> State {
     match have("add", traveller, move |it| async move {
         it.create(calendars, None).await
     })
@@ -63,7 +62,7 @@ async fn warnings(traveller: &Traveller) -> Vec<String> {
 }
 
 /// Deletes whatever has reached the first calendar, so that a second replay of it would show.
-async fn clear(traveller: &Arc<Traveller>) {
+pub(super) async fn clear(traveller: &Arc<Traveller>) {
     for _ in 0..3 {
         have("delete", traveller, async |it| {
             it.revise(SHARED[0], true).await
@@ -121,29 +120,6 @@ fn a_restored_home_neither_repeats_its_old_edits_nor_loses_its_new_ones() {
         let restored = journey.adopt(copy).await;
         assert_eq!(create(&restored, &[SHARED[0]]).await, State::Pending);
         assert_eq!(journey.check().await, 0);
-    });
-}
-
-#[test]
-fn an_edit_too_old_for_its_calendar_to_remember_is_parked_and_not_repeated() {
-    with_two_travellers(async |journey, [away, other]| {
-        set_mode(&away, Mode::Disconnected).await;
-        create(&away, &[SHARED[0]]).await;
-        let copy = away.desk.machine.copy();
-        have("replay", &away, async |it| it.sync().await).await;
-        let machine = &other.desk.machine;
-        machine.process().die(Death::Killed);
-        machine.start_with_skew(TimeDelta::days(400)).await;
-        clear(&other).await;
-        let restored = journey.adopt(copy).await;
-        have("replay", &restored, async |it| it.sync().await).await;
-        let Reply::Conflicts(all) = order(&restored, OfflineRequest::Conflicts).await else {
-            panic!("conflicts were due");
-        };
-        assert_eq!(
-            Vec::from_iter(all.iter().map(|conflict| conflict.kind)),
-            [ConflictKind::Uncertain]
-        );
     });
 }
 
@@ -317,7 +293,11 @@ fn a_cache_that_is_opened_again_is_not_read_as_it_was_before() {
         create(&away, &[SHARED[0]]).await;
         let (machine, name) = (&away.desk.machine, Name::parse(SHARED[0]).unwrap());
         let offline = &machine.backend().offline;
-        let (mut calendars, _) = offline.begin(Age::default(), &Zone::utc(), Source::Cache);
+        let (mut calendars, _) = offline.begin(
+            away.desk.machine.node().transactions.age(),
+            &Zone::utc(),
+            Source::Cache,
+        );
         calendars
             .lock(std::slice::from_ref(&name), &[])
             .await

@@ -1,4 +1,4 @@
-//! A disk that takes time, sometimes fails, and loses unflushed writes in a crash.
+//! A disk that takes time, sometimes fails, hangs or fills, and loses unflushed writes in a crash.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
@@ -8,11 +8,23 @@ use dfs_server::protocol::{Cursor, PageNo, Stored};
 use dfs_server::store::{Batch, Changes, Contents, FileKey, MemoryStore, Store, StoreError};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use tokio::sync::Notify;
 use tokio::time::sleep;
 
 use super::{Chance, Process, Step};
 use crate::level1::lock;
 use crate::level1::weak::Cellar;
+
+/// What lasts until a disk is mended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Condition {
+    #[default]
+    Sound,
+    /// No write finishes.
+    Hung,
+    /// Every flush fails.
+    Full,
+}
 
 pub(crate) struct Disk {
     chance: Arc<Chance>,
@@ -21,6 +33,8 @@ pub(crate) struct Disk {
     store: Mutex<Arc<MemoryStore>>,
     log: Mutex<Arc<MemoryLog>>,
     fails_next: AtomicBool,
+    condition: Mutex<Condition>,
+    changed: Notify,
     user: Mutex<Weak<Process>>,
 }
 
@@ -32,6 +46,8 @@ impl Disk {
             store: Mutex::default(),
             log: Mutex::default(),
             fails_next: AtomicBool::new(false),
+            condition: Mutex::default(),
+            changed: Notify::new(),
             user: Mutex::default(),
         })
     }
@@ -68,6 +84,11 @@ impl Disk {
         self.fails_next.store(fails, Ordering::Relaxed);
     }
 
+    pub(crate) fn set_condition(&self, condition: Condition) {
+        *lock(&self.condition) = condition;
+        self.changed.notify_waiters();
+    }
+
     /// Loses a group's log. [`Cellar::empty`] loses the pages.
     pub(crate) fn lose_log(&self) {
         *lock(&self.log) = Arc::default();
@@ -80,11 +101,18 @@ impl Disk {
     /// Does a write, which takes time, may fail either way, and may be the end of its process.
     async fn attempt<T: Default>(
         &self,
+        is_flush: bool,
         write: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
         let (fails, mut result) = (self.fails_next.swap(false, Ordering::Relaxed), T::default());
         self.delay().await;
         self.reach(Step::Write).await;
+        while *lock(&self.condition) == Condition::Hung {
+            self.changed.notified().await;
+        }
+        if is_flush && *lock(&self.condition) == Condition::Full {
+            return Err(StoreError::Full);
+        }
         if !fails || self.chance.one_in(2) {
             result = write.await?;
         }
@@ -133,8 +161,10 @@ impl Store for Disk {
     }
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
-        self.attempt(async { self.store().write(batch).await })
-            .boxed()
+        self.attempt(batch.is_durable(), async {
+            self.store().write(batch).await
+        })
+        .boxed()
     }
 
     fn read<'a>(
@@ -173,7 +203,7 @@ impl LogDisk for Disk {
     }
 
     fn write(&self, write: LogWrite) -> BoxFuture<'_, Result<bool, StoreError>> {
-        self.attempt(async { self.log().write(write).await })
+        self.attempt(true, async { self.log().write(write).await })
             .boxed()
     }
 

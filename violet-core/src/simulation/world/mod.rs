@@ -6,6 +6,6 @@ mod network;
 mod process;
 
 pub(crate) use self::chance::Chance;
-pub(crate) use self::disk::Disk;
+pub(crate) use self::disk::{Condition, Disk};
 pub(crate) use self::network::{Network, Port, Weather};
 pub(crate) use self::process::{Death, Process, Step};

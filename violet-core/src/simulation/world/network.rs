@@ -10,7 +10,7 @@ use std::time::Duration;
 use dfs_server::Connection;
 use dfs_server::group::{Member, Report, Wire};
 use dfs_server::net::{Credential, DialError, Fingerprint, Gate, Pulse};
-use dfs_server::protocol::{Reply, Request, ServerId, ToClient, ToServer};
+use dfs_server::protocol::{Reply, Request, ServerId, ToClient, ToServer, TxnId};
 use futures_util::future::{BoxFuture, pending, select};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt};
@@ -59,9 +59,22 @@ struct Listening {
 /// What is sent over a connection.
 trait Message: Debug + Serialize + Send + 'static {
     fn step(&self) -> Option<Step>;
+
+    /// The commit that it speaks of, if that names its client's incarnation.
+    fn mixed_commit(&self) -> Option<TxnId> {
+        None
+    }
 }
 
 impl Message for ToServer {
+    fn mixed_commit(&self) -> Option<TxnId> {
+        let Self::Request(_, Request::Prepare { ticket, .. }) = self else {
+            return None;
+        };
+        let names = ticket.parties.iter().filter(|party| party.embedded);
+        (names.count() > 1).then_some(ticket.txn)
+    }
+
     fn step(&self) -> Option<Step> {
         let Self::Request(_, request) = self else {
             return None;
@@ -224,6 +237,9 @@ impl Network {
         let sending = ends.clone();
         let send = move |message: M| {
             let (network, from, way) = &*sending;
+            if let Some(txn) = message.mixed_commit() {
+                from.note_mixed_commit(txn);
+            }
             message.step().into_iter().for_each(|step| from.reach(step));
             if from.death().is_none() {
                 let text = || format!("{} > {}: {message:?}", way.0, way.1);

@@ -1,10 +1,12 @@
 //! A process: tasks that freeze together and die together, with a wall clock of their own.
 
+use std::collections::BTreeSet;
 use std::future::poll_fn;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Poll, Waker};
 
 use chrono::{DateTime, TimeDelta, Utc};
+use dfs_server::protocol::TxnId;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::{Notify, oneshot};
@@ -68,6 +70,8 @@ struct State {
     /// It dies at this step, once that many such messages have left.
     fuse: Option<(Step, usize)>,
     fatal_step: Option<Step>,
+    /// Its commits that wrote both its own server and shared ones.
+    mixed_commits: BTreeSet<TxnId>,
 }
 
 impl Process {
@@ -118,6 +122,15 @@ impl Process {
     /// The step of a commit at which it died, if it did.
     pub(crate) fn fatal_step(&self) -> Option<Step> {
         lock(&self.state).fatal_step
+    }
+
+    pub(super) fn note_mixed_commit(&self, txn: TxnId) {
+        lock(&self.state).mixed_commits.insert(txn);
+    }
+
+    /// How many decisions may be kept for good if it dies.
+    pub(crate) fn mixed_commits(&self) -> usize {
+        lock(&self.state).mixed_commits.len()
     }
 
     pub(crate) async fn until_dead(&self) {

@@ -20,7 +20,7 @@ use crate::session::protocol::{Notice, Reply, Request, SessionKind};
 
 const MAGIC: &[u8; 8] = b"violet\0\n";
 /// Raise it with every change to a message.
-const PROTOCOL: u32 = 9;
+const PROTOCOL: u32 = 10;
 /// Above the largest import and the largest answer.
 const MAX_MESSAGE: usize = 3 << 30;
 

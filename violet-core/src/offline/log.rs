@@ -223,7 +223,8 @@ impl Editor<'_> {
             .set(
                 (),
                 Some(Head {
-                    format: FORMAT,
+                    // Without records, the first release can read it too.
+                    format: if new.records.count() > 0 { FORMAT } else { 1 },
                     last_id: new.last_id,
                 }),
             )

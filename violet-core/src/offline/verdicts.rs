@@ -186,7 +186,7 @@ fn obstacle(
             ));
         }
     }
-    let doubt = "it is over a year old, so it is no longer known whether it has been applied";
+    let doubt = "its calendar no longer remembers whether it has been applied";
     (!is_known).then(|| (ConflictKind::Uncertain, doubt.into()))
 }
 

@@ -7,7 +7,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::bounds::{CHECKPOINT_BYTES, CHECKPOINT_INTERVAL, LEISURE, SLICE_BYTES};
 use super::log::{Offset, Record, unpack};
-use super::state::{Core, Errand, State};
+use super::state::{Core, Disk, Errand, State, Write};
 use crate::store::{Batch, Contents, Operation, StoreError};
 
 /// The key of the record that says how far the pages have come. No key of a server's begins so.
@@ -181,8 +181,16 @@ impl Applier<'_> {
     }
 
     async fn store(&self, batch: Batch, bytes: u64) -> Result<(), StoreError> {
-        let write = self.core.setup.pages.write(batch);
-        self.core.watch_write(bytes, write).await
+        let (disk, is_flush) = (Disk::Pages, batch.is_durable());
+        let kind = Write {
+            disk,
+            bytes,
+            is_flush,
+        };
+        (self
+            .core
+            .watch_write(kind, self.core.setup.pages.write(batch)))
+        .await
     }
 
     async fn write(

@@ -23,6 +23,9 @@ pub(super) const HANDOVER_PAUSE: Duration = Duration::from_secs(10);
 pub(super) const FLUSH_LIMIT: Duration = Duration::from_millis(1500);
 /// What is added to that for each mebibyte.
 pub(super) const FLUSH_LIMIT_PER_MEBIBYTE: Duration = Duration::from_millis(2500);
+/// Twice as long as the disk's last flush took is added too, so that one which is only slow can
+/// serve. This is the most that such a flush counts for.
+pub(super) const SLOWEST_FLUSH: Duration = Duration::from_secs(4);
 /// How long records that nobody waits for may stay unflushed, and unapplied.
 pub const LEISURE: Duration = Duration::from_millis(20);
 

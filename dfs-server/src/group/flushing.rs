@@ -3,7 +3,7 @@
 use tokio::time::timeout;
 
 use super::bounds::LEISURE;
-use super::state::{Core, State};
+use super::state::{Core, Disk, State, Write};
 
 impl Core {
     /// Flushes until a write fails, or the member has halted and has nothing left to flush.
@@ -21,10 +21,13 @@ impl Core {
             });
             let Some((write, flush)) = next else { return };
             let bytes = write.records.iter().map(|(_, record)| record.len() as u64);
-            match self
-                .watch_write(bytes.sum(), self.setup.log.write(write))
-                .await
-            {
+            let (disk, bytes, is_flush) = (Disk::Log, bytes.sum(), true);
+            let kind = Write {
+                disk,
+                bytes,
+                is_flush,
+            };
+            match self.watch_write(kind, self.setup.log.write(write)).await {
                 Ok(is_left) => has_garbage = is_left,
                 Err(cause) => return self.fail(cause),
             }

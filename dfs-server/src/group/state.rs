@@ -7,9 +7,9 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use serde_bytes::ByteBuf;
 use tokio::sync::Notify;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
-use super::bounds::{FLUSH_LIMIT, FLUSH_LIMIT_PER_MEBIBYTE, PARCEL_BYTES};
+use super::bounds::{FLUSH_LIMIT, FLUSH_LIMIT_PER_MEBIBYTE, PARCEL_BYTES, SLOWEST_FLUSH};
 use super::log::{Log, LogDisk, Offset, Record, damaged};
 use super::messages::{Parting, Standing, Switchboard, Urge};
 use super::report::{Duty, Points};
@@ -46,6 +46,21 @@ pub(super) struct Core {
     milestone: Notify,
     /// Rung only at those of duty, tenure, seating and bulletin, which others may wait long for.
     news: Notify,
+    /// How long each [`Disk`]'s last flush took.
+    last_flushes: [Mutex<Duration>; 2],
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Disk {
+    Log,
+    Pages,
+}
+
+/// What a write's time limit depends on.
+pub(super) struct Write {
+    pub(super) disk: Disk,
+    pub(super) bytes: u64,
+    pub(super) is_flush: bool,
 }
 
 #[derive(Default)]
@@ -195,6 +210,7 @@ impl Core {
             progress: Notify::new(),
             milestone: Notify::new(),
             news: Notify::new(),
+            last_flushes: Default::default(),
         }
     }
 
@@ -272,16 +288,32 @@ impl Core {
     /// on waiting for it.
     pub(super) async fn watch_write<T>(
         &self,
-        bytes: u64,
+        Write {
+            disk,
+            bytes,
+            is_flush,
+        }: Write,
         mut write: BoxFuture<'_, Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
+        let last_flush = || {
+            self.last_flushes[disk as usize]
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+        };
         let bytes = u32::try_from(bytes).unwrap_or(u32::MAX);
-        let limit = FLUSH_LIMIT + FLUSH_LIMIT_PER_MEBIBYTE * bytes / (1 << 20);
-        if let Ok(result) = timeout(limit, &mut write).await {
-            return result;
+        let limit = FLUSH_LIMIT + *last_flush() * 2 + FLUSH_LIMIT_PER_MEBIBYTE * bytes / (1 << 20);
+        let began = Instant::now();
+        let result = match timeout(limit, &mut write).await {
+            Ok(result) => result,
+            Err(_) => {
+                self.fail(StoreError::overdue());
+                write.await
+            }
+        };
+        if is_flush {
+            *last_flush() = began.elapsed().min(SLOWEST_FLUSH);
         }
-        self.fail(StoreError::overdue());
-        write.await
+        result
     }
 
     pub(super) fn standing(&self) -> Standing {

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use super::filing::Alias;
+use super::history::Batch;
 use super::journal::{Journal, Removed, Written};
 use super::ledger::{Horizon, Numbers, Retention};
 use super::notes::Notes;
@@ -28,7 +29,7 @@ const LAST_CLASS: u8 = 7;
 const ZONE_SLACK: i64 = DAY + 7200;
 
 /// The kind of page of each table, by number.
-pub(super) const TABLE_KINDS: [PageKind; 18] = [
+pub(super) const TABLE_KINDS: [PageKind; 19] = [
     Summary::KIND,
     Schedule::KIND,
     Text::KIND,
@@ -47,6 +48,7 @@ pub(super) const TABLE_KINDS: [PageKind; 18] = [
     KeptReleases::KIND,
     KeptRules::KIND,
     Retention::KIND,
+    Batch::KIND,
 ];
 
 /// The one tuple that describes the calendar.

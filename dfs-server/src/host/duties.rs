@@ -17,7 +17,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use super::{Outgoing, Peer, Phase, Shared};
 use crate::limits;
 use crate::protocol::ToClient;
-use crate::server::Server;
+use crate::server::{ReadOnly, Server};
 use crate::store::{Batch, StoreError, Writing};
 
 /// The precision of the time-outs.
@@ -27,12 +27,21 @@ const RELOAD_PAUSE: Duration = Duration::from_millis(250);
 /// The batches that may be on their way together, to a store that lets them overlap.
 const BATCHES_UNDER_WAY: usize = 4;
 
+struct NextBatch {
+    batch: Batch,
+    /// How long it may take.
+    limit: Duration,
+    ends_a_commit: bool,
+}
+
 impl Shared {
-    /// The next batch, and how long it may take.
-    async fn next_batch(&self) -> (Batch, Duration) {
+    async fn next_batch(&self) -> NextBatch {
         let take = |server: &mut Server| {
-            let limit = server.write_limit();
-            Some((server.take_batch()?, limit))
+            Some(NextBatch {
+                limit: server.write_limit(),
+                ends_a_commit: server.batch_ends_a_commit(),
+                batch: server.take_batch()?,
+            })
         };
         loop {
             match self.with(take).flatten() {
@@ -43,13 +52,16 @@ impl Shared {
     }
 
     pub(super) async fn write_batches(&self) {
-        let mut under_way = FuturesOrdered::new();
+        let (mut under_way, mut read_only) = (FuturesOrdered::new(), None::<ReadOnly>);
+        let mut was_applying = false;
         loop {
             let stored = tokio::select! {
                 biased;
                 Some(stored) = under_way.next() => stored,
-                (batch, limit) = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
+                next = self.next_batch(), if under_way.len() < BATCHES_UNDER_WAY => {
+                    let NextBatch { batch, limit, ends_a_commit } = next;
                     let is_durable = batch.is_durable();
+                    was_applying = ends_a_commit;
                     match self.begin_write(batch, limit).await {
                         Ok(rest) => {
                             under_way.push_back(rest.map_ok(move |()| is_durable));
@@ -64,11 +76,12 @@ impl Shared {
                     let has_recovered = is_durable && self.state().write_failure.take().is_some();
                     if has_recovered {
                         tracing::info!("the store can be written again");
+                        read_only = None;
                     }
                     let congestion = self.store.congestion();
                     self.with(|server| {
                         if has_recovered {
-                            server.set_write_failure(None);
+                            server.set_read_only(None);
                         }
                         server.set_congestion(congestion);
                         server.batch_stored();
@@ -86,8 +99,12 @@ impl Shared {
                     under_way.clear();
                     // A database that is failing over may fail twice, and then work at once.
                     let fails_again = earlier.is_some() && !self.store.can_pass();
-                    self.reload(&cause, cause == StoreError::Full || fails_again)
-                        .await;
+                    if cause == StoreError::Full || fails_again {
+                        let applies = read_only.is_none_or(|it| it.applies && !was_applying);
+                        let why = cause.to_string();
+                        read_only = Some(ReadOnly { why, applies });
+                    }
+                    self.reload(&cause, read_only.as_ref()).await;
                 }
             }
         }
@@ -115,7 +132,7 @@ impl Shared {
         result
     }
 
-    async fn reload(&self, cause: &StoreError, is_read_only: bool) {
+    async fn reload(&self, cause: &StoreError, read_only: Option<&ReadOnly>) {
         self.halt(Phase::Reloading, &cause.to_string());
         loop {
             let loaded = self.store.load().await;
@@ -123,7 +140,7 @@ impl Shared {
                 Ok(mut server) => {
                     let mut state = self.state();
                     server.set_roster(state.roster.clone());
-                    server.set_write_failure(is_read_only.then(|| cause.to_string()));
+                    server.set_read_only(read_only.cloned());
                     state.phase = Phase::Serving(Box::new(server));
                     state.started = Instant::now();
                     break;

@@ -44,8 +44,7 @@ pub(super) struct Committing {
     principal: Principal,
     age: Age,
     files: Vec<FileName>,
-    pub(super) weight: usize,
-    pub(super) writes_root: bool,
+    weight: usize,
     /// `None` once it is decided, while its effects are being stored.
     pub(super) undecided: Option<Undecided>,
 }
@@ -338,8 +337,6 @@ impl Server {
             age: plan.age,
             files,
             weight: weight_of(plan),
-            writes_root: (plan.steps.iter())
-                .any(|step| step.file.is_root() && step.write.is_some()),
             undecided: None,
         };
         self.committing.insert(plan.txn, holder);

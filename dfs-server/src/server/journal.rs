@@ -73,6 +73,11 @@ impl Server {
         limits::WRITE_LIMIT + limits::WRITE_LIMIT_PER_PAGE * pages
     }
 
+    pub(crate) fn batch_ends_a_commit(&self) -> bool {
+        let mut effects = self.journal.effects.iter();
+        effects.any(|effect| matches!(effect, Effect::Release(_)))
+    }
+
     /// The next batch to write. Call [`Self::batch_stored`] for each, in the same order.
     pub(crate) fn take_batch(&mut self) -> Option<Batch> {
         self.has_batch().then(|| {

@@ -43,6 +43,7 @@ use self::journal::Journal;
 use self::locks::Locks;
 use self::opening::Active;
 use self::outcomes::Outcomes;
+pub(crate) use self::read_only::ReadOnly;
 use self::reading::Inquiry;
 pub(crate) use self::reading::Query;
 pub(crate) use self::records::papers_key;
@@ -149,8 +150,7 @@ pub(crate) struct Server {
     roster: Roster,
     /// Why the store takes no commits but the directory's, if so.
     congestion: Option<String>,
-    /// Why the store takes no writes at all, if so.
-    write_failure: Option<String>,
+    read_only: Option<ReadOnly>,
     copying: Copying,
     attendance: Attendance,
     journal: Journal,
@@ -179,7 +179,7 @@ impl Server {
             floors: Floors::recover(recovered.peer_marks),
             roster: Roster::default(),
             congestion: None,
-            write_failure: None,
+            read_only: None,
             copying: Copying::default(),
             attendance: Attendance::default(),
             journal: Journal::default(),

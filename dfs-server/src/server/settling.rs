@@ -85,14 +85,14 @@ impl Server {
 
     /// Asks for each prepared transaction whose client is silent to be settled.
     pub(super) fn watch_prepared(&mut self) {
-        let now = self.now;
+        let (now, asks) = (self.now, !self.puts_off_decisions());
         let undecided = self
             .committing
             .values_mut()
             .filter_map(|held| held.undecided.as_mut());
         let due = undecided.filter(|undecided| now >= undecided.next_chore);
-        self.actions
-            .extend(due.map(|undecided| undecided.doubt(now)));
+        let chores = due.map(|undecided| undecided.doubt(now));
+        self.actions.extend(chores.filter(|_| asks));
         let is_late = |learner: &mut Learner| now >= learner.since + limits::LEARN_WAIT;
         for learner in self.learners.extract_if(.., is_late).collect::<Vec<_>>() {
             self.reply(learner.caller, Err(Refusal::Unsettled));
@@ -199,14 +199,14 @@ impl Server {
         // After a move, the deciders may be switched off. A client's home may be copied as soon as
         // its commit is acknowledged, and nobody keeps the decision for the copy.
         let is_embedded = ticket.party(self.id()).is_some_and(|own| own.embedded);
+        let flushes_all = is_embedded && self.read_only.is_none();
         let mut written = plan.steps.iter().filter(|step| step.write.is_some());
-        let must_last = written.any(|step| step.file.is_root() || is_embedded);
+        if written.any(|step| step.file.is_root() || flushes_all) {
+            self.journal.flush();
+        }
         match outcome {
             Outcome::Committed => self.apply(plan),
             Outcome::Aborted => self.journal.then(Effect::Release(ticket.txn)),
-        }
-        if must_last && (outcome == Outcome::Committed || self.write_failure.is_none()) {
-            self.journal.flush();
         }
         true
     }

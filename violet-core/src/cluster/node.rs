@@ -146,7 +146,9 @@ impl Node {
         let (keeper, host) = (self.keeper.clone(), self.host().clone());
         self.spawn(async move {
             if is_server {
-                keeper.repair_in_background().await;
+                keeper
+                    .repair_in_background(|| host.store_fault().is_none())
+                    .await;
             } else {
                 let prepares = || host.gauges().map(|gauges| gauges.prepares);
                 keeper.keep_reporting_as_client(prepares).await;
@@ -161,7 +163,13 @@ impl Node {
     /// Stops all background work, and closes the store.
     pub(crate) async fn stop(&self) {
         lock(&self.tasks).clear();
-        let prepared = || self.host().gauges().map(|gauges| gauges.prepared);
+        // A store that is failing may have outcomes only in memory.
+        let gauges = || {
+            self.host()
+                .gauges()
+                .filter(|_| self.host().store_fault().is_none())
+        };
+        let prepared = || gauges().map(|gauges| gauges.prepared);
         self.keeper.report_end(prepared).await;
         self.routes.host.close().await;
     }

@@ -215,8 +215,9 @@ impl Keeper {
         Ok(headers)
     }
 
-    /// Keeps this server's files, and the roots of all containers, as new as any peer's.
-    pub(crate) async fn repair_in_background(&self) {
+    /// Keeps this server's files, and the roots of all containers, as new as any peer's. Nothing is
+    /// fetched unless it `can_write`.
+    pub(crate) async fn repair_in_background(&self, can_write: impl Fn() -> bool) {
         // The highest versions heard of, for files that may be older here.
         let heard = Mutex::new(BTreeMap::new());
         let surveys = async {
@@ -241,6 +242,9 @@ impl Keeper {
         let repairs = async {
             loop {
                 sleep(SURVEY_INTERVAL / 2).await;
+                if !can_write() {
+                    continue;
+                }
                 let obsolete = self.obsolete(&heard).await.unwrap_or_default();
                 let repair = |(file, version)| self.repair_once(file, version);
                 stream::iter(obsolete)

@@ -390,9 +390,10 @@ impl<'a> Commit<'a> {
     ) -> Result<(), Error> {
         let manager = &self.txn.manager;
         let name = || {
+            let random = manager.network.platform().random();
             manager
                 .incarnation
-                .for_commit(&**manager.network.platform())
+                .for_commit(manager.servers_date(), random)
         };
         let incarnation = self.writes_embedded().then(name);
         let ticket = self.ticket(stamps, incarnation.as_deref().copied());

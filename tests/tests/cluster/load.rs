@@ -2,10 +2,15 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
+use std::time::Duration;
 
 use tests::{Home, wait_until};
 
 use crate::member::Member;
+
+/// A commit that is only logged waits for no server. Without a pause the client would take the
+/// processor from the servers that are coming back.
+const OFFLINE_PAUSE: Duration = Duration::from_millis(200);
 
 /// Adds events to a view, one commit after another. Every one must succeed.
 #[derive(Default)]
@@ -53,7 +58,9 @@ impl Load {
             let (hour, minute, second) = (number / 3600, number / 60 % 60, number % 60);
             let start = format!("2026-03-02T{hour:02}:{minute:02}:{second:02}");
             batch.ok(&format!("add '{view}' {} --start {start}", title(number)));
-            batch.ok("commit");
+            if batch.ok("commit")["state"] == "pending" {
+                thread::sleep(OFFLINE_PAUSE);
+            }
             self.commits.fetch_add(1, SeqCst);
         }
     }

@@ -1,6 +1,7 @@
 //! Clients of both builds that keep working while a cluster's servers change.
 
 use std::cell::RefCell;
+use std::sync::{Mutex, PoisonError};
 
 use tests::Build::{self, New, Old};
 use tests::{Cluster, Home, wait_until};
@@ -119,6 +120,9 @@ impl Writer {
 /// for rooms in both and commit without a pause. Then checks that no acknowledged commit was lost
 /// or doubled, no refused one applied, and no slot booked twice, and that all copies are sound.
 pub fn under_load(cluster: &mut Cluster, steps: impl FnOnce(&mut Cluster, &Team)) {
+    // One load fills a small machine. Beside another, servers would miss their heartbeats.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let mut bookers = bookings::open(cluster);
     for (home, build) in bookers.iter_mut().zip([Old, New].into_iter().cycle()) {
         home.does("agent stop");

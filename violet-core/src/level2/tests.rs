@@ -208,6 +208,30 @@ async fn writes_are_private_and_can_be_rolled_back_to_the_checkpoint() {
     );
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_page_that_is_written_again_and_again_is_kept_once_for_each_savepoint() {
+    let rig = Rig::new(16, 2).await;
+    let mut writer = rig.begin(Client::This).await;
+    let overwrite = |writer: &mut Workspace, size, last| {
+        for (byte, number) in (1..=last).flat_map(|byte| (0..size).map(move |at| (byte, at))) {
+            writer.file(&file()).write(number, page(byte));
+        }
+    };
+    overwrite(&mut writer, 3, 100);
+    assert_eq!(writer.pages_kept(), 2 * 3);
+    let savepoint = writer.savepoint();
+    writer.set_body(&file(), Some(Body::default()));
+    overwrite(&mut writer, 4, 200);
+    assert_eq!(writer.pages_kept(), 3 + 2 * 4);
+
+    writer.roll_back_to(savepoint);
+    assert_eq!(contents(&mut writer).await, Ok(vec![100; 3]));
+    overwrite(&mut writer, 5, 7);
+    writer.roll_back();
+    assert_eq!(contents(&mut writer).await, Ok(vec![0, 0]));
+    assert_eq!((writer.pages_kept(), writer.written().count()), (0, 0));
+}
+
 #[derive(Clone, Debug)]
 enum Step {
     Begin(usize),

@@ -18,8 +18,9 @@ pub(crate) struct Workspace {
     txn: Transaction,
     buffers: Arc<Buffers>,
     files: BTreeMap<FileName, File>,
-    /// How to take back the writes since the last checkpoint, oldest first.
-    undo: Vec<(FileName, Undo)>,
+    /// How to take back the writes since the last checkpoint: one entry for those before the first
+    /// savepoint, and one for those after each.
+    undo: Vec<BTreeMap<FileName, Undo>>,
     insistent: bool,
 }
 
@@ -34,7 +35,6 @@ struct File {
     next: Next,
 }
 
-#[derive(Clone)]
 struct Next {
     body: Option<Body>,
     pages: BTreeMap<PageNo, Page>,
@@ -56,14 +56,26 @@ impl Next {
     }
 }
 
-enum Undo {
-    Page {
-        number: PageNo,
-        page: Option<Page>,
-        size: PageNo,
-        was_written: bool,
-    },
-    Whole(Next),
+/// A file as it was at a checkpoint or savepoint. Only the first change to each page is noted, so
+/// memory grows with the pages that are written, and not with how often they are.
+struct Undo {
+    body: Option<Body>,
+    layer: Layer,
+    is_written: bool,
+    /// `None` for a page that had not been written.
+    pages: BTreeMap<PageNo, Option<Page>>,
+}
+
+impl Undo {
+    fn restore(self, next: &mut Next) {
+        (next.body, next.layer, next.is_written) = (self.body, self.layer, self.is_written);
+        for (number, page) in self.pages {
+            match page {
+                Some(page) => next.pages.insert(number, page),
+                None => next.pages.remove(&number),
+            };
+        }
+    }
 }
 
 impl Workspace {
@@ -167,10 +179,9 @@ impl Workspace {
     /// Shows what [`Self::layer`] gave for the same version of a file, which has not been written.
     /// The file must then be [made tentative](Self::make_tentative), or this be rolled back.
     pub(crate) fn put_on(&mut self, name: &FileName, layer: Layer) {
-        let Some(File { next, .. }) = self.files.get_mut(name) else {
+        let Some((next, _)) = self.change(name) else {
             return;
         };
-        self.undo.push((name.clone(), Undo::Whole(next.clone())));
         next.body.iter_mut().for_each(|body| body.size = layer.size);
         next.layer = layer;
     }
@@ -178,18 +189,43 @@ impl Workspace {
     /// Creates, changes or with `None` deletes an opened file. Pages beyond its size are dropped,
     /// and a file grows only by [`Pages::write`].
     pub(crate) fn set_body(&mut self, name: &FileName, body: Option<Body>) {
-        let Some(File { next, .. }) = self.files.get_mut(name) else {
+        let Some((next, undo)) = self.change(name) else {
             return;
         };
-        self.undo.push((name.clone(), Undo::Whole(next.clone())));
         let old_size = next.body.as_ref().map_or(0, |body| body.size);
         next.body = body.map(|body| Body {
             size: body.size.min(old_size),
             ..body
         });
-        next.pages
-            .split_off(&next.body.as_ref().map_or(0, |body| body.size));
+        let size = next.body.as_ref().map_or(0, |body| body.size);
+        for (number, page) in next.pages.split_off(&size) {
+            undo.pages.entry(number).or_insert(Some(page));
+        }
         next.is_written = true;
+    }
+
+    /// An opened file that is about to be changed, and where to note the pages that it loses.
+    fn change(&mut self, name: &FileName) -> Option<(&mut Next, &mut Undo)> {
+        let next = &mut self.files.get_mut(name)?.next;
+        if self.undo.is_empty() {
+            self.undo.push(BTreeMap::new());
+        }
+        let undo = self.undo.last_mut()?.entry(name.clone());
+        let undo = undo.or_insert_with(|| Undo {
+            body: next.body.clone(),
+            layer: next.layer.clone(),
+            is_written: next.is_written,
+            pages: BTreeMap::new(),
+        });
+        Some((next, undo))
+    }
+
+    /// The pages that are kept for the commit or for a roll-back.
+    #[cfg(test)]
+    pub(super) fn pages_kept(&self) -> usize {
+        let written = self.files.values().map(|file| file.next.pages.len());
+        let undo = self.undo.iter().flat_map(BTreeMap::values);
+        written.chain(undo.map(|undo| undo.pages.len())).sum()
     }
 
     /// The pages of an opened file.
@@ -206,8 +242,9 @@ impl Workspace {
     }
 
     /// A point to which later writes can be taken back.
-    pub(crate) fn savepoint(&self) -> usize {
-        self.undo.len()
+    pub(crate) fn savepoint(&mut self) -> usize {
+        self.undo.push(BTreeMap::new());
+        self.undo.len() - 1
     }
 
     /// Has the writes since `savepoint`, all of which went to one file, pass for part of that file.
@@ -228,30 +265,10 @@ impl Workspace {
     }
 
     pub(crate) fn roll_back_to(&mut self, savepoint: usize) {
-        for (name, undo) in self
-            .undo
-            .split_off(savepoint.min(self.undo.len()))
-            .into_iter()
-            .rev()
-        {
-            let Some(File { next, .. }) = self.files.get_mut(&name) else {
-                continue;
-            };
-            match undo {
-                Undo::Whole(before) => *next = before,
-                Undo::Page {
-                    number,
-                    page,
-                    size,
-                    was_written,
-                } => {
-                    match page {
-                        Some(page) => next.pages.insert(number, page),
-                        None => next.pages.remove(&number),
-                    };
-                    next.body.iter_mut().for_each(|body| body.size = size);
-                    next.is_written = was_written;
-                }
+        let later = self.undo.split_off(savepoint.min(self.undo.len()));
+        for (name, undo) in later.into_iter().rev().flatten() {
+            if let Some(file) = self.files.get_mut(&name) {
+                undo.restore(&mut file.next);
             }
         }
     }
@@ -393,23 +410,15 @@ impl Pages for OpenFile<'_> {
     fn write(&mut self, number: PageNo, page: Page) {
         #[cfg(test)]
         super::traffic::count(1);
-        let Some(File { next, .. }) = self.workspace.files.get_mut(&self.name) else {
+        let Some((next, undo)) = self.workspace.change(&self.name) else {
             return;
         };
         let Some(body) = &mut next.body else { return };
-        let (size, was_written) = (body.size, std::mem::replace(&mut next.is_written, true));
-        body.size = size.max(number.saturating_add(1));
+        body.size = body.size.max(number.saturating_add(1));
+        next.is_written = true;
         let is_bulk = next.pages.len() >= PLAIN_PAGES;
         let page = if is_bulk { page.packed() } else { page };
-        let page = next.pages.insert(number, page);
-        self.workspace.undo.push((
-            self.name.clone(),
-            Undo::Page {
-                number,
-                page,
-                size,
-                was_written,
-            },
-        ));
+        let replaced = next.pages.insert(number, page);
+        undo.pages.entry(number).or_insert(replaced);
     }
 }

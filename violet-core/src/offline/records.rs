@@ -59,7 +59,7 @@ pub(super) struct Records {
     all: RedBlackTreeMapSync<u64, Arc<Record>>,
     pending: RedBlackTreeMapSync<u64, Arc<Record>>,
     backlogs: RedBlackTreeMapSync<Name, Backlog>,
-    /// The events of the pending records that a later one might stand for, and their ids.
+    /// The folding keys of the pending records that a later one might stand for, and their ids.
     foldable: RedBlackTreeSetSync<(Name, Arc<str>, u64)>,
 }
 
@@ -91,8 +91,8 @@ fn by_id<'a>((id, record): (&u64, &'a Arc<Record>)) -> (u64, &'a Arc<Record>) {
 }
 
 fn foldable(id: u64, record: &Record) -> impl Iterator<Item = (Name, Arc<str>, u64)> {
-    let events = record.work.foldable_events();
-    events.map(move |(calendar, uid)| (calendar.clone(), uid.into(), id))
+    let key = record.work.folding_key().into_iter();
+    key.map(move |(calendar, uid)| (calendar.clone(), uid.into(), id))
 }
 
 impl Records {
@@ -129,7 +129,7 @@ impl Records {
 
     /// The id of the only pending record that `work` might stand for.
     pub(super) fn overwritten_by(&self, work: &Deferred) -> Option<u64> {
-        let (calendar, uid) = work.foldable_events().next()?;
+        let (calendar, uid) = work.folding_key()?;
         let [first, last] = [0, u64::MAX].map(|id| (calendar.clone(), Arc::from(uid), id));
         let (.., id) = self.foldable.range(first..=last).next_back()?;
         Some(*id)

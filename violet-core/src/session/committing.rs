@@ -127,7 +127,7 @@ impl Attempt<'_> {
                 drop(calendars);
                 if deferred.has_import() {
                     deferred = deferred
-                        .grounded(&mut self.offline.begin_again(self.footing, &self.person.zone))
+                        .grounded(self.offline.begin_again(self.footing, &self.person.zone))
                         .await?;
                 }
                 self.log(deferred, Origin::Checked(self.footing), None)

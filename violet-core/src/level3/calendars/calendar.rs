@@ -220,22 +220,6 @@ impl<P: Pages> Calendar<P> {
             .map(|location| location.0))
     }
 
-    pub(crate) async fn find(&mut self, uid: &str) -> Result<Option<Event>, Fault> {
-        let Some((key, text)) = self.text_of(uid).await? else {
-            return Ok(None);
-        };
-        let event = self.event_of(text).await?;
-        // Such an event is either floating, or was stored with the bare name of a recent zone. An
-        // edit must not turn the second into the first.
-        if event.lacks_a_definition()
-            && let Some(stored) = self.store.get::<Schedule>(&key).await?
-            && stored.names_a_recent_zone()
-        {
-            return Ok(Some(event.with_recent_zones_defined()?));
-        }
-        Ok(Some(event))
-    }
-
     pub(super) async fn event_of(&mut self, text: Text) -> Result<Event, Fault> {
         let lacking = self.store.damaged("a part of an event is missing");
         let mut definitions = BTreeMap::new();

@@ -9,6 +9,7 @@ mod history;
 mod index;
 mod journal;
 mod ledger;
+mod lookup;
 mod name;
 mod notes;
 mod original;

@@ -6,30 +6,31 @@
 //! wherever the event was booked through `{…}`.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::Change;
 use super::booking::{Booking, Checker, Copies};
 use super::events::{EventChange, EventChanges};
 use crate::level3::calendars::{Calendars, Name};
 use crate::level3::error::{ErrorKind, Fault};
+use crate::level3::events::Event;
 
-/// The net effect of some changes, by UID.
+/// What some changes did, in order. Most are never undone, so they are summed up only on demand.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Effect(BTreeMap<String, Trace>);
+pub(crate) struct Effect(Vec<Arc<Step>>);
 
-#[derive(Clone, Debug, Default)]
-struct Trace {
-    /// By calendar.
-    copies: BTreeMap<Name, Booking>,
-    free_in: BTreeSet<Name>,
+#[derive(Debug)]
+struct Step {
+    bookings: Vec<Booking>,
+    free_in: Vec<Name>,
 }
 
-impl Trace {
-    fn add(&mut self, later: &Booking) {
-        let copy = self.copies.entry(later.calendar.clone());
-        copy.and_modify(|copy| copy.after.clone_from(&later.after))
-            .or_insert_with(|| later.clone());
-    }
+/// The net effect on the copies of one event.
+#[derive(Default)]
+struct Trace<'a> {
+    /// By calendar: the event before the first change, and after the last.
+    copies: BTreeMap<&'a Name, (&'a Option<Event>, &'a Option<Event>)>,
+    free_in: BTreeSet<&'a Name>,
 }
 
 /// For each event that was booked through `{…}`, the calendars in which it had to be free.
@@ -38,37 +39,47 @@ pub(crate) struct Booked(BTreeMap<String, BTreeSet<Name>>);
 
 impl Booked {
     pub(crate) fn note(&mut self, effect: &Effect) {
-        for (uid, Trace { copies, free_in }) in &effect.0 {
-            if !free_in.is_empty() && copies.values().any(|copy| copy.after.is_some()) {
-                let known = self.0.entry(uid.clone()).or_default();
-                known.extend(free_in.iter().cloned());
+        for (uid, Trace { copies, free_in }) in effect.by_uid() {
+            if !free_in.is_empty() && copies.values().any(|(_, after)| after.is_some()) {
+                let known = self.0.entry(uid.into()).or_default();
+                known.extend(free_in.into_iter().cloned());
             }
         }
     }
 }
 
 impl Effect {
-    pub(super) fn record(&mut self, bookings: &[Booking], free_in: &[Name]) {
-        let mut uids = BTreeSet::new();
-        for booking in bookings {
-            let Some(event) = booking.before.as_ref().or(booking.after.as_ref()) else {
-                continue;
-            };
-            let trace = self.0.entry(event.uid().into()).or_default();
-            if uids.insert(event.uid()) {
-                trace.free_in.extend(free_in.iter().cloned());
-            }
-            trace.add(booking);
-        }
+    pub(super) fn record(&mut self, bookings: Vec<Booking>, free_in: &[Name]) {
+        let free_in = free_in.to_vec();
+        self.0.push(Arc::new(Step { bookings, free_in }));
     }
 
     /// Adds the effect of a later change.
     pub(crate) fn extend(&mut self, later: &Self) {
-        for (uid, Trace { copies, free_in }) in &later.0 {
-            let trace = self.0.entry(uid.clone()).or_default();
-            trace.free_in.extend(free_in.iter().cloned());
-            copies.values().for_each(|copy| trace.add(copy));
+        self.0.extend_from_slice(&later.0);
+    }
+
+    fn by_uid(&self) -> BTreeMap<&str, Trace<'_>> {
+        let mut traces = BTreeMap::<_, Trace<'_>>::new();
+        for step in &self.0 {
+            let mut uids = BTreeSet::new();
+            for Booking {
+                calendar,
+                before,
+                after,
+            } in &step.bookings
+            {
+                let Some(event) = before.as_ref().or(after.as_ref()) else {
+                    continue;
+                };
+                let trace = traces.entry(event.uid()).or_default();
+                if uids.insert(event.uid()) {
+                    trace.free_in.extend(&step.free_in);
+                }
+                trace.copies.entry(calendar).or_insert((before, after)).1 = after;
+            }
         }
+        traces
     }
 
     /// The change that takes the effect back, if it is one that can be. `calendars` must be as the
@@ -90,16 +101,13 @@ impl Effect {
         booked: &Booked,
     ) -> Result<Vec<EventChanges>, Fault> {
         let mut tried = Vec::new();
-        for (uid, trace) in &self.0 {
-            let changed = trace
-                .copies
-                .values()
-                .filter(|copy| copy.before != copy.after);
-            let changes = changed.map(|copy| EventChange {
-                calendar: copy.calendar.clone(),
-                uid: uid.clone(),
-                base: copy.after.clone(),
-                new: copy.before.clone(),
+        for (uid, trace) in self.by_uid() {
+            let changed = (trace.copies.iter()).filter(|(_, (before, after))| before != after);
+            let changes = changed.map(|(&calendar, &(before, after))| EventChange {
+                calendar: calendar.clone(),
+                uid: uid.into(),
+                base: after.clone(),
+                new: before.clone(),
             });
             let part = EventChanges {
                 changes: changes.collect(),
@@ -114,7 +122,7 @@ impl Effect {
         for (uid, trace, bookings, mut part) in tried {
             let mut free_in = booked.0.get(uid).cloned().unwrap_or_default();
             let mut checker = Checker::new(&bookings, calendars.now());
-            for name in trace.copies.keys().chain(&trace.free_in) {
+            for &name in trace.copies.keys().chain(&trace.free_in) {
                 if !free_in.contains(name) {
                     let check =
                         checker.check(calendars, std::slice::from_ref(name), Copies::AreIgnored);

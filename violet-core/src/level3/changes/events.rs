@@ -1,5 +1,7 @@
 //! Applying changes to events, and merging them with other people's.
 
+use std::collections::HashSet;
+
 use dfs_server::protocol::Right;
 use serde::{Deserialize, Serialize};
 
@@ -81,7 +83,7 @@ pub(super) async fn apply(
             checker.check(calendars, &part.free_in, copies).await?;
             newer_rules::check_booking(calendars, &bookings, &part.free_in, copies).await?;
         }
-        effect.record(&bookings, &part.free_in);
+        effect.record(bookings, &part.free_in);
     }
     Ok(effect)
 }
@@ -97,23 +99,44 @@ impl EventChanges {
         }
         self.lock(calendars).await?;
         calendars.require_writable(&self.names(true)).await?;
-        let mut bookings = Vec::new();
-        for change in &self.changes {
-            let name = calendars.require(&change.calendar, Right::Read).await?;
+        let mut bookings = Vec::with_capacity(self.changes.len());
+        for (name, run) in self.runs() {
+            let name = calendars.require(name, Right::Read).await?;
             let mut calendar = calendars.calendar_to_write(&name).await?;
-            let before = calendar.find(&change.uid).await?;
-            let after = change.merge(before.as_ref())?;
-            match &after {
-                Some(event) => drop(calendar.put(std::slice::from_ref(event)).await?),
-                None => calendar.remove(&change.uid).await?,
+            let wanted = Vec::from_iter(run.iter().map(|one| (&*one.uid, one.base.as_ref())));
+            let mut stored = Vec::new();
+            for (change, before) in run.iter().zip(calendar.find_all(&wanted).await?) {
+                let after = change.merge(before.as_ref())?;
+                match &after {
+                    Some(event) => stored.push(event.clone()),
+                    None => calendar.remove(&change.uid).await?,
+                }
+                bookings.push(Booking {
+                    calendar: name.clone(),
+                    before,
+                    after,
+                });
             }
-            bookings.push(Booking {
-                calendar: name,
-                before,
-                after,
-            });
+            if !stored.is_empty() {
+                calendar.put(&stored).await?;
+            }
         }
         Ok(bookings)
+    }
+
+    /// The changes in order, cut into runs that can each be written in one pass over a calendar's
+    /// trees: those of one calendar, with no UID twice.
+    fn runs(&self) -> Vec<(&Name, &[EventChange])> {
+        let (mut runs, mut rest) = (Vec::new(), &self.changes[..]);
+        while let Some(EventChange { calendar, .. }) = rest.first() {
+            let mut uids = HashSet::new();
+            let run =
+                (rest.iter()).take_while(|it| it.calendar == *calendar && uids.insert(&it.uid));
+            let (run, later) = rest.split_at(run.count());
+            runs.push((calendar, run));
+            rest = later;
+        }
+        runs
     }
 
     /// The calendars that are written, or those that are only read.
@@ -122,7 +145,9 @@ impl EventChanges {
             .changes
             .iter()
             .filter(|change| change.writes() == written);
-        changes.map(|change| change.calendar.clone()).collect()
+        let mut names = Vec::from_iter(changes.map(|change| &change.calendar));
+        names.dedup();
+        names.into_iter().cloned().collect()
     }
 
     pub(super) async fn lock(&self, calendars: &mut Calendars) -> Result<(), Fault> {

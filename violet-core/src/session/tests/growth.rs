@@ -2,6 +2,10 @@
 
 use super::*;
 use crate::level2::traffic;
+use crate::level3::calendars::Name;
+use crate::level3::changes::{Change, Deferred};
+use crate::level3::events;
+use crate::session::protocol::ImportFile;
 
 /// Creates calendars in two zones, and returns the view of their busy time.
 async fn team(office: &Office, size: usize) -> String {
@@ -45,4 +49,62 @@ async fn booking_moving_and_undoing_are_linear_in_the_calendars() {
     let (few, many) = (pages_to_book(10).await, pages_to_book(40).await);
     let is_linear = |(few, many): (&usize, &usize)| *many <= 4 * few;
     assert!(few.iter().zip(&many).all(is_linear), "{few:?} {many:?}");
+}
+
+/// A file of short events on many days.
+fn file_of(count: usize, title: &str) -> Vec<u8> {
+    let event = |number| {
+        let start = format!("{}01{:02}T090000Z", 1980 + number % 40, 1 + number % 27);
+        format!("BEGIN:VEVENT\nUID:{number}\nDTSTART:{start}\nSUMMARY:{title}\nEND:VEVENT\n")
+    };
+    let events = String::from_iter((0..count).map(event));
+    format!("BEGIN:VCALENDAR\n{events}END:VCALENDAR\n").into_bytes()
+}
+
+fn import(calendar: &str, file: Vec<u8>) -> Request {
+    Request::Import {
+        calendar: calendar.into(),
+        files: vec![ImportFile::new("file.ics", file)],
+        skip_invalid: false,
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_logged_import_costs_about_as_much_as_a_direct_one() {
+    let office = Office::new().await;
+    office.run(import("Gifford", file_of(2000, "Old"))).await;
+    let name = Name::parse("Gifford").unwrap();
+    let events = events::read(&file_of(2000, "New"), &Default::default(), &mut drop);
+    let change = Change::Import {
+        calendar: name.clone(),
+        events: events.unwrap().events.into(),
+    };
+    let direct = traffic::of(async { change.apply(&mut office.calendars()).await.unwrap() }).await;
+
+    let mut logged = None;
+    let to_log = traffic::of(async {
+        let work = Deferred::new(&[change]).unwrap();
+        logged = work.grounded(office.calendars()).await.ok();
+    });
+    let (to_log, logged) = (to_log.await, logged.unwrap());
+    assert_eq!(logged.edits().flat_map(|edit| edit.base).count(), 2000);
+    let to_show = traffic::of(async {
+        let mut all = office.calendars();
+        all.lock(std::slice::from_ref(&name), &[]).await.unwrap();
+        let mut calendar = all.calendar(&name).await.unwrap();
+        let shown = Deferred::show(&[&logged], &name, &mut calendar).await;
+        shown.unwrap();
+    });
+    let to_show = to_show.await;
+    let mut all = office.calendars();
+    let to_replay = traffic::of(async { logged.apply(&mut all).await.unwrap() }).await;
+    all.workspace.commit(&|_| Ok(())).await.unwrap();
+
+    let costs = [to_log, to_show, to_replay];
+    assert!(
+        costs.iter().all(|&it| it < 2 * direct),
+        "{costs:?} {direct}"
+    );
+    let again = office.run(import("Gifford", file_of(2000, "New"))).await;
+    assert!(matches!(again, Reply::Imported(report) if report.unchanged == 2000));
 }

@@ -3,7 +3,7 @@
 //! The two must each be one change to the very same events, so no transaction is ever split, and
 //! none comes to share the fate of edits that it had nothing to do with.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Deferred;
 use crate::level3::calendars::Name;
@@ -25,6 +25,16 @@ impl EventChange {
 impl EventChanges {
     fn keeps_its_times(&self) -> bool {
         self.changes.iter().all(EventChange::keeps_its_times)
+    }
+
+    /// The first change to each event, by calendar and UID.
+    fn by_event(&self) -> BTreeMap<(&Name, &str), &EventChange> {
+        let mut events = BTreeMap::new();
+        for change in &self.changes {
+            let event = (&change.calendar, &*change.uid);
+            events.entry(event).or_insert(change);
+        }
+        events
     }
 
     /// Whether it may be applied after `other` instead of before, to the same effect.
@@ -55,21 +65,17 @@ impl EventChanges {
                 .iter()
                 .all(|change| matches!(change, Change::Events(part) if is_beside(part)))
         };
-        !other.edits().any(|edit| {
-            changes
-                .iter()
-                .any(|change| change.is_about(edit.calendar, edit.uid))
-        }) && !changes.iter().any(frees_its_slot)
+        let own = self.by_event();
+        !(other.edits()).any(|edit| own.contains_key(&(edit.calendar, edit.uid)))
+            && !changes.iter().any(frees_its_slot)
             && (!self.free_in.iter().any(|name| written.contains(name)) || stands_aside())
     }
 
     /// The one change that does what `self` and then `later` do.
     fn then(&self, later: &Self) -> Option<Self> {
+        let own = self.by_event();
         let join = |second: &EventChange| {
-            let first = self
-                .changes
-                .iter()
-                .find(|first| first.is_about(&second.calendar, &second.uid))?;
+            let first = own.get(&(&second.calendar, &*second.uid))?;
             (first.new == second.base).then(|| EventChange {
                 base: first.base.clone(),
                 ..second.clone()
@@ -101,10 +107,11 @@ impl Deferred {
         }
     }
 
-    /// Its events, if it is of the kind that can stand for another or be stood for.
-    pub(crate) fn foldable_events(&self) -> impl Iterator<Item = (&Name, &str)> {
-        let changes = self.single().into_iter().flat_map(|part| &part.changes);
-        changes.map(|change| (&change.calendar, &*change.uid))
+    /// The least of its events, if it is of the kind that can stand for another or be stood for.
+    /// Two such transactions write the same events, so they have the same key.
+    pub(crate) fn folding_key(&self) -> Option<(&Name, &str)> {
+        let changes = self.single()?.changes.iter();
+        changes.map(|change| (&change.calendar, &*change.uid)).min()
     }
 
     /// Whether it does nothing.

@@ -6,6 +6,7 @@
 mod folding;
 mod mending;
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use dfs_server::protocol::Right;
@@ -85,7 +86,11 @@ impl Change {
     /// The calendars that it writes.
     pub(crate) fn written(&self) -> Vec<&Name> {
         match self {
-            Self::Events(_) | Self::Together(_) => self.edits().map(|edit| edit.calendar).collect(),
+            Self::Events(_) | Self::Together(_) => {
+                let mut names = Vec::from_iter(self.edits().map(|edit| edit.calendar));
+                names.dedup();
+                names
+            }
             Self::Import { calendar: name, .. }
             | Self::CreateCalendar { name, .. }
             | Self::DeleteCalendar { name }
@@ -156,23 +161,27 @@ impl Deferred {
         self.free_in().next().is_some()
     }
 
-    /// Applies it, and bases each imported event that replaces another on that other. So an import
-    /// merges or conflicts with later edits as any edit does, and does not undo them.
-    pub(crate) async fn grounded(self, calendars: &mut Calendars) -> Result<Self, Fault> {
+    /// Bases each imported event that replaces another on that other. So an import merges or
+    /// conflicts with later edits as any edit does, and does not undo them.
+    ///
+    /// The transaction must be known to apply to `calendars`, which are of no use afterwards: only
+    /// the changes that an import has to see are made in them.
+    pub(crate) async fn grounded(self, mut calendars: Calendars) -> Result<Self, Fault> {
+        let is_import = |change: &Change| matches!(change, Change::Import { .. });
+        let last_import = self.0.iter().rposition(is_import).unwrap_or_default();
         let mut grounded = Vec::new();
-        for change in self.0 {
-            let parts = match change {
+        for (index, change) in self.0.iter().enumerate() {
+            match change {
                 Change::Import { calendar, events } => {
-                    split_import(calendars, calendar, &events).await?
+                    grounded.extend(split_import(&mut calendars, calendar, events).await?)
                 }
-                other => vec![other],
-            };
-            for part in parts {
-                part.attempt(calendars).await?;
-                grounded.push(part);
+                other => grounded.push(other.clone()),
+            }
+            if index < last_import {
+                change.attempt(&mut calendars).await?;
             }
         }
-        conclude(calendars, Ok(Self(grounded))).await
+        Ok(Self(grounded))
     }
 
     pub(crate) fn has_import(&self) -> bool {
@@ -214,20 +223,22 @@ impl Deferred {
         name: &Name,
         calendar: &mut Calendar<impl Pages>,
     ) -> Result<(), Fault> {
+        let edits = || {
+            let edits = all.iter().flat_map(|one| one.edits());
+            edits.filter(|edit| edit.calendar == name)
+        };
+        // The stored event matters only where the first edit of it has a base.
+        let mut bases = BTreeMap::new();
+        edits().for_each(|edit| _ = bases.entry(edit.uid).or_insert(edit.base));
+        let wanted = Vec::from_iter(bases.into_iter().filter(|(_, base)| base.is_some()));
+        let uids = wanted.iter().map(|(uid, _)| *uid);
+        let stored = BTreeMap::from_iter(uids.zip(calendar.find_all(&wanted).await?));
         let mut events = BTreeMap::<&str, Option<Event>>::new();
-        for edit in all
-            .iter()
-            .flat_map(|one| one.edits())
-            .filter(|edit| edit.calendar == name)
-        {
-            let next = match (edit.change, events.get(edit.uid)) {
-                (Some(change), Some(current)) if edit.base.is_some() => {
-                    change.merge(current.as_ref())
-                }
-                (Some(change), None) if edit.base.is_some() => {
-                    change.merge(calendar.find(edit.uid).await?.as_ref())
-                }
-                _ => Ok(edit.new.cloned()),
+        for edit in edits() {
+            let current = events.get(edit.uid).or_else(|| stored.get(edit.uid));
+            let next = match edit.change.filter(|_| edit.base.is_some()) {
+                Some(change) => change.merge(current.and_then(Option::as_ref)),
+                None => Ok(edit.new.cloned()),
             };
             events.extend(next.map(|next| (edit.uid, next)));
         }
@@ -244,15 +255,16 @@ impl Deferred {
 /// An import as edits of the events that it changes, and an import of those that are new.
 async fn split_import(
     calendars: &mut Calendars,
-    calendar: Name,
+    calendar: &Name,
     events: &[Event],
 ) -> Result<Vec<Change>, Fault> {
-    calendars.lock(&[], std::slice::from_ref(&calendar)).await?;
-    let name = calendars.require(&calendar, Right::Write).await?;
-    let (mut stored, mut changes, mut new) =
-        (calendars.calendar(&name).await?, Vec::new(), Vec::new());
-    for event in events {
-        match stored.find(event.uid()).await? {
+    calendars.lock(&[], std::slice::from_ref(calendar)).await?;
+    let name = calendars.require(calendar, Right::Write).await?;
+    let wanted = Vec::from_iter(events.iter().map(|event| (event.uid(), Some(event))));
+    let stored = calendars.calendar(&name).await?.find_all(&wanted).await?;
+    let (mut changes, mut new) = (Vec::new(), Vec::new());
+    for (event, stored) in events.iter().zip(stored) {
+        match stored {
             None => new.push(event.clone()),
             Some(base) if base == *event => {}
             base => changes.push(EventChange {
@@ -278,10 +290,13 @@ async fn split_import(
 }
 
 /// Two people who have deleted the same event do not disagree.
-async fn without_needless_deletions(
-    change: &Change,
+async fn without_needless_deletions<'a>(
+    change: &'a Change,
     calendars: &mut Calendars,
-) -> Result<Change, Fault> {
+) -> Result<Cow<'a, Change>, Fault> {
+    if change.parts().iter().all(EventChanges::books) {
+        return Ok(Cow::Borrowed(change));
+    }
     let mut change = change.clone();
     for part in change.parts_mut().iter_mut().filter(|part| !part.books()) {
         part.lock(calendars).await?;
@@ -298,5 +313,5 @@ async fn without_needless_deletions(
             }
         }
     }
-    Ok(change)
+    Ok(Cow::Owned(change))
 }

@@ -1,8 +1,10 @@
 //! `violet watch`.
 
+use std::collections::HashSet;
 use std::io;
+use std::sync::Arc;
 
-use violet_core::{Notice, Request, SessionKind};
+use violet_core::{Notice, Request, Row, SessionKind};
 
 use super::context::Context;
 use super::failure::Failure;
@@ -58,7 +60,7 @@ impl Args {
                 Some(_) => continue,
             };
             match &shown {
-                Some(Answer::Agenda(agenda)) if agenda.rows == rows => continue,
+                Some(Answer::Agenda(agenda)) if are_equal(&agenda.rows, &rows) => continue,
                 Some(_) if !out.wants_json() => divide(out, &context).map_err(Failure::Output)?,
                 _ => {}
             }
@@ -72,6 +74,19 @@ impl Args {
             answer.print(out).map_err(Failure::Output)?;
         }
     }
+}
+
+/// The rows of a series share their details, which may be long, so each pair is compared once.
+fn are_equal(old: &[Row], new: &[Row]) -> bool {
+    let mut compared = HashSet::new();
+    let is_equal = |(old, new): (&Row, &Row)| {
+        let mut new = new.clone();
+        if !compared.insert([&old.details, &new.details].map(Arc::as_ptr)) {
+            new.details = old.details.clone();
+        }
+        *old == new
+    };
+    old.len() == new.len() && old.iter().zip(new).all(is_equal)
 }
 
 fn divide(out: &mut Output, context: &Context) -> io::Result<()> {

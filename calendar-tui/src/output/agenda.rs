@@ -17,6 +17,7 @@ const MAX_REPEATED_DAYS: i64 = 14;
 /// The widest that the column of titles grows; a longer title pushes its own line out.
 const MAX_TITLE_COLUMNS: usize = 44;
 const INDENT: usize = 2;
+const SEPARATOR: &str = " · ";
 
 /// Occurrences, and all that is needed to show them.
 pub(crate) struct Agenda {
@@ -35,7 +36,7 @@ struct Line<'a> {
     day: NaiveDate,
     row: &'a Row,
     time: String,
-    /// The place, and whatever else qualifies the title.
+    /// What qualifies the title besides the place, which may be too long to copy for each line.
     note: String,
 }
 
@@ -101,8 +102,7 @@ impl Agenda {
                     span.progress(day, repeated)
                 };
                 let notes = [
-                    row.details.location.as_str(),
-                    &progress,
+                    progress.as_str(),
                     match row.state {
                         State::Committed => "",
                         State::Pending => "pending",
@@ -114,7 +114,7 @@ impl Agenda {
                     day,
                     row,
                     time: span.time(day),
-                    note: notes.flat_map(|note| [" · ", note]).collect(),
+                    note: notes.flat_map(|note| [SEPARATOR, note]).collect(),
                 }
             }));
         }
@@ -146,7 +146,7 @@ impl Agenda {
         out.put(Tone::Accent, &line.time)?;
         out.pad(margin - INDENT - width(&line.time))?;
         out.put(Tone::Plain, line.title())?;
-        out.put(Tone::Faint, &line.note)?;
+        out.put(Tone::Faint, &line.place_and_note())?;
         if self.long {
             out.end_line()?;
             return print_fields(out, line.row, margin).map(|()| true);
@@ -181,8 +181,15 @@ impl Line<'_> {
         }
     }
 
+    fn place_and_note(&self) -> String {
+        match self.row.details.location.as_str() {
+            "" => self.note.clone(),
+            place => [SEPARATOR, place, &self.note].concat(),
+        }
+    }
+
     fn title_width(&self) -> usize {
-        width(self.title()) + width(&self.note)
+        width(self.title()) + width(&self.place_and_note())
     }
 }
 

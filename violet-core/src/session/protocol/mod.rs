@@ -10,6 +10,7 @@ mod offline;
 mod reply;
 mod request;
 mod resources;
+mod rows;
 
 pub use backup::{Backup, BackupCalendar};
 pub use feeds::FeedRequest;

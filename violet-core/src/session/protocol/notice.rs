@@ -97,6 +97,7 @@ pub struct Screen {
     /// The watched window.
     pub window: Window,
     /// The occurrences by start, or why there are none: a calendar may have been deleted since.
+    #[serde(with = "super::rows::or_error")]
     pub rows: Result<Vec<Row>, Error>,
     /// The uncommitted changes, oldest first.
     pub draft: Vec<DraftItem>,

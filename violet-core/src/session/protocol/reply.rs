@@ -43,7 +43,7 @@ pub enum Reply {
     /// What an import did.
     Imported(ImportReport),
     /// Occurrences, by start.
-    Rows(Vec<Row>),
+    Rows(#[serde(with = "super::rows")] Vec<Row>),
     /// The maximal free stretches that are long enough.
     Free(Vec<Window>),
     /// iCalendar text.

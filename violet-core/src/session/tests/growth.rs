@@ -1,11 +1,15 @@
 //! Work grows in proportion to what is asked. It is counted in pages, not timed.
 
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+
 use super::*;
 use crate::level2::traffic;
 use crate::level3::calendars::Name;
 use crate::level3::changes::{Change, Deferred};
 use crate::level3::events;
-use crate::session::protocol::ImportFile;
+use crate::session::protocol::{ImportFile, Screen};
 
 /// Creates calendars in two zones, and returns the view of their busy time.
 async fn team(office: &Office, size: usize) -> String {
@@ -107,4 +111,48 @@ async fn a_logged_import_costs_about_as_much_as_a_direct_one() {
     );
     let again = office.run(import("Gifford", file_of(2000, "New"))).await;
     assert!(matches!(again, Reply::Imported(report) if report.unchanged == 2000));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_rows_of_a_series_are_sent_and_held_with_one_copy_of_its_details() {
+    let office = Office::new().await;
+    // Once for each of the 3,650 rows, these would be more than an answer may hold.
+    let person = |number| format!("ATTENDEE;CN={number:0200}:mailto:{number}@example.org\n");
+    let file = format!(
+        "BEGIN:VCALENDAR\nBEGIN:VEVENT\nUID:all\nDTSTART:19790117T090000Z\n\
+         RRULE:FREQ=DAILY;COUNT=3650\n{}END:VEVENT\nEND:VCALENDAR\n",
+        String::from_iter((0..2000).map(person))
+    );
+    for name in ["Gifford", "Taylor"] {
+        office.run(import(name, file.clone().into())).await;
+    }
+    let (view, mut window) = (Some("Gifford + Taylor".into()), wednesday());
+    window.to += TimeDelta::days(3650);
+    let reply = office.run(Request::List { view, window }).await;
+    let Reply::Rows(rows) = &reply else {
+        panic!("no rows");
+    };
+    let mut screen = Screen::of("a view".into(), window);
+    screen.rows = Ok(rows.clone());
+
+    let sent = postcard::to_stdvec(&(&reply, screen)).unwrap();
+    assert!(
+        sent.len() < 2 * (2 * file.len() + 3650 * 64),
+        "{}",
+        sent.len()
+    );
+    let (Reply::Rows(listed), Screen { rows: shown, .. }) = postcard::from_bytes(&sent).unwrap()
+    else {
+        panic!("no rows");
+    };
+    for received in [listed, shown.unwrap()] {
+        assert_eq!((received.len(), &received[3649]), (3650, &rows[3649]));
+        let first = &received[0];
+        assert_eq!(first.details.attendees.len(), 2000);
+        assert_eq!(*first.calendars, ["Gifford.local", "Taylor.local"]);
+        for row in &received {
+            assert!(Arc::ptr_eq(&row.details, &first.details));
+            assert!(Arc::ptr_eq(&row.calendars, &first.calendars));
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use chrono::{NaiveDateTime, Utc};
 use violet_core::{
-    Client, Error, Home, Management, Notice, Person, Reply, Request, SessionKind, Zone,
+    Client, Error, Home, Management, Notice, Person, Piece, Reply, Request, SessionKind, Zone,
 };
 
 use super::progress::Meter;
@@ -57,6 +57,15 @@ impl Context {
 
     /// Asks the agent, showing its warnings and progress meanwhile.
     pub(super) fn call(&mut self, request: &Request) -> Result<Reply, Error> {
+        self.stream(request, &mut drop)
+    }
+
+    /// The same for a request whose answer comes in pieces.
+    pub(super) fn stream(
+        &mut self,
+        request: &Request,
+        on_piece: &mut dyn FnMut(Piece),
+    ) -> Result<Reply, Error> {
         if matches!(request, Request::Commit | Request::Abort) {
             self.has_changes = false;
         }
@@ -64,6 +73,7 @@ impl Context {
         let reply = self.client()?.call(request, &mut |notice| match notice {
             Notice::Warning(warning) => meter.aside(|| report::warning(&warning)),
             Notice::Progress(progress) => meter.show(progress),
+            Notice::Piece(piece) => on_piece(piece),
             _ => {}
         })?;
         self.has_changes |= matches!(

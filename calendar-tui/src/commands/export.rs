@@ -1,11 +1,11 @@
 //! `violet export`.
 
-use violet_core::{Error, Reply, Request};
+use violet_core::{Error, Piece, Reply, Request};
 
 use super::context::Context;
-use super::failure::unexpected;
+use super::failure::{failed, unexpected};
 use super::values;
-use crate::output::Answer;
+use crate::output::{Answer, Document};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,9 +22,26 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(self, context: &mut Context) -> Result<Answer, Error> {
         let view = values::optional_view(self.view)?;
-        match context.call(&Request::Export { view })? {
-            Reply::Exported(text) => Ok(Answer::Document(text)),
-            _ => Err(unexpected()),
-        }
+        let mut document = Ok(Document::new());
+        let mut take = |piece| match (piece, &mut document) {
+            (Piece::Start, _) => document = Ok(Document::new()),
+            (Piece::Text(text), Ok(so_far)) => {
+                if let Err(error) = so_far.append(&text) {
+                    document = Err(error);
+                }
+            }
+            _ => {}
+        };
+        let Reply::Done = context.stream(&Request::StreamExport { view }, &mut take)? else {
+            return Err(unexpected());
+        };
+        document.map(Answer::Document).map_err(|error| {
+            let folder = std::env::temp_dir();
+            failed(format!(
+                "cannot write a temporary file in {}: {error}",
+                folder.display()
+            ))
+            .hint("nothing was exported; set TMPDIR to a folder with room for the export")
+        })
     }
 }

@@ -7,6 +7,7 @@ use serde_json::Value;
 use violet_core::Error;
 
 use super::agenda::Agenda;
+use super::document::Document;
 use super::json::Occurrence;
 use super::stdout::{Cell, Output};
 use super::tone::Tone;
@@ -21,7 +22,7 @@ pub(crate) enum Answer {
     },
     Agenda(Agenda),
     /// A file's content, or a JSON string.
-    Document(String),
+    Document(Document),
 }
 
 impl Answer {
@@ -51,7 +52,7 @@ impl Answer {
             _ if out.wants_json() => out.json(self)?,
             Self::Table { rows, .. } => out.table(rows)?,
             Self::Agenda(agenda) => agenda.print(out)?,
-            Self::Document(content) => out.document(content)?,
+            Self::Document(content) => content.read(|lines| out.document(lines))?,
         }
         out.flush()
     }
@@ -64,7 +65,7 @@ impl Serialize for Answer {
             Self::Agenda(agenda) => {
                 serializer.collect_seq(agenda.rows.iter().map(Occurrence::from))
             }
-            Self::Document(content) => serializer.serialize_str(content),
+            Self::Document(content) => content.serialize(serializer),
         }
     }
 }

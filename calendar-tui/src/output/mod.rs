@@ -5,6 +5,7 @@
 
 mod agenda;
 mod answer;
+mod document;
 mod json;
 pub(crate) mod phrase;
 pub(crate) mod report;
@@ -13,6 +14,7 @@ mod tone;
 
 pub(crate) use agenda::Agenda;
 pub(crate) use answer::Answer;
+pub(crate) use document::Document;
 pub(crate) use json::{Occurrence, Stamp};
 pub(crate) use stdout::{Cell, Output};
 pub(crate) use tone::Tone;

@@ -19,7 +19,7 @@ use crate::cluster::Login;
 use crate::level1::{self, Receipt, lock};
 use crate::level3::error::{Error, ErrorKind, Fault};
 use crate::level3::time::Zone;
-use crate::session::protocol::{Notice, Reply, Request};
+use crate::session::protocol::{Notice, Piece, Reply, Request};
 use crate::session::{Backend, Outbox, Session};
 
 /// The connections that are served at once.
@@ -339,7 +339,9 @@ impl FrontEnd {
         }
         if let Request::Import { .. }
         | Request::Export { .. }
+        | Request::StreamExport { .. }
         | Request::Backup { .. }
+        | Request::StreamBackup { .. }
         | Request::Restore(_) = request
         {
             self.agent.has_moved_bulk.store(true, Ordering::SeqCst);
@@ -376,6 +378,11 @@ fn interrupted() -> level1::Error {
 impl Outbox for FrontEnd {
     fn notice(&self, notice: Notice) {
         drop(self.send(&FromAgent::Notice(notice)));
+    }
+
+    fn piece(&self, piece: Piece) -> Result<(), level1::Error> {
+        self.send(&FromAgent::Notice(Notice::Piece(piece)))
+            .map_err(|_| interrupted())
     }
 
     fn committing(&self, receipt: Receipt, reply: &Reply) -> Result<(), level1::Error> {

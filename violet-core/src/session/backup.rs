@@ -7,20 +7,53 @@ use views_grammar::saved_name;
 
 use super::Outbox;
 use super::importing::Imported;
-use super::protocol::{Backup, BackupCalendar, ImportFile, Notice, Reply};
+use super::protocol::{Backup, BackupCalendar, ImportFile, Notice, Piece, Reply, Request};
 use crate::feeds::Address;
 use crate::level3::calendars::{BackupFeed, Calendars, Name};
 use crate::level3::changes::{Archived, Change};
 use crate::level3::error::Fault;
-use crate::level3::events::Writer;
 use crate::level3::time::Zone;
-use crate::level3::views::parse;
+use crate::level3::views::{export_calendar, parse};
+
+/// How the iCalendar text of a backup or an export reaches the front end.
+#[derive(Clone, Copy)]
+pub(super) enum Delivery<'a> {
+    InReply,
+    InPieces(&'a dyn Outbox),
+}
+
+impl<'a> Delivery<'a> {
+    pub(super) fn of(request: &Request, outbox: &'a dyn Outbox) -> Self {
+        match request {
+            Request::StreamBackup { .. } | Request::StreamExport { .. } => Self::InPieces(outbox),
+            _ => Self::InReply,
+        }
+    }
+
+    /// Says where the text that follows belongs, which a reply has no need of.
+    pub(super) fn announce(self, piece: Piece) -> Result<(), Fault> {
+        match self {
+            Self::InReply => Ok(()),
+            Self::InPieces(outbox) => Ok(outbox.piece(piece)?),
+        }
+    }
+
+    pub(super) fn deliver(self, text: String, for_reply: &mut String) -> Result<(), Fault> {
+        match self {
+            Self::InReply => for_reply.push_str(&text),
+            Self::InPieces(outbox) => outbox.piece(Piece::Text(text))?,
+        }
+        Ok(())
+    }
+}
 
 pub(super) async fn take(
     all: &mut Calendars,
     skip_unavailable: bool,
+    delivery: Delivery<'_>,
     outbox: &dyn Outbox,
 ) -> Result<Reply, Fault> {
+    delivery.announce(Piece::Start)?;
     let (views, feeds) = (all.saved_views().await?, all.feeds().await?);
     let (mut calendars, mut left_out) = (Vec::new(), Vec::new());
     for name in names(all, skip_unavailable, outbox).await? {
@@ -32,13 +65,10 @@ pub(super) async fn take(
             left_out.push(name.to_string());
             continue;
         };
-        let (mut calendar, mut writer) =
-            (all.calendar(&name).await?, Writer::new(&name.to_string()));
-        let write = |_, event| {
-            writer.push(&event);
-            Ok(())
-        };
-        calendar.events(write).await?;
+        let mut ics = String::new();
+        delivery.announce(Piece::Calendar(name.to_string()))?;
+        export_calendar(all, &name, &mut |text| delivery.deliver(text, &mut ics)).await?;
+        let mut calendar = all.calendar(&name).await?;
         let subscription = calendar.labels().await?.feed.map(|id| {
             let own = feeds.iter().find(|it| it.calendar == name && it.id == id);
             BackupFeed {
@@ -57,7 +87,7 @@ pub(super) async fn take(
                 .collect(),
             properties: calendar.properties().await?,
             subscription,
-            ics: writer.finish().into_bytes(),
+            ics: ics.into_bytes(),
         });
     }
     let backup = Backup { calendars, views };

@@ -1,10 +1,17 @@
 //! How a session reaches its front end between replies.
 
-use super::protocol::{Notice, Reply};
+use super::protocol::{Notice, Piece, Reply};
 use crate::level1::{Error, Receipt};
 
 pub(crate) trait Outbox: Send + Sync + 'static {
     fn notice(&self, notice: Notice);
+
+    /// Sends a piece of the answer, and waits while the front end is behind. An error, such as the
+    /// front end being gone, ends the request.
+    fn piece(&self, piece: Piece) -> Result<(), Error> {
+        self.notice(Notice::Piece(piece));
+        Ok(())
+    }
 
     /// A commit is about to be sent, which if it succeeds is answered with `reply`. Given the
     /// receipt, a front end that loses the agent can find out what happened. An error, such as the

@@ -41,7 +41,10 @@ pub(super) fn needs_servers(request: &Request) -> bool {
         | Request::SetProperties { name, .. }
         | Request::Share { name, .. } => is_shared(name),
         Request::RenameCalendar { old, new } => is_shared(old) || is_shared(new),
-        Request::Backup { .. } | Request::Restore(_) | Request::Resources(_) => true,
+        Request::Backup { .. }
+        | Request::StreamBackup { .. }
+        | Request::Restore(_)
+        | Request::Resources(_) => true,
         _ => false,
     }
 }

@@ -3,7 +3,8 @@
 use dfs_server::protocol::Right;
 
 use super::Outbox;
-use super::protocol::{Notice, Reply, Request};
+use super::backup::{self, Delivery};
+use super::protocol::{Notice, Piece, Reply, Request};
 use crate::level3::answers::CheckReport;
 use crate::level3::calendars::{Calendar, Calendars, Name};
 use crate::level3::changes::list_overlaps;
@@ -22,6 +23,8 @@ pub(super) fn is_question(request: &Request) -> bool {
             | Search { .. }
             | Free { .. }
             | Export { .. }
+            | Request::StreamExport { .. }
+            | Request::StreamBackup { .. }
             | Check { .. }
     )
 }
@@ -50,15 +53,20 @@ pub(super) async fn answer(
                 .free(calendars, *query)
                 .await?,
         ),
-        Request::Export { view } => {
-            let (text, warnings) = Resolved::to_read(calendars, view.as_deref())
+        Request::Export { view } | Request::StreamExport { view } => {
+            let (delivery, mut text) = (Delivery::of(request, outbox), String::new());
+            delivery.announce(Piece::Start)?;
+            let warnings = Resolved::to_read(calendars, view.as_deref())
                 .await?
-                .export(calendars)
+                .export(calendars, &mut |piece| delivery.deliver(piece, &mut text))
                 .await?;
             warnings
                 .into_iter()
                 .for_each(|warning| outbox.notice(Notice::Warning(warning)));
-            Reply::Exported(text)
+            match delivery {
+                Delivery::InReply => Reply::Exported(text),
+                Delivery::InPieces(_) => Reply::Done,
+            }
         }
         Request::Calendars | Request::CalendarsInReach => {
             let names = match request {
@@ -83,8 +91,9 @@ pub(super) async fn answer(
                 saved,
             }
         }
-        &Request::Backup { skip_unavailable } => {
-            super::backup::take(calendars, skip_unavailable, outbox).await?
+        &(Request::Backup { skip_unavailable } | Request::StreamBackup { skip_unavailable }) => {
+            let delivery = Delivery::of(request, outbox);
+            backup::take(calendars, skip_unavailable, delivery, outbox).await?
         }
         Request::Check { calendar } => {
             Reply::Checked(check(calendars, calendar.as_deref(), outbox).await?)

@@ -16,10 +16,13 @@ use crate::level3::time::Zone;
 pub(super) const BEGINNING: &str = "BEGIN:VCALENDAR\nVERSION:2.0\nPRODID:-//Violet//Violet//EN\n";
 pub(super) const END: &str = "END:VCALENDAR\n";
 
-/// Collects events, and writes them when all their zones are known.
+/// Writes a file in two passes over its events, so that they need not be held in memory. The first
+/// pass finds their zones, which the file defines before any event.
 pub(crate) struct Writer {
     name: String,
-    events: Vec<Event>,
+    /// The events' own definitions, in order of first use, and the same as a set.
+    definitions: Vec<Arc<str>>,
+    seen: HashSet<Arc<str>>,
     /// The zones named without a definition, as spelt, each with its earliest use.
     undefined: BTreeMap<String, i64>,
 }
@@ -28,12 +31,14 @@ impl Writer {
     pub(crate) fn new(calendar_name: &str) -> Writer {
         Writer {
             name: calendar_name.to_owned(),
-            events: Vec::new(),
+            definitions: Vec::new(),
+            seen: HashSet::new(),
             undefined: BTreeMap::new(),
         }
     }
 
-    pub(crate) fn push(&mut self, event: &Event) {
+    /// Takes note of the zones of an event that is to be written.
+    pub(crate) fn survey(&mut self, event: &Event) {
         let first = event.schedule().span().first;
         for name in event.undefined_zones() {
             match self.undefined.get_mut(name) {
@@ -41,46 +46,25 @@ impl Writer {
                 None => _ = self.undefined.insert(name.to_owned(), first),
             }
         }
-        self.events.push(event.clone());
+        let new = (event.definitions().iter()).filter(|&text| self.seen.insert(text.clone()));
+        self.definitions.extend(new.cloned());
     }
 
-    pub(crate) fn finish(self) -> String {
-        let size: usize = self.events.iter().map(|event| event.text().len()).sum();
-        let mut out = String::with_capacity(size + size / 8);
+    /// Ends the first pass, and writes all that comes before the events.
+    pub(crate) fn begin(self) -> Body {
+        let mut out = String::new();
         let name = text::escape(&self.name);
         write(&format!("{BEGINNING}X-WR-CALNAME:{name}\n"), &mut out);
         for (name, &since) in &self.undefined {
             out += &generated(name, since);
         }
         let suffixes = self.write_definitions(&mut out);
-        for event in &self.events {
-            let renamed: Vec<_> = event
-                .definitions()
-                .iter()
-                .filter_map(|text| suffixes.get(text))
-                .collect();
-            if renamed.is_empty() {
-                write(event.text(), &mut out);
-                continue;
-            }
-            let rename = |name: &str| {
-                let (_, suffix) = renamed.iter().find(|(key, _)| *key == names::key(name))?;
-                Some(format!("{name}{suffix}"))
-            };
-            write(&names::renamed(event.text(), rename), &mut out);
-        }
-        write(END, &mut out);
-        out
+        Body { out, suffixes }
     }
 
     /// Writes the events' own definitions. Returns the key and the suffix of each that needed one.
     fn write_definitions(&self, out: &mut String) -> HashMap<Arc<str>, (String, String)> {
-        let mut seen = HashSet::new();
-        let texts = self.events.iter().flat_map(Event::definitions);
-        let definitions: Vec<_> = texts
-            .filter(|text| seen.insert(*text))
-            .filter_map(Definition::of)
-            .collect();
+        let definitions = Vec::from_iter(self.definitions.iter().filter_map(Definition::of));
         // How many meanings each name has had.
         let mut uses: HashMap<String, usize> =
             definitions.iter().map(|one| (one.key.clone(), 0)).collect();
@@ -109,6 +93,39 @@ impl Writer {
             }
         }
         suffixes
+    }
+}
+
+/// The second pass of a [`Writer`], which takes the events that the first has surveyed.
+pub(crate) struct Body {
+    /// The text that has not been taken yet.
+    out: String,
+    suffixes: HashMap<Arc<str>, (String, String)>,
+}
+
+impl Body {
+    pub(crate) fn push(&mut self, event: &Event) {
+        let definitions = event.definitions().iter();
+        let renamed = Vec::from_iter(definitions.filter_map(|text| self.suffixes.get(text)));
+        if renamed.is_empty() {
+            return write(event.text(), &mut self.out);
+        }
+        let rename = |name: &str| {
+            let (_, suffix) = renamed.iter().find(|(key, _)| *key == names::key(name))?;
+            Some(format!("{name}{suffix}"))
+        };
+        write(&names::renamed(event.text(), rename), &mut self.out);
+    }
+
+    /// Takes the text so far, if it has so many bytes.
+    pub(crate) fn take_at_least(&mut self, bytes: usize) -> Option<String> {
+        (self.out.len() >= bytes).then(|| std::mem::take(&mut self.out))
+    }
+
+    /// The rest of the file.
+    pub(crate) fn finish(mut self) -> String {
+        write(END, &mut self.out);
+        self.out
     }
 }
 

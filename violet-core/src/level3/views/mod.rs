@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::alarms::Timetable;
 pub(crate) use self::busy::{busy_blocks, busy_row, busy_times};
+pub(crate) use self::export::export_calendar;
 pub(crate) use self::resolve::{for_each_name, parse};
 pub(crate) use self::versions::rival_rows;
 use super::calendars::{Name, fold};

@@ -17,7 +17,8 @@ pub use feeds::FeedRequest;
 pub use import::ImportFile;
 pub use management::Management;
 pub use notice::{
-    Alarm, DraftItem, Listener, Notice, OtherEditor, Presence, Progress, Screen, ServerReach, Stage,
+    Alarm, DraftItem, Listener, Notice, OtherEditor, Piece, Presence, Progress, Screen,
+    ServerReach, Stage,
 };
 pub use offline::OfflineRequest;
 pub use reply::{ImportReport, Reply, Status};

@@ -31,6 +31,21 @@ pub enum Notice {
     },
     /// An alarm is due. See `Request::Alarms`.
     Alarm(Alarm),
+    /// A part of the answer to `Request::StreamExport` or `Request::StreamBackup`.
+    Piece(Piece),
+}
+
+/// A part of an answer that may be too large to hold in memory. The pieces since the last `Start`
+/// are the whole answer once the request has succeeded, and mean nothing if it fails.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Piece {
+    /// The answer begins. This comes again if the transaction is aborted or the agent is lost, and
+    /// the earlier pieces must then be dropped.
+    Start,
+    /// In a backup, the file of the calendar with this name begins.
+    Calendar(String),
+    /// The next lines of iCalendar: about 64 KiB, and more if an event or a zone is that long.
+    Text(String),
 }
 
 /// The mode, the log, the servers in reach, and who else is editing.

@@ -185,6 +185,11 @@ pub enum Request {
     /// Does again what was last undone, on the same terms, unless there was an edit since. Replies
     /// `Undone`.
     Redo,
+    /// As `Export`, but sends the text in `Notice::Piece`s. Replies `Done`.
+    StreamExport { view: Option<String> },
+    /// As `Backup`, but sends the calendars' files in `Notice::Piece`s. Replies `Backup`, with the
+    /// calendars in the same order and each `ics` empty.
+    StreamBackup { skip_unavailable: bool },
 }
 
 impl Request {

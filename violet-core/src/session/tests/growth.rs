@@ -1,5 +1,6 @@
 //! Work grows in proportion to what is asked. It is counted in pages, not timed.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::TimeDelta;
@@ -9,7 +10,7 @@ use crate::level2::traffic;
 use crate::level3::calendars::Name;
 use crate::level3::changes::{Change, Deferred};
 use crate::level3::events;
-use crate::session::protocol::{ImportFile, Screen};
+use crate::session::protocol::{ImportFile, Piece, Screen};
 
 /// Creates calendars in two zones, and returns the view of their busy time.
 async fn team(office: &Office, size: usize) -> String {
@@ -68,7 +69,7 @@ fn file_of(count: usize, title: &str) -> Vec<u8> {
 fn import(calendar: &str, file: Vec<u8>) -> Request {
     Request::Import {
         calendar: calendar.into(),
-        files: vec![ImportFile::new("file.ics", file)],
+        files: vec![ImportFile::new("file.ics".into(), file)],
         skip_invalid: false,
     }
 }
@@ -155,4 +156,53 @@ async fn the_rows_of_a_series_are_sent_and_held_with_one_copy_of_its_details() {
             assert!(Arc::ptr_eq(&row.calendars, &first.calendars));
         }
     }
+}
+
+/// The files that the pieces since the last start make. An export is one file without a name.
+fn files_in(pieces: Vec<Piece>) -> BTreeMap<String, String> {
+    let (mut files, mut name) = (BTreeMap::<_, String>::new(), String::new());
+    for piece in pieces {
+        match piece {
+            Piece::Start => files.clear(),
+            Piece::Calendar(next) => name = next,
+            Piece::Text(text) => {
+                assert!(text.len() < 65 << 10, "a piece of {} bytes", text.len());
+                files.entry(name.clone()).or_default().push_str(&text);
+            }
+        }
+    }
+    files
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_streamed_export_is_the_same_file_in_small_pieces() {
+    let office = Office::new().await;
+    office.run(import("Gifford", file_of(2000, "Talk"))).await;
+    office.run(import("Taylor", file_of(4000, "Talk"))).await;
+    let (view, seat) = (Some("Gifford + Taylor".to_owned()), office.open(Command));
+    let Reply::Exported(whole) = office.run(Request::Export { view: view.clone() }).await else {
+        panic!("no file");
+    };
+    assert_eq!(seat.run(Request::StreamExport { view }).await, Reply::Done);
+    assert_eq!(whole.matches("BEGIN:VEVENT").count(), 4000);
+    assert!(whole.len() > 4 * (65 << 10));
+    assert_eq!(files_in(seat.pieces()), [(String::new(), whole)].into());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_streamed_backup_is_the_same_backup_in_small_pieces() {
+    let office = Office::new().await;
+    office.run(import("Gifford", file_of(4000, "Talk"))).await;
+    let (seat, skip_unavailable) = (office.open(Command), false);
+    let request = Request::StreamBackup { skip_unavailable };
+    let Reply::Backup { mut backup, .. } = seat.run(request).await else {
+        panic!("no backup");
+    };
+    let mut files = files_in(seat.pieces());
+    for calendar in &mut backup.calendars {
+        assert!(calendar.ics.is_empty());
+        calendar.ics = files.remove(&calendar.name).unwrap().into();
+    }
+    let whole = office.run(Request::Backup { skip_unavailable }).await;
+    assert!(matches!(whole, Reply::Backup { backup: whole, .. } if whole == backup));
 }

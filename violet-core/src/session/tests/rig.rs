@@ -18,7 +18,7 @@ use crate::level3::calendars::Calendars;
 use crate::level3::error::{Error, ErrorKind};
 use crate::level3::events::{Fields, Scope};
 use crate::level3::time::{Moment, When, Window, Zone};
-use crate::session::protocol::{DraftItem, Notice, Reply, Request, Screen, SessionKind};
+use crate::session::protocol::{DraftItem, Notice, Piece, Reply, Request, Screen, SessionKind};
 use crate::session::{Backend, Outbox, Person, Session};
 
 pub(super) struct Office {
@@ -144,6 +144,11 @@ impl Seat {
         }
     }
 
+    /// The pieces of answers so far.
+    pub(super) fn pieces(&self) -> Vec<Piece> {
+        lock(&self.front.pieces).clone()
+    }
+
     pub(super) fn paints(&self) -> usize {
         lock(&self.front.screens).len()
     }
@@ -178,13 +183,16 @@ fn line(row: &Row) -> String {
 #[derive(Default)]
 struct Front {
     screens: Mutex<Vec<Screen>>,
+    pieces: Mutex<Vec<Piece>>,
     stale: Notify,
 }
 
 impl Outbox for Front {
     fn notice(&self, notice: Notice) {
-        if let Notice::Screen(screen) = notice {
-            lock(&self.screens).push(screen);
+        match notice {
+            Notice::Screen(screen) => lock(&self.screens).push(screen),
+            Notice::Piece(piece) => lock(&self.pieces).push(piece),
+            _ => {}
         }
     }
 

@@ -139,8 +139,10 @@ fn rows(event: &Event) -> Vec<String> {
 
 fn export(events: &[Event]) -> String {
     let mut writer = Writer::new("Seminars");
-    events.iter().for_each(|event| writer.push(event));
-    writer.finish()
+    events.iter().for_each(|event| writer.survey(event));
+    let mut body = writer.begin();
+    events.iter().for_each(|event| body.push(event));
+    body.finish()
 }
 
 fn editor(zone: Zone) -> Editor {

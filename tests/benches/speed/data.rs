@@ -55,6 +55,16 @@ impl Calendar {
         Self::padded(events, events)
     }
 
+    /// A calendar whose file has about 98% of this size.
+    pub fn just_under(bytes: u64) -> Self {
+        let sample = Self::padded(10_000, 100_000);
+        Self::padded(10_000, (bytes * 98_000 / sample.bytes()) as u32)
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.path.metadata().expect("a file").len()
+    }
+
     /// The `events` of the 2020s, and others in the fifty years before, to make up the `total`.
     pub fn padded(events: u32, total: u32) -> Self {
         let mut random = Rng::with_seed(events.into());
@@ -72,7 +82,7 @@ impl Calendar {
     }
 }
 
-fn with_commas(number: u32) -> String {
+pub fn with_commas(number: u32) -> String {
     match number {
         ..1000 => number.to_string(),
         _ => format!("{},{:03}", with_commas(number / 1000), number % 1000),

@@ -1,10 +1,12 @@
 //! The benchmark's command line.
 
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
 
-pub const USAGE: &str = "usage: cargo bench -p tests -- [PART...] [--ics FILE] [--week YYYY-MM-DD]";
+pub const USAGE: &str =
+    "usage: cargo bench -p tests -- [PART...] [--ics FILE] [--week YYYY-MM-DD] [--shrink N]";
 
 pub struct Options {
     /// A part runs if its name contains one of these, or if there are none.
@@ -13,6 +15,8 @@ pub struct Options {
     pub ics: Option<PathBuf>,
     /// The first day of the week that is listed.
     pub week: NaiveDate,
+    /// What the `large-` parts divide their sizes by, for a quick trial.
+    pub shrink: NonZeroU32,
 }
 
 impl Options {
@@ -21,6 +25,7 @@ impl Options {
             filters: Vec::new(),
             ics: None,
             week: NaiveDate::from_ymd_opt(2026, 3, 2).expect("a date"),
+            shrink: NonZeroU32::MIN,
         };
         while let Some(word) = words.next() {
             let mut value = || words.next().ok_or(format!("{word} needs a value"));
@@ -28,6 +33,9 @@ impl Options {
                 "--bench" => {}
                 "--ics" => options.ics = Some(locate(&value()?)?),
                 "--week" => options.week = value()?.parse().map_err(|e| format!("--week: {e}"))?,
+                "--shrink" => {
+                    options.shrink = value()?.parse().map_err(|e| format!("--shrink: {e}"))?
+                }
                 _ if parts.iter().any(|part| part.contains(&word)) => options.filters.push(word),
                 _ => return Err(format!("{word} is no flag, and matches no part")),
             }

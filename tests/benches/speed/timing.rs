@@ -1,7 +1,12 @@
 //! Timing commands, in turns.
 
 use std::process::{Command, Stdio};
+use std::thread;
 use std::time::{Duration, Instant};
+
+use tests::Home;
+
+use crate::machine::Memory;
 
 /// One trial of a contestant, which prepares untimed and returns the time that counts.
 pub type Trial<'a> = &'a mut dyn FnMut() -> Option<Duration>;
@@ -9,6 +14,23 @@ pub type Trial<'a> = &'a mut dyn FnMut() -> Option<Duration>;
 /// Runs a command that must succeed, from its start until it has exited and its output is read.
 pub fn time(command: &mut Command) -> Duration {
     timed(|| output(command))
+}
+
+/// The time of a command that must succeed, and the peaks of its memory and its agent's together.
+pub fn time_and_peak(home: &Home, command: &mut Command) -> (Duration, u64) {
+    let (began, mut peak) = (Instant::now(), 0);
+    let mut child = command.stdout(Stdio::null()).spawn().expect("it starts");
+    let status = loop {
+        peak = Memory::Peak.of(child.id()).max(peak);
+        match child.try_wait().expect("a child of ours") {
+            Some(status) => break status,
+            None => thread::sleep(Duration::from_millis(2)),
+        }
+    };
+    let taken = began.elapsed();
+    assert!(status.success(), "{command:?} failed");
+    let agent = home.agent_pid().expect("a running agent");
+    (taken, peak + Memory::Peak.of(agent))
 }
 
 /// How long some work takes.

@@ -2,9 +2,8 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::process::Stdio;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tests::Home;
 
@@ -13,7 +12,7 @@ use crate::data::Calendar;
 use crate::machine::{Memory, mebibytes};
 use crate::options::Options;
 use crate::table::Table;
-use crate::timing::{medians, output, time};
+use crate::timing::{medians, output, time, time_and_peak};
 
 const WEEK_ROUNDS: usize = 51;
 const EDITS: usize = 100_000;
@@ -30,29 +29,15 @@ fn stored(home: &Home) -> u64 {
     file.blocks() * 512
 }
 
-fn size(calendar: &Calendar) -> u64 {
-    fs::metadata(&calendar.path).expect("a file").len()
-}
-
 fn beside_file(bytes: u64, calendar: &Calendar) -> String {
-    let ratio = bytes as f64 / size(calendar) as f64;
+    let ratio = bytes as f64 / calendar.bytes() as f64;
     format!("{}, or {ratio:.1} times the file", mebibytes(bytes))
 }
 
 /// The time of an import, and the peaks of the command and its agent together.
 fn import(home: &Home, calendar: &Calendar) -> (Duration, u64) {
     home.ok(&["list"]);
-    let (mut command, began, mut peak) = (import_into(home, calendar), Instant::now(), 0);
-    let mut child = command.stdout(Stdio::null()).spawn().expect("it starts");
-    let status = loop {
-        peak = Memory::Peak.of(child.id()).max(peak);
-        match child.try_wait().expect("a child of ours") {
-            Some(status) => break status,
-            None => thread::sleep(Duration::from_millis(2)),
-        }
-    };
-    assert!(status.success(), "{command:?} failed");
-    (began.elapsed(), peak + Memory::Peak.of(agent(home)))
+    time_and_peak(home, &mut import_into(home, calendar))
 }
 
 /// The larger calendars have the same events in the 2020s as the smallest.

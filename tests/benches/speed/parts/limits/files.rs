@@ -82,13 +82,11 @@ pub fn of_events(_: &Options, table: &mut Table) {
 
 pub fn of_the_largest_file(_: &Options, table: &mut Table) {
     let (_cap, home) = (Cap::at(6 * GIB), Home::new());
-    let size = |calendar: &Calendar| calendar.path.metadata().expect("a file").len();
-    let sample = Calendar::padded(10_000, 100_000);
-    let calendar = Calendar::padded(10_000, (GIB * 98_000 / size(&sample)) as u32);
+    let calendar = Calendar::just_under(GIB);
     let taken = time(&mut import_into(&home, &calendar));
     let peak = Memory::Peak.of(home.agent_pid().expect("a running agent"));
     table.figure(
-        format!("import {}", mebibytes(size(&calendar))),
+        format!("import {}", mebibytes(calendar.bytes())),
         format!("{taken:.0?}, and {} in the agent", mebibytes(peak)),
     );
 }

@@ -3,6 +3,7 @@
 pub mod caldav;
 pub mod commands;
 pub mod files;
+pub mod large;
 pub mod offline;
 pub mod server;
 

@@ -43,6 +43,8 @@ pub(super) enum Fault {
     SlowLink,
     Reset,
     FailedWrite,
+    /// A crash, and a flipped byte in the last write before it.
+    DamagedWrite,
     HungDisk,
     FullDisk,
     ClockJump,
@@ -53,7 +55,7 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub(super) const ALL: [Self; 13] = [
+    pub(super) const ALL: [Self; 14] = [
         Self::Crash,
         Self::PowerCut,
         Self::ClientDiesInCommit,
@@ -64,6 +66,7 @@ impl Fault {
         Self::SlowLink,
         Self::Reset,
         Self::FailedWrite,
+        Self::DamagedWrite,
         Self::HungDisk,
         Self::FullDisk,
         Self::ClockJump,
@@ -105,6 +108,7 @@ impl Cluster {
         let way = chance.pick(&[(&server.name, &anyone.name), (&anyone.name, &server.name)]);
         match fault {
             Fault::Crash | Fault::FailedWrite | Fault::FullDisk if !anyone.may_crash() => {}
+            Fault::DamagedWrite if !anyone.may_crash() => {}
             Fault::ServerDiesInCommit if !server.may_crash() => {}
             Fault::CrashInViewChange => self.crash_in_a_view_change(),
             Fault::PausedPrimary => self.pause_a_primary(),
@@ -138,6 +142,7 @@ impl Cluster {
                 .set_failing(true),
             Fault::HungDisk => self.afflict(&anyone, Condition::Hung),
             Fault::FullDisk => self.afflict(&anyone, Condition::Full),
+            Fault::DamagedWrite => anyone.damage_next_flush(),
             Fault::ClockJump => anyone.set_skew(any_skew(chance) * chance.pick(&[1, -1])),
         }
     }
@@ -175,6 +180,9 @@ impl Cluster {
             machine.process().set_fuse(None);
             machine.disk.set_failing(false);
             machine.cache.set_failing(false);
+            if machine.disk.call_off_damage() | machine.cache.call_off_damage() {
+                machine.process().die_somehow();
+            }
         }
     }
 }

@@ -11,6 +11,7 @@ use futures_util::future::BoxFuture;
 use tokio::sync::Notify;
 use tokio::time::sleep;
 
+use super::damage::{Content, Damage};
 use super::{Chance, Process, Step};
 use crate::level1::lock;
 use crate::level1::weak::Cellar;
@@ -35,6 +36,7 @@ pub(crate) struct Disk {
     fails_next: AtomicBool,
     condition: Mutex<Condition>,
     changed: Notify,
+    damage: Damage,
     user: Mutex<Weak<Process>>,
 }
 
@@ -48,6 +50,7 @@ impl Disk {
             fails_next: AtomicBool::new(false),
             condition: Mutex::default(),
             changed: Notify::new(),
+            damage: Damage::default(),
             user: Mutex::default(),
         })
     }
@@ -89,6 +92,27 @@ impl Disk {
         self.changed.notify_waiters();
     }
 
+    /// Makes the next flush its process's last, and damages that before the restart.
+    pub(crate) fn damage_next_flush(&self, content: Content) {
+        self.damage.arm(content);
+    }
+
+    /// Calls that off, unless the flush is done. Returns whether the crash is then still due.
+    pub(crate) fn call_off_damage(&self) -> bool {
+        self.damage.disarm();
+        self.damage.awaits_crash()
+    }
+
+    /// Crashes instead of another write, once the replies to the damaged one have had time to leave.
+    async fn crash_if_damaged(&self) {
+        if self.damage.awaits_crash() {
+            sleep(self.chance.millis(0..=100)).await;
+            let user = lock(&self.user).upgrade();
+            user.inspect(|user| user.die_somehow());
+            std::future::pending::<()>().await;
+        }
+    }
+
     /// Loses a group's log. [`Cellar::empty`] loses the pages.
     pub(crate) fn lose_log(&self) {
         *lock(&self.log) = Arc::default();
@@ -107,6 +131,7 @@ impl Disk {
         let (fails, mut result) = (self.fails_next.swap(false, Ordering::Relaxed), T::default());
         self.delay().await;
         self.reach(Step::Write).await;
+        self.crash_if_damaged().await;
         while *lock(&self.condition) == Condition::Hung {
             self.changed.notified().await;
         }
@@ -150,6 +175,7 @@ impl Cellar for Arc<Disk> {
 impl Store for Disk {
     /// Only a start or a failed write leads here, and either may have lost unflushed writes.
     fn load(&self) -> BoxFuture<'_, Result<Contents, StoreError>> {
+        (self.damage).strike_store(&self.chance, &mut lock(&self.store));
         let spared = self.chance.pick(&[0, 0, 1, 2, usize::MAX]);
         let store = Arc::new(self.store().after_crash(spared));
         *lock(&self.store) = store.clone();
@@ -162,6 +188,7 @@ impl Store for Disk {
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
         self.attempt(batch.is_durable(), async {
+            self.damage.note_batch(self.store(), &batch);
             self.store().write(batch).await
         })
         .boxed()
@@ -199,12 +226,16 @@ impl Store for Disk {
 
 impl LogDisk for Disk {
     fn load(&self) -> BoxFuture<'_, Result<Option<Vec<u8>>, StoreError>> {
+        (self.damage).strike_log(&self.chance, &mut lock(&self.log));
         async { self.log().load().await }.boxed()
     }
 
     fn write(&self, write: LogWrite) -> BoxFuture<'_, Result<bool, StoreError>> {
-        self.attempt(true, async { self.log().write(write).await })
-            .boxed()
+        self.attempt(true, async {
+            self.damage.note_log_write(self.log(), &write);
+            self.log().write(write).await
+        })
+        .boxed()
     }
 
     fn read(

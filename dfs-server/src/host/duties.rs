@@ -5,7 +5,9 @@
 //! If the disk is full, or fails again, the server then only reads until a flush has succeeded.
 //!
 //! While a write is overdue, the host turns other processes away. To them the server is down, so
-//! they go on without it instead of waiting on its locks.
+//! they go on without it instead of waiting on its locks. A shared server does the same to its own
+//! process, whose transactions hold locks on its peers. A client has no other server to turn to for
+//! its own calendars, and waits.
 
 use std::pin::pin;
 use std::time::Duration;
@@ -122,10 +124,13 @@ impl Shared {
         }
         tracing::error!(
             ?limit,
-            "a write is overdue; serving no other process until it ends"
+            "a write is overdue; serving no client or peer until it ends"
         );
         self.state().is_overdue = true;
-        self.disconnect_others(&StoreError::overdue().to_string());
+        let is_shared = self.is_shared(&self.state());
+        self.disconnect(&StoreError::overdue().to_string(), |remote| {
+            remote || is_shared
+        });
         let result = write.await;
         self.state().is_overdue = false;
         tracing::info!("the overdue write has ended");

@@ -212,7 +212,7 @@ impl Host {
 
     /// Closes the connections of other processes, which then connect again.
     pub fn disconnect_others(&self, reason: &str) {
-        self.0.disconnect_others(reason);
+        self.0.disconnect(reason, |remote| remote);
     }
 
     /// Says which servers the cluster has.
@@ -364,8 +364,9 @@ impl Shared {
         remote: bool,
     ) -> Result<Option<ClientId>, StoreError> {
         let state = &mut *self.state();
+        let is_turned_away = state.is_overdue && (remote || self.is_shared(state));
         let server = match &mut state.phase {
-            Phase::Serving(_) if remote && state.is_overdue => return Err(StoreError::overdue()),
+            Phase::Serving(_) if is_turned_away => return Err(StoreError::overdue()),
             Phase::Serving(server) => server,
             Phase::Reloading => return Ok(None),
             Phase::Down(error) => return Err(error.clone()),
@@ -398,10 +399,16 @@ impl Shared {
         self.with(|server| server.disconnect(client));
     }
 
-    fn disconnect_others(&self, reason: &str) {
-        let is_remote = |_: &ClientId, peer: &mut Peer| peer.heard.is_some();
-        let others: Vec<_> = self.state().peers.extract_if(.., is_remote).collect();
-        for (client, peer) in others {
+    /// Whether this is one of a cluster's servers, and not one inside a client.
+    fn is_shared(&self, state: &State) -> bool {
+        state.roster.serving.contains(&self.identity.id)
+    }
+
+    /// Closes the connections that `is_chosen` picks by whether they are remote.
+    fn disconnect(&self, reason: &str, is_chosen: impl Fn(bool) -> bool) {
+        let is_chosen = |_: &ClientId, peer: &mut Peer| is_chosen(peer.heard.is_some());
+        let chosen: Vec<_> = self.state().peers.extract_if(.., is_chosen).collect();
+        for (client, peer) in chosen {
             peer.outbox
                 .post(Outgoing::Message(ToClient::Closing(reason.into())));
             self.with(|server| server.disconnect(client));

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::sleep;
+use dfs_server::protocol::Principal;
+use futures_util::StreamExt;
+use tokio::time::{sleep, timeout};
 
 use super::cluster::{Cluster, Layout};
 use super::desk::{Desk, LOCAL, SHARED, Wish};
@@ -205,4 +207,54 @@ fn reads_go_on_at_whatever_step_of_a_commit_the_only_servers_disk_fills() {
         outcomes.contains(&0) && outcomes.contains(&1),
         "{outcomes:?}"
     );
+}
+
+#[test]
+fn a_server_with_no_room_for_a_decided_commit_stays_up_for_its_other_calendars() {
+    with_clients_of(Layout::with_votes(&[1]), async |cluster, [desk, _]| {
+        let server = &cluster.servers[0];
+        sleep(6 * SECOND).await;
+        server.set_disks(Condition::NearlyFull);
+        let (into, free_in, slot) = (&[SHARED[0], LOCAL], &[], 1);
+        let wish = Wish {
+            into,
+            free_in,
+            slot,
+        };
+        desk.add(SessionKind::Command, &[], wish).await.unwrap();
+        // Each failed write closes every connection.
+        let (host, mut closed) = (server.node().host().clone(), 0);
+        let count_closings = async {
+            loop {
+                let connection = host.connect(Principal::Server(host.id())).await.unwrap();
+                connection.incoming.count().await;
+                closed += 1;
+            }
+        };
+        drop(timeout(20 * SECOND, count_closings).await);
+        assert!((1..=12).contains(&closed), "{closed} times in 20 s");
+
+        server.set_disks(Condition::Sound);
+        sleep(6 * SECOND).await;
+        assert_eq!(count_events(&desk).await, 3);
+    });
+}
+
+#[test]
+fn a_group_serves_on_disks_that_are_only_slow() {
+    let layout = Layout {
+        servers: 2,
+        groups: vec![("b", false)],
+        ..Layout::with_votes(&[0, 1])
+    };
+    with_clients_of(layout, async |cluster, [desk, _]| {
+        for member in cluster.members() {
+            member.set_disks(Condition::Slow);
+        }
+        // Each disk's first slow flush is taken for a hung one, and costs a view change.
+        sleep(60 * SECOND).await;
+        for _ in 0..3 {
+            add(&desk).await.unwrap();
+        }
+    });
 }

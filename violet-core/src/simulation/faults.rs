@@ -140,8 +140,14 @@ impl Cluster {
             Fault::FailedWrite => chance
                 .pick(&[&anyone.disk, &anyone.disk, &anyone.cache])
                 .set_failing(true),
-            Fault::HungDisk => self.afflict(&anyone, Condition::Hung),
-            Fault::FullDisk => self.afflict(&anyone, Condition::Full),
+            Fault::HungDisk => self.afflict(
+                &anyone,
+                chance.pick(&[Condition::Hung, Condition::Hung, Condition::Slow]),
+            ),
+            Fault::FullDisk => self.afflict(
+                &anyone,
+                chance.pick(&[Condition::Full, Condition::NearlyFull]),
+            ),
             Fault::DamagedWrite => anyone.damage_next_flush(),
             Fault::ClockJump => anyone.set_skew(any_skew(chance) * chance.pick(&[1, -1])),
         }

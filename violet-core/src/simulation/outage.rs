@@ -6,9 +6,10 @@ use std::time::Duration;
 use tokio::time::sleep;
 
 use super::desk::{Desk, LOCAL, SHARED, Wish};
+use super::machine::Machine;
 use super::patience::{insist, until};
 use super::run::{COLLECTION_LIMIT, Run};
-use super::world::Step;
+use super::world::{Condition, Step};
 use crate::level1::lock;
 use crate::{Error, SessionKind};
 
@@ -40,7 +41,10 @@ impl Run {
         copy.start().await;
 
         sleep(Duration::from_secs(45)).await;
-        let decisions = || cluster.servers.iter().map(|it| it.gauges().decisions);
+        // A server that cannot write drops nothing, and counts nothing while it loads its store.
+        let is_sound = |it: &&Arc<Machine>| it.disk.condition() == Condition::Sound;
+        let sound = || cluster.servers.iter().filter(is_sound);
+        let decisions = || sound().map(|it| it.gauges().decisions);
         let before: Vec<_> = decisions().collect();
         insist("commit", &self.desks[0], |desk| add(desk, &SHARED)).await;
         let are_collected = || decisions().zip(&before).all(|(now, &then)| now <= then);

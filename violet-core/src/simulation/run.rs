@@ -157,8 +157,15 @@ async fn run_on(
     cluster.network.set_weather(calm);
     cluster.calm();
 
-    run.work_with_a_majority().await;
-    if chance.one_in(16) {
+    let has_long_outage = chance.one_in(16);
+    // It takes a long one to show what a server on a bad disk holds up.
+    let disk_odds = if has_long_outage {
+        chance.pick(&[1, 1, 3])
+    } else {
+        3
+    };
+    run.work_with_a_majority(disk_odds).await;
+    if has_long_outage {
         run.outlast_every_limit().await;
     }
     cluster.mend();
@@ -278,9 +285,9 @@ impl Run {
         }
     }
 
-    /// Keeps a minority of the servers down, or on disks that are hung or full, and has every
+    /// Keeps a minority of the servers down, or one in `disk_odds` on hung or full disks, and has every
     /// client commit to every calendar.
-    async fn work_with_a_majority(&self) {
+    async fn work_with_a_majority(&self, disk_odds: usize) {
         let Cluster {
             chance, servers, ..
         } = &*self.cluster;
@@ -301,7 +308,7 @@ impl Run {
             down.push(server.name.clone());
             if !self.cluster.can_spare(&down) {
                 down.pop();
-            } else if chance.one_in(3) {
+            } else if chance.one_in(disk_odds) {
                 server.set_disks(chance.pick(&[Condition::Hung, Condition::Full]));
             } else {
                 server.process().die_somehow();

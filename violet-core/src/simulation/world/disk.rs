@@ -2,10 +2,13 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use dfs_server::group::{LogDisk, LogEntry, LogWrite, MemoryLog};
 use dfs_server::protocol::{Cursor, PageNo, Stored};
-use dfs_server::store::{Batch, Changes, Contents, FileKey, MemoryStore, Store, StoreError};
+use dfs_server::store::{
+    Batch, Changes, Contents, FileKey, MemoryStore, Operation, Store, StoreError,
+};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::Notify;
@@ -25,6 +28,10 @@ pub(crate) enum Condition {
     Hung,
     /// Every flush fails.
     Full,
+    /// Every write of a file fails, though records still fit.
+    NearlyFull,
+    /// Every flush takes two seconds.
+    Slow,
 }
 
 pub(crate) struct Disk {
@@ -87,6 +94,10 @@ impl Disk {
         self.fails_next.store(fails, Ordering::Relaxed);
     }
 
+    pub(crate) fn condition(&self) -> Condition {
+        *lock(&self.condition)
+    }
+
     pub(crate) fn set_condition(&self, condition: Condition) {
         *lock(&self.condition) = condition;
         self.changed.notify_waiters();
@@ -132,11 +143,13 @@ impl Disk {
         self.delay().await;
         self.reach(Step::Write).await;
         self.crash_if_damaged().await;
-        while *lock(&self.condition) == Condition::Hung {
+        while self.condition() == Condition::Hung {
             self.changed.notified().await;
         }
-        if is_flush && *lock(&self.condition) == Condition::Full {
-            return Err(StoreError::Full);
+        match self.condition() {
+            Condition::Full if is_flush => return Err(StoreError::Full),
+            Condition::Slow if is_flush => sleep(Duration::from_secs(2)).await,
+            _ => {}
         }
         if !fails || self.chance.one_in(2) {
             result = write.await?;
@@ -188,6 +201,10 @@ impl Store for Disk {
 
     fn write(&self, batch: Batch) -> BoxFuture<'_, Result<(), StoreError>> {
         self.attempt(batch.is_durable(), async {
+            let is_file = |it: &Operation| matches!(it, Operation::File { .. });
+            if self.condition() == Condition::NearlyFull && batch.operations.iter().any(is_file) {
+                return Err(StoreError::Full);
+            }
             self.damage.note_batch(self.store(), &batch);
             self.store().write(batch).await
         })

@@ -97,7 +97,7 @@ fn status_and_check_describe_a_fresh_home() {
     assert_eq!(
         status,
         json!({"mode": "auto", "servers": [], "pending": 0, "conflicts": 0, "user": null,
-            "subscriptions": []})
+            "subscriptions": [], "wrong_clocks": []})
     );
     let reports = user.json("check");
     let work = reports.as_array().unwrap().last().unwrap();

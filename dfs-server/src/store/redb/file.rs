@@ -11,11 +11,11 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Wea
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
 use redb::backends::FileBackend;
-use redb::{Builder, Database, DatabaseError};
+use redb::{Builder, Database, DatabaseError, StorageError};
 
 use super::commit::{Confirmation, OpenDatabase};
-use super::compaction;
 use super::timer::Timer;
+use super::{compaction, unwritable};
 use crate::store::StoreError;
 
 /// Clients buffer pages themselves, so this mostly holds redb's inner nodes.
@@ -48,6 +48,27 @@ impl DatabaseFile {
     /// The database in the file `path`, which is created when it is first opened, for its owner's
     /// eyes only.
     pub(crate) fn at(path: PathBuf, confirmation: Confirmation) -> Self {
+        Self::in_file(path, confirmation, |builder, path| builder.open(path))
+    }
+
+    /// The same for a server, which must go on answering reads after a write has failed.
+    pub(super) fn readable_when_full_at(path: PathBuf) -> Self {
+        Self::in_file(path, Confirmation::Flushed, |builder, path| {
+            match builder.open(path) {
+                Err(DatabaseError::Storage(StorageError::Io(error))) if is_full(&error) => {
+                    forget_cached(&File::open(path)?)?;
+                    unwritable::open(builder, path)
+                }
+                opened => opened,
+            }
+        })
+    }
+
+    fn in_file(
+        path: PathBuf,
+        confirmation: Confirmation,
+        reopen: fn(&Builder, &Path) -> Result<Database, DatabaseError>,
+    ) -> Self {
         let (file, was_opened) = (Some(path.clone()), AtomicBool::new(false));
         let opener = move |builder: &Builder| {
             if !path.try_exists()? {
@@ -55,6 +76,7 @@ impl DatabaseFile {
             }
             if was_opened.swap(true, Ordering::Relaxed) {
                 forget_cached(&File::open(&path)?)?;
+                return reopen(builder, &path);
             }
             builder.open(&path)
         };
@@ -286,9 +308,14 @@ impl Shared {
     }
 }
 
+fn is_full(error: &io::Error) -> bool {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
+}
+
 impl From<redb::Error> for StoreError {
     fn from(error: redb::Error) -> Self {
-        use io::ErrorKind::{FileTooLarge, InvalidData, QuotaExceeded, StorageFull, UnexpectedEof};
+        use io::ErrorKind::{InvalidData, UnexpectedEof};
         match error {
             redb::Error::DatabaseAlreadyOpen => Self::InUse,
             // redb's words for a file in which neither commit slot leads to sound pages.
@@ -297,7 +324,7 @@ impl From<redb::Error> for StoreError {
             }
             redb::Error::Corrupted(what) => Self::Damaged(what),
             redb::Error::Io(error) => match error.kind() {
-                StorageFull | QuotaExceeded | FileTooLarge => Self::Full,
+                _ if is_full(&error) => Self::Full,
                 InvalidData | UnexpectedEof => Self::Damaged(error.to_string()),
                 _ => Self::Io(error.to_string()),
             },

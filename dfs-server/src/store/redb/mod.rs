@@ -13,6 +13,7 @@ mod file;
 mod overlay;
 mod tables;
 mod timer;
+mod unwritable;
 mod wal;
 
 use std::io;
@@ -84,7 +85,7 @@ impl RedbStore {
     /// Like [`Self::at`] with a write-ahead log, whose file has the extension `wal`. A small write
     /// then takes one short flush. Unless the store was closed, the two files belong together.
     pub fn with_wal_at(path: PathBuf) -> Self {
-        let database = DatabaseFile::at(path.clone(), Confirmation::Flushed);
+        let database = DatabaseFile::readable_when_full_at(path.clone());
         Self::new(database, Wal::beside(path))
     }
 

@@ -17,8 +17,8 @@ const FILE: FileKey = FileKey(1);
 const DATABASE: usize = 0;
 const WAL: usize = 1;
 const BLOCK: usize = 4096;
-/// From an entry of the write-ahead log to its copy.
-const HALF: usize = 1 << 20;
+/// From the last entry of the write-ahead log to its copy.
+const HALF: usize = 2 * BLOCK;
 /// The number of the write that is damaged.
 const LAST: u8 = 3;
 
@@ -175,6 +175,9 @@ impl<S: Subject> Scene<S> {
         for &at in &written {
             assert_eq!(self.load_flipped(WAL, &[at], 1).await, Some(LAST));
         }
+        for half in [&written[..2], &written[2..4]] {
+            assert_eq!(self.load_flipped(WAL, half, 0xff).await, Some(LAST));
+        }
         let both = [written[0], written[0] + HALF];
         assert_eq!(self.load_flipped(WAL, &both, 1).await, None);
     }
@@ -278,7 +281,7 @@ fn single_entry(salt: &[u8], offset: usize, content: &[u8]) -> Vec<u8> {
 }
 
 #[tokio::test]
-async fn a_log_without_copies_that_fills_both_halves_is_read_whole_and_left_alone() {
+async fn a_log_without_copies_that_fills_its_file_is_read_whole_and_left_alone() {
     let scene = Scene::new(RedbStore::with_wal_at, Route::Usual).await;
     let [database, current] = scene.after.clone();
     let (mut wal, salt) = (current[..BLOCK].to_vec(), &current[BLOCK..][..8]);
@@ -297,6 +300,20 @@ async fn a_log_without_copies_that_fills_both_halves_is_read_whole_and_left_alon
     let store = RedbStore::with_wal_at(paths[DATABASE].clone());
     assert_eq!(store.load().await.unwrap().records.len(), 511);
     assert!(fs::read(&paths[WAL]).unwrap() == wal);
+}
+
+#[tokio::test]
+async fn an_entry_with_its_copy_is_one_entry_to_the_first_release() {
+    let scene = Scene::new(RedbStore::with_wal_at, Route::Usual).await;
+    let start = scene.written(WAL)[0] / BLOCK * BLOCK;
+    let entry = &scene.after[WAL][start..start + 2 * HALF];
+    assert!(entry == single_entry(&entry[..8], start, &entry[16..]));
+    assert_eq!(
+        postcard::from_bytes::<Vec<Operation>>(&entry[16..])
+            .unwrap()
+            .len(),
+        1
+    );
 }
 
 #[tokio::test]

@@ -143,9 +143,9 @@ async fn a_log_that_is_lost_foreign_or_has_a_gap_is_noticed_unless_the_store_was
     };
     let mut log = logged.disks[1].image(Spared::Nothing);
     assert_eq!(load(log.clone()).await, Ok(4));
-    // An entry, and its copy.
+    // An entry of two blocks, and its copy.
     log[5000] ^= 1;
-    log[5000 + (1 << 20)] ^= 1;
+    log[5000 + 2 * 4096] ^= 1;
     let foreign = Logged::after(4).await.disks[1].image(Spared::Nothing);
     for log in [log, foreign, Vec::new()] {
         let refusal = load(log).await.unwrap_err();

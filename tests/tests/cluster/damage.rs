@@ -8,8 +8,13 @@ use tests::{Cluster, Server};
 
 use crate::member::Member;
 
-/// A write-ahead log has its entries in its first half, and their copies in the second.
-const HALF: usize = 1 << 20;
+const BLOCK: usize = 4096;
+
+#[derive(PartialEq)]
+enum Copies {
+    First,
+    Both,
+}
 
 /// A write-ahead log, and what it held at an earlier time.
 struct Wal {
@@ -24,15 +29,28 @@ impl Wal {
         Self { path, before }
     }
 
-    /// Flips a bit of every entry or copy that was written since, in each of its blocks.
-    fn damage(&self, is_hit: impl Fn(usize) -> bool) {
+    /// Flips a bit in each block of the entries that were written since.
+    fn damage(&self, copies: Copies) {
         let mut bytes = fs::read(&self.path).unwrap();
-        let mut places = first_changes(&self.before[HALF..], &bytes[HALF..]);
-        assert!(!places.is_empty());
-        places.extend(places.clone().into_iter().map(|at| at + HALF));
-        for at in places.into_iter().filter(|&at| is_hit(at)) {
-            bytes[at] ^= 1;
+        let changes = first_changes(&self.before, &bytes);
+        let (salt, mut start, mut hits) = (bytes[BLOCK..][..8].to_vec(), BLOCK, 0);
+        // An entry begins with the salt and its length, and its second half is the copy.
+        while bytes[start..].starts_with(&salt) {
+            let length = u32::from_le_bytes(bytes[start + 8..][..4].try_into().unwrap());
+            let size = 16 + length as usize;
+            let end = start
+                + if copies == Copies::Both {
+                    size
+                } else {
+                    size / 2
+                };
+            for &at in changes.iter().filter(|at| (start..end).contains(at)) {
+                bytes[at] ^= 1;
+                hits += 1;
+            }
+            start += size;
         }
+        assert!(hits > 0);
         fs::write(&self.path, bytes).unwrap();
     }
 }
@@ -52,14 +70,14 @@ fn an_only_server_repairs_its_last_commit_or_refuses_to_start() {
     server.kill();
     let sound = fs::read(&wal.path).unwrap();
 
-    wal.damage(|_| true);
+    wal.damage(Copies::Both);
     let refusal = server.try_start(&mut server.command(&[])).unwrap_err();
     for words in ["server.redb", "both copies", "restore a backup"] {
         assert!(refusal.stderr.contains(words), "{refusal:?}");
     }
 
     fs::write(&wal.path, sound).unwrap();
-    wal.damage(|at| at < HALF);
+    wal.damage(Copies::First);
     server.restart();
     assert_eq!(titles(&cluster), ["Review"]);
 }
@@ -75,7 +93,7 @@ fn a_voter_whose_last_entries_are_damaged_keeps_its_votes() {
     cluster["a"].kill();
     cluster["b"].kill();
     cluster.admin.kill_agent();
-    wal.damage(|at| at < HALF);
+    wal.damage(Copies::First);
     cluster["a"].restart();
     cluster["c"].restart();
     assert_eq!(titles(&cluster), ["Review"]);
@@ -90,7 +108,7 @@ fn a_group_whose_logs_are_both_damaged_keeps_its_last_commit() {
     for name in ["p", "b", "w"] {
         cluster[name].kill();
     }
-    wals.iter().for_each(|wal| wal.damage(|at| at < HALF));
+    wals.iter().for_each(|wal| wal.damage(Copies::First));
     for name in ["w", "b", "p"] {
         cluster[name].restart();
     }

@@ -10,18 +10,21 @@
 //! An entry that fails its checksum may have been torn by a crash, or acknowledged and damaged
 //! since. Two things tell these apart, and neither costs a flush:
 //!
-//! - Entries fill the first half of the file, and each has a *copy* at the same place in the second
-//!   half, with the salt's bits inverted. Either one will do, and recovery rewrites the other.
-//! - Once both are flushed, an *end mark* is written where the next entry will go: an empty entry
-//!   with every other bit of the salt inverted. If there is an end mark or an entry beyond a place
-//!   where both are unreadable, the log is refused.
+//! - An entry's postcard is padded to whole blocks and followed by a *copy* of that, under a header
+//!   of its own with the salt's bits inverted. The entry's length and checksum cover both. Either
+//!   half will do, and recovery rewrites the other. They are adjacent so that a flush is one request
+//!   to the disk.
+//! - Once an entry is flushed, an *end mark* is written where the next will go: an empty entry with
+//!   every other bit of the salt inverted. If there is an end mark or an entry beyond a place where
+//!   both halves are unreadable, the log is refused.
 //!
-//! The first release wrote neither, and filled the whole file with entries. Its logs read the same
-//! way, and it reads these, since it ignores all that has another salt.
+//! The first release wrote neither. Its logs read the same way, and it reads these, since it ignores
+//! what follows the postcard and all that has another salt.
 
 use std::fs::OpenOptions;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
+use std::ops::Range;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 
@@ -36,8 +39,6 @@ use super::file::{flush_folder_of, forget_cached};
 const MARKS: TableDefinition<(), (u64, u64)> = TableDefinition::new("wal");
 /// The file's size. It is written over and over, so that a flush changes nothing about the file.
 pub(crate) const WAL_BYTES: usize = 2 << 20;
-/// From an entry to its copy.
-const HALF_BYTES: usize = WAL_BYTES / 2;
 const BLOCK_BYTES: usize = 4096;
 const HEADER_BYTES: usize = 16;
 
@@ -66,9 +67,9 @@ impl Place {
         Self { salt, offset }
     }
 
-    /// Where the copy of the entry that is here lies.
-    fn copy(self) -> Self {
-        let (salt, offset) = (!self.salt, self.offset + HALF_BYTES);
+    /// Where the copy lies of the entry that is here, if each half takes so many bytes.
+    fn copy(self, half: usize) -> Self {
+        let (salt, offset) = (!self.salt, self.offset + half);
         Self { salt, offset }
     }
 
@@ -101,18 +102,37 @@ impl Place {
         (self.header(content) == header).then_some(content)
     }
 
-    fn find_either(self, log: &[u8]) -> Option<&[u8]> {
-        self.find(log).or_else(|| self.copy().find(log))
+    /// The blocks of an entry here with this postcard: two halves of the same size.
+    fn encode(self, postcard: &[u8]) -> Vec<u8> {
+        let half = self.after(postcard).offset - self.offset;
+        let mut bytes = vec![0; 2 * half];
+        for start in [HEADER_BYTES, half + HEADER_BYTES] {
+            bytes[start..][..postcard.len()].copy_from_slice(postcard);
+        }
+        for (start, place) in [(half, self.copy(half)), (0, self)] {
+            let (header, content) = bytes[start..].split_at_mut(HEADER_BYTES);
+            header.copy_from_slice(&place.header(content));
+        }
+        bytes
     }
 
-    fn write(self, file: &dyn StorageBackend, content: &[u8]) -> Result<(), Error> {
-        // With whole blocks, the system need not read what was there.
-        let length = self.after(content).offset - self.offset;
-        let mut bytes = Vec::with_capacity(length);
-        bytes.extend(self.header(content));
-        bytes.extend(content);
-        bytes.resize(length, 0);
-        Ok(file.write(self.offset as u64, &bytes)?)
+    /// The blocks of the entry that is here, made again from whichever half is sound.
+    fn restore(self, log: &[u8]) -> Option<Vec<u8>> {
+        let from_copy = |half: usize| {
+            let padded = self.copy(half).find(log)?;
+            (HEADER_BYTES + padded.len() == half).then(|| self.encode(padded))
+        };
+        let from_first = || {
+            let (header, rest) = log.get(self.offset..)?.split_at_checked(HEADER_BYTES)?;
+            let length = header
+                .strip_prefix(&self.salt.to_le_bytes())?
+                .first_chunk()?;
+            let half = (HEADER_BYTES + u32::from_le_bytes(*length) as usize) / 2;
+            let bytes = self.encode(rest.get(..half.checked_sub(HEADER_BYTES)?)?);
+            bytes.starts_with(header).then_some(bytes)
+        };
+        let mut halves = (BLOCK_BYTES..=WAL_BYTES / 2).step_by(BLOCK_BYTES);
+        halves.find_map(from_copy).or_else(from_first)
     }
 }
 
@@ -132,35 +152,40 @@ fn stored_marks(database: &OpenDatabase) -> Result<Option<(u64, u64)>, Error> {
     }
 }
 
-/// The entries with their places, and the place after the last.
-type Entries<'a> = (Vec<(Place, &'a [u8])>, Place);
-
-fn entries(log: &[u8], salt: u64) -> Result<Entries<'_>, Error> {
+/// The contents of the entries. Those with one sound half are mended in `log`.
+fn entries(log: &mut [u8], salt: u64) -> Result<Vec<Range<usize>>, Error> {
     let (mut place, mut entries) = (Place::first(salt), Vec::new());
-    while let Some(content) = place.find_either(log) {
-        entries.push((place, content));
+    loop {
+        if place.find(log).is_none()
+            && let Some(bytes) = place.restore(log)
+            && let Some(blocks) = log.get_mut(place.offset..place.offset + bytes.len())
+        {
+            blocks.copy_from_slice(&bytes);
+        }
+        let Some(content) = place.find(log) else {
+            break;
+        };
+        let start = place.offset + HEADER_BYTES;
+        entries.push(start..start + content.len());
         place = place.after(content);
     }
     // A crash tears only an entry after which nothing was written.
     let later = (place.offset + BLOCK_BYTES..log.len()).step_by(BLOCK_BYTES);
-    let is_used = |it: Place| it.find_either(log).or(it.end_mark().find(log)).is_some();
+    let is_used =
+        |it: Place| it.find(log).or(it.end_mark().find(log)).is_some() || it.restore(log).is_some();
     match later.map(|offset| Place { salt, offset }).any(is_used) {
         true => Err(damaged("has lost both copies of an entry")),
-        false => Ok((entries, place)),
+        false => Ok(entries),
     }
 }
 
-/// Rewrites the entries and copies that are torn or damaged, since the server will now act on them.
-fn repair(file: &dyn StorageBackend, log: &[u8], (entries, end): &Entries) -> Result<(), Error> {
-    // A log of the first release may have entries where the copies would go.
-    if end.offset > HALF_BYTES {
-        return Ok(());
-    }
-    let both = |&(place, content): &(Place, _)| [(place, content), (place.copy(), content)];
+/// Rewrites the blocks that were mended, since the server will now act on their entries.
+fn repair(file: &dyn StorageBackend, found: &[u8], mended: &[u8]) -> Result<(), Error> {
     let mut rewritten = 0;
-    for (place, content) in entries.iter().flat_map(both) {
-        if place.find(log).is_none() {
-            place.write(file, content)?;
+    for offset in (0..WAL_BYTES).step_by(BLOCK_BYTES) {
+        let block = offset..offset + BLOCK_BYTES;
+        if found[block.clone()] != mended[block.clone()] {
+            file.write(offset as u64, &mended[block])?;
             rewritten += 1;
         }
     }
@@ -227,12 +252,13 @@ impl Wal {
                         "has a damaged first block, or is that of another database or run",
                     ));
                 }
-                let found = entries(&log, salt)?;
-                if let Err(error) = repair(&**file, &log, &found) {
+                let mut mended = log.clone();
+                let contents = entries(&mut mended, salt)?;
+                if let Err(error) = repair(&**file, &log, &mended) {
                     tracing::warn!(%error, "an entry of the write-ahead log has only one copy");
                 }
-                let decode = |(_, content): (_, &[u8])| postcard::from_bytes(content);
-                let decoded: Result<_, _> = found.0.into_iter().map(decode).collect();
+                let decode = |content: Range<usize>| postcard::from_bytes(&mended[content]);
+                let decoded: Result<_, _> = contents.into_iter().map(decode).collect();
                 decoded.map_err(|_| damaged("cannot be read"))
             }
             (Some(_), _) => Err(damaged("is missing or cut short")),
@@ -245,16 +271,19 @@ impl Wal {
             return Ok(false);
         };
         let content = postcard::to_stdvec(entry).map_err(io::Error::other)?;
-        let next = place.after(&content);
-        if next.offset + BLOCK_BYTES > HALF_BYTES {
+        let offset = place.offset + 2 * (place.after(&content).offset - place.offset);
+        if offset + BLOCK_BYTES > WAL_BYTES {
             return Ok(false);
         }
+        let next = Place { offset, ..place };
         self.next = None;
-        place.write(&**file, &content)?;
-        place.copy().write(&**file, &content)?;
+        file.write(place.offset as u64, &place.encode(&content))?;
         file.sync_data()?;
         // The entry is durable whether or not this succeeds. A failing disk fails the next one.
-        drop(next.end_mark().write(&**file, &[]));
+        // With a whole block, the system need not read what was there.
+        let mut mark = next.end_mark().header(&[]);
+        mark.resize(BLOCK_BYTES, 0);
+        drop(file.write(next.offset as u64, &mark));
         self.next = Some(next);
         Ok(true)
     }
